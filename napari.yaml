@@ -1,0 +1,32 @@
+name: napari-gr2r
+display_name: GR2R
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-gr2r.denoise
+      title: Denoise a stack by learning from it
+      python_name: gr2r.napari.denoise_dock:DenoiseDock
+    - id: napari-gr2r.simulate
+      title: Add known noise to a clean layer
+      python_name: gr2r.napari.simulate_dock:SimulateDock
+    - id: napari-gr2r.sample_time_lapse
+      title: Open the low-photon time-lapse
+      python_name: gr2r.napari.sample_data:time_lapse
+    - id: napari-gr2r.sample_z_stack
+      title: Open the two-channel z-stack
+      python_name: gr2r.napari.sample_data:z_stack
+  widgets:
+    - command: napari-gr2r.denoise
+      display_name: Denoise
+    - command: napari-gr2r.simulate
+      display_name: Simulate
+  sample_data:
+    - command: napari-gr2r.sample_time_lapse
+      key: time_lapse
+      display_name: Low-photon time-lapse
+    - command: napari-gr2r.sample_z_stack
+      key: z_stack
+      display_name: Two-channel z-stack
+  menus:
+    napari/layers/filter:
+      - command: napari-gr2r.denoise

@@ -1,0 +1,58 @@
+"""Denoise low-photon microscopy by learning from the noisy stack itself.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing the
+package does not import torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gr2r.calibration.measure import Calibration, calibrate
+    from gr2r.denoiser.model import Denoiser, load
+    from gr2r.denoiser.training import denoise, train
+    from gr2r.errors import InputError, NoiseWarning
+    from gr2r.noise import Camera, Gamma, Gaussian, Noiseless, Poisson
+    from gr2r.settings import Settings
+
+__all__ = [
+    "Calibration",
+    "Camera",
+    "Denoiser",
+    "Gamma",
+    "Gaussian",
+    "InputError",
+    "NoiseWarning",
+    "Noiseless",
+    "Poisson",
+    "Settings",
+    "calibrate",
+    "denoise",
+    "load",
+    "train",
+]
+
+# Cheapest first: only the last two import torch.
+_HOMES = (
+    "errors",
+    "settings",
+    "noise",
+    "calibration.measure",
+    "denoiser.model",
+    "denoiser.training",
+)
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for home in _HOMES:
+            module = import_module(f"gr2r.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'gr2r' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from gr2r.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""From pixels to a noise model, with checks of the fit."""

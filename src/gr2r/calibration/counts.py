@@ -1,0 +1,51 @@
+"""Recognising photon counts, which give the gain exactly."""
+
+import numpy as np
+
+from gr2r.calibration.curves import fit_curve
+from gr2r.calibration.survey import Survey
+from gr2r.noise import Poisson
+from gr2r.noise.model import Floats
+
+
+def step_of(values: Floats) -> float | None:
+    """The step between the values, if all lie on one evenly spaced ladder."""
+    levels = np.unique(values)
+    if len(levels) < 2:
+        return None
+    gaps = np.diff(levels)
+    # Rungs are counted gap by gap, so that rounding in the smallest gap cannot add up.
+    rungs = np.concatenate([[0], np.cumsum(np.round(gaps / gaps.min()))])
+    step = float((levels[-1] - levels[0]) / rungs[-1])
+    if rungs[-1] > 1e6 or np.abs(levels - levels[0] - step * rungs).max() > 0.02 * step:
+        return None
+    return float(f"{step:.7g}")
+
+
+def photon_counts(survey: Survey) -> Poisson | None:
+    """The Poisson model, if the values come in steps and the variance says a step is a photon.
+
+    Every integer image comes in steps, so the variance has to agree as well.
+    """
+    points, step = survey.points, step_of(survey.values)
+    if points is None or step is None or not points.white:
+        return None
+    lowest = float(survey.values[0])
+    offsets = [lowest]
+    if lowest > 0 and abs(lowest / step - round(lowest / step)) < 0.02:
+        offsets.insert(0, 0.0)
+    # No pixel need be dark, so the offset may also be a lower rung, where the variance ends.
+    if points.variance[-1] > 1.5 * points.variance[0]:
+        end = np.average(
+            points.mean - points.variance / step, weights=(points.error * points.variance) ** -2
+        )
+        offsets.append(lowest - step * max(round((lowest - end) / step), 0))
+
+    line = fit_curve(points, points.mean - points.mean[0], np.ones_like(points.mean))
+    for offset in offsets:
+        shot = fit_curve(points, step * (points.mean - offset))
+        # Fine structure adds to the variance of a single plane, but not to that of a difference.
+        slack = 3 * shot.errors[0] + (0.01 if survey.from_frames else 0.04)
+        if abs(shot.coefficients[0] - 1) < min(slack, 0.4) and shot.misfit < 1.5 * line.misfit + 0.7:
+            return Poisson(step, offset)
+    return None

@@ -1,0 +1,73 @@
+"""Points of the mean–variance curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gr2r.calibration.blocks import Blocks
+from gr2r.noise.model import Floats
+
+_BINS = 24
+_FEWEST_IN_A_BIN = 24
+# No real detector follows a two-parameter curve more closely than this.
+_MODEL_ERROR = 0.015
+
+
+@dataclass(frozen=True)
+class Points:
+    """One entry for each bin of brightness, from dark to bright."""
+
+    mean: Floats
+    variance: Floats
+    square: Floats
+    """The mean of x²."""
+    error: Floats
+    """The standard error of `variance`, as a fraction of it."""
+    colour: Floats
+    """Coarse power over fine power in the flattest blocks: 1 for white noise."""
+
+    @property
+    def white(self) -> bool:
+        """Whether neighbouring pixels have independent noise, as far as the flattest bins tell."""
+        return bool(np.quantile(self.colour, 0.25) < 1.8)
+
+
+def points_of(blocks: Blocks) -> Points:
+    blocks = blocks[np.argsort(blocks.mean, kind="stable")]
+    rows = [_point(blocks[members]) for members in _bins(blocks)]
+    return Points(*np.array([row for row in rows if row]).reshape(-1, 5).T)
+
+
+def _bins(blocks: Blocks) -> list[slice]:
+    """Half the edges share out the blocks and half the range, so that rare bright parts count."""
+    count = len(blocks)
+    by_count = np.linspace(0, count, _BINS // 2 + 1).astype(int)
+    brightness = np.sqrt(blocks.mean - blocks.mean[0])
+    by_range = np.searchsorted(brightness, np.linspace(0, brightness[-1], _BINS // 2 + 1))
+    edges = [0]
+    for edge in np.union1d(by_count, by_range):
+        if min(edge - edges[-1], count - edge) >= _FEWEST_IN_A_BIN:
+            edges.append(int(edge))
+    return [slice(start, stop) for start, stop in zip(edges, [*edges[1:], count], strict=True)]
+
+
+def _point(blocks: Blocks) -> tuple[float, ...] | None:
+    # Choosing blocks by their own power would choose low noise too, so go by the neighbours'.
+    if len(blocks) >= 2 * _FEWEST_IN_A_BIN:
+        keep = max(_FEWEST_IN_A_BIN, len(blocks) // 3)
+        blocks = blocks[blocks.around <= np.partition(blocks.around, keep - 1)[keep - 1]]
+    lit = blocks.fine > 0
+    if not lit.any():
+        return None
+    colour = float(np.median(blocks.coarse[lit] / blocks.fine[lit]))
+    # Structure has more coarse power than fine; a hot pixel has far too much of both.
+    plain = blocks.coarse <= 2.5 * max(colour, 1) * blocks.fine
+    blocks = blocks[plain & (blocks.fine <= 30 * np.quantile(blocks.fine[lit], 0.75))]
+    variance = float(blocks.fine.mean())
+    if variance == 0:
+        return None
+    scatter = max(float(blocks.fine.std()) / variance, 0.25) / np.sqrt(len(blocks))
+    # The more structure is left in a bin, the less it is believed.
+    leak = 0.15 * max(colour - 1, 0)
+    error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
+    return float(blocks.mean.mean()), variance, float(blocks.square.mean()), error, colour

@@ -1,0 +1,112 @@
+"""The options of each command."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import NoReturn
+
+from gr2r import __version__
+from gr2r.calibration.measure import ChannelNoise
+from gr2r.calibration.profile import read_profile
+from gr2r.errors import InputError
+from gr2r.noise import MODELS
+from gr2r.noise.notation import from_text
+from gr2r.settings import EFFORTS, LOSSES, Settings
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help.")
+
+
+def parser() -> ArgumentParser:
+    top = _Parser(prog="gr2r", description="Denoise microscopy by learning from the noisy stack.")
+    top.add_argument("--version", action="version", version=f"napari-gr2r {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> ArgumentParser:
+        # Abbreviations would break whenever an option is added.
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    results = "a .tif or .png file; for several inputs, a folder"
+    denoise = command("denoise", "Calibrate, train on and denoise each image by itself.")
+    _files(denoise, "OUT", results)
+    _noise(denoise)
+    _training(denoise)
+    _prediction(denoise)
+
+    train = command("train", "Train one model on all the images, and save it.")
+    _files(train, "MODEL", "the model file, conventionally *.gr2r")
+    _noise(train)
+    _training(train)
+    _prediction(train)
+
+    apply = command("apply", "Denoise images with a saved model.")
+    apply.add_argument("model", type=Path, metavar="MODEL")
+    _files(apply, "OUT", results)
+    _prediction(apply)
+
+    calibrate = command("calibrate", "Measure the noise of each channel.")
+    _files(calibrate, "PROFILE", "save the result as a JSON profile, for --noise", required=False)
+    _noise(calibrate)
+
+    demo = command("demo", "Open napari with a sample; with no display, write a picture.")
+    demo.add_argument(
+        "-o", "--output", type=Path, metavar="PNG", help="write the picture here, opening no window"
+    )
+    demo.add_argument("--steps", type=int, metavar="N", help="training steps for the picture")
+    return top
+
+
+def _files(command: ArgumentParser, output: str, meaning: str, required: bool = True) -> None:
+    add = command.add_argument
+    add("inputs", nargs="+", type=Path, metavar="IN", help="TIFF or PNG files, or folders of them")
+    add("-o", "--output", type=Path, metavar=output, required=required, help=meaning)
+    add("--overwrite", action="store_true", help="replace an existing output (never an input)")
+    add("--axes", help="a letter for each axis, from TZCYXS (default: as the file says)")
+
+
+def _noise(command: ArgumentParser) -> None:
+    models = "; ".join(
+        f"{name}:{','.join(f'{each.name}=' for each in fields(model))}".rstrip(":")
+        for name, model in MODELS.items()
+    )
+    command.add_argument(
+        "--noise",
+        action="append",
+        metavar="MODEL|PROFILE",
+        help=f"a profile, or a model ({models}). A bare name has its parameters measured. "
+        "Repeat it to give one for each channel (default: auto)",
+    )
+
+
+def _training(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--alpha", type=float, metavar="A", help="share of the signal set aside as the target")
+    add("--loss", choices=LOSSES, help="squared error or negative log-likelihood")
+    add("--effort", choices=EFFORTS, help="how long to train (default: standard)")
+    add("--steps", type=int, metavar="N", help="training steps, in place of the effort's")
+
+
+def _prediction(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--samples", type=int, metavar="J", help="Monte Carlo passes to average")
+    add("--seed", type=int, metavar="S", help="decides every random draw (default: 0)")
+    add("--device", metavar="D", help="cpu, cuda, cuda:N or mps (default: the fastest)")
+
+
+def settings_of(arguments: Namespace) -> Settings:
+    return Settings(**{each.name: getattr(arguments, each.name, None) for each in fields(Settings)})
+
+
+def noise_of(arguments: Namespace) -> list[ChannelNoise]:
+    requests: list[ChannelNoise] = []
+    for text in arguments.noise or ["auto"]:
+        name = text.partition(":")[0].strip().lower()
+        if name == "auto":
+            requests.append(None)
+        elif name not in MODELS and (Path(text).is_file() or set(name) & set("./\\")):
+            requests += read_profile(Path(text))
+        else:
+            requests.append(from_text(text))
+    return requests

@@ -1,0 +1,25 @@
+"""``gr2r denoise``."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from gr2r.cli.apply import predict_to_file
+from gr2r.cli.arguments import noise_of, settings_of
+from gr2r.cli.paths import for_each_image, open_stack
+from gr2r.cli.train import train_aloud
+from gr2r.denoiser.prediction import check_room
+from gr2r.denoiser.training import Training
+from gr2r.files.writing import check_format
+
+
+def run(arguments: Namespace) -> int:
+    settings, noise = settings_of(arguments), noise_of(arguments)
+
+    def work(path: Path, target: Path) -> None:
+        stack, layout = open_stack(path, arguments.axes)
+        check_format(target, layout, stack.data.dtype)
+        check_room(stack)
+        denoiser = train_aloud(Training([stack], noise, settings))
+        predict_to_file(denoiser, stack, denoiser.settings, layout, target)
+
+    return for_each_image(arguments, work)

@@ -1,0 +1,23 @@
+"""The ``gr2r`` command."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from gr2r.cli.arguments import parser
+from gr2r.cli.console import FAULTS, complain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status 0 on success, 2 for bad input, 130 if interrupted."""
+    try:
+        arguments = parser().parse_args(argv)
+        # Only now, so that --help and mistyped options do not wait for torch.
+        command = import_module(f"gr2r.cli.{arguments.command}")
+        return int(command.run(arguments))
+    except FAULTS as error:
+        complain(error)
+        return 2
+    except KeyboardInterrupt:
+        print("gr2r: interrupted; no file was left half written.", file=sys.stderr)
+        return 130

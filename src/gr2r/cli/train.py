@@ -1,0 +1,31 @@
+"""``gr2r train``."""
+
+from argparse import Namespace
+
+from gr2r.cli.arguments import noise_of, settings_of
+from gr2r.cli.console import caution, follow, noise_lines, say
+from gr2r.cli.paths import check_output, open_stack
+from gr2r.denoiser.model import Denoiser, summary_of
+from gr2r.denoiser.training import Training
+from gr2r.files.reading import image_paths
+
+
+def run(arguments: Namespace) -> int:
+    settings, noise = settings_of(arguments), noise_of(arguments)
+    inputs = image_paths(arguments.inputs)
+    check_output(arguments.output, inputs, arguments.overwrite)
+    stacks = [open_stack(path, arguments.axes)[0] for path in inputs]
+    train_aloud(Training(stacks, noise, settings)).save(arguments.output)
+    print(arguments.output)
+    return 0
+
+
+def train_aloud(training: Training) -> Denoiser:
+    say(noise_lines(training.calibration))
+    caution(training.calibration.warnings)
+    shares = (progress.step / max(progress.steps, 1) for progress in training)
+    follow(f"Training on {training.device.description}", shares)
+    denoiser = training.denoiser()
+    say(summary_of(denoiser))
+    caution(each for each in denoiser.warnings if each not in training.calibration.warnings)
+    return denoiser

@@ -1,0 +1,19 @@
+"""What training leaves for one channel."""
+
+from dataclasses import dataclass
+
+from gr2r.learning.losses import Scaling
+from gr2r.learning.network import Network
+from gr2r.noise import NoiseModel
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedChannel:
+    noise: NoiseModel
+    alpha: float
+    loss: str
+    scaling: Scaling
+    network: Network
+    """On the CPU, and never changed."""
+    step: int
+    """The step whose weights were kept."""

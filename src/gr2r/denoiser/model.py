@@ -1,0 +1,127 @@
+"""The trained denoiser."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.denoiser.model_file import Model, read_model, write_model
+from gr2r.denoiser.prediction import Prediction
+from gr2r.errors import warn
+from gr2r.learning.devices import choose_device
+from gr2r.noise import Noiseless, NoiseModel
+from gr2r.settings import Settings
+from gr2r.stacks.axes import inherited_axes
+from gr2r.stacks.stack import Image, Stack, as_array
+
+
+class Denoiser:
+    """One trained network for each channel. Get one from `gr2r.train` or `gr2r.load`."""
+
+    def __init__(self, model: Model, device: str | None = None) -> None:
+        self._model = model
+        self._device = device
+
+    @property
+    def axes(self) -> str:
+        """The axes that it was trained on."""
+        return self._model.axes
+
+    @property
+    def noise(self) -> tuple[NoiseModel, ...]:
+        """The noise model of each channel."""
+        return tuple(each.noise if each else Noiseless() for each in self._model.channels)
+
+    @property
+    def settings(self) -> Settings:
+        """The settings as chosen. `alpha` and `loss` are None if they differ between channels."""
+        return self._model.settings
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The doubts that training raised."""
+        return self._model.warnings
+
+    def predict(
+        self, image: Image, axes: str | None = None, *, samples: int | None = None
+    ) -> NDArray[np.float32]:
+        """Denoise `image`: the mean of the network's output over recorrupted copies of it.
+
+        Parameters
+        ----------
+        image
+            Any array from the same detector, with the same channels.
+        axes
+            By default, the axes that the model was trained on.
+        samples
+            J, the number of copies. By default, that of the training's settings.
+
+        Returns
+        -------
+        numpy.ndarray
+            float32, in the input's shape, axis order and units.
+        """
+        prediction = prediction_of(self, self._stack(image, axes), Settings(samples=samples)).run()
+        warn(prediction.warnings)
+        return prediction.mean
+
+    def spread(
+        self, image: Image, axes: str | None = None, *, samples: int | None = None
+    ) -> NDArray[np.float32]:
+        """The standard deviation of the passes that `predict` averages.
+
+        It shows where the result is sensitive to noise. It is not a confidence interval.
+        """
+        stack = self._stack(image, axes)
+        prediction = prediction_of(self, stack, Settings(samples=samples), spread=True).run()
+        assert prediction.spread is not None
+        return prediction.spread
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, conventionally ``*.gr2r``."""
+        write_model(self._model, Path(path))
+
+    def _stack(self, image: Image, axes: str | None) -> Stack:
+        data = as_array(image)
+        return Stack.of(data, inherited_axes(self.axes, data.shape) if axes is None else axes)
+
+    def __repr__(self) -> str:
+        return f"<gr2r.Denoiser for {self.axes}: {', '.join(map(repr, self.noise))}>"
+
+
+def load(path: str | os.PathLike[str], *, device: str | None = None) -> Denoiser:
+    """Read a saved model. The file holds numbers and text only, so loading it runs no code.
+
+    It predicts on `device`: by default the fastest of this computer, wherever it was trained.
+    """
+    return Denoiser(read_model(Path(path)), Settings(device=device).device)
+
+
+def prediction_of(
+    denoiser: Denoiser, stack: Stack, wishes: Settings, *, spread: bool = False
+) -> Prediction:
+    """Prepare a prediction. `wishes` may override the model's samples, seed and device."""
+    given = {name: value for name, value in vars(wishes).items() if value is not None}
+    settings = replace(replace(denoiser.settings, device=denoiser._device), **given)
+    return Prediction(
+        denoiser._model.channels,
+        stack,
+        choose_device(settings.device),
+        settings.samples or 1,
+        settings.seed or 0,
+        spread=spread,
+    )
+
+
+def summary_of(denoiser: Denoiser) -> str:
+    """The choices that were made, in a line."""
+    trained = [each for each in denoiser._model.channels if each]
+    if not trained:
+        return "nothing to learn"
+    alpha, loss, step = (
+        "/".join(dict.fromkeys(values))
+        for values in zip(*((f"{c.alpha:.3g}", c.loss, str(c.step)) for c in trained), strict=True)
+    )
+    return f"α {alpha}, {loss} loss, weights of step {step} of {denoiser.settings.steps}"

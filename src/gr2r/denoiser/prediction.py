@@ -1,0 +1,116 @@
+"""Denoising a whole stack, tile by tile."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+from gr2r.calibration.measure import in_channel
+from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.monte_carlo import Estimate, MonteCarlo
+from gr2r.errors import InputError
+from gr2r.learning.devices import Device, is_out_of_memory
+from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.tiles import extent, tiles, whole
+
+TILE = 512
+_SMALLEST_TILE = 64
+
+
+class Prediction:
+    """Iterate to do the work; each item is the share done. Then read `mean` and `spread`."""
+
+    def __init__(
+        self,
+        channels: Sequence[TrainedChannel | None],
+        stack: Stack,
+        device: Device,
+        samples: int,
+        seed: int,
+        *,
+        spread: bool = False,
+        tile: int = TILE,
+    ) -> None:
+        if stack.channels != len(channels):
+            raise InputError(
+                f"The model has {len(channels)} channel(s), but the image read as {stack.axes} has "
+                f"{stack.channels}; check the axes, or train a model on this image.",
+                "axes",
+            )
+        if spread and samples < 2:
+            raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
+        self.stack, self.device, self.samples, self._tile = stack, device, samples, tile
+        self._passes = [trained and MonteCarlo(trained, device, samples, seed) for trained in channels]
+        self.mean = _result_like(stack)
+        self.spread = _result_like(stack) if spread else None
+        self._missing = [0] * stack.channels
+
+    def __iter__(self) -> Iterator[float]:
+        stack, done = self.stack, 0.0
+        for plane, channel in product(range(stack.planes), range(stack.channels)):
+            for window in tiles(whole(stack.plane_shape), self._tile):
+                share = math.prod(extent(window)) / self.mean.size
+                for j, _ in enumerate(self._fill(channel, plane, window)):
+                    yield done + share * min(j / self.samples, 1)
+                done += share
+        yield 1.0
+
+    def run(self) -> "Prediction":
+        for _ in self:
+            pass
+        return self
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        sentence = "{} pixel(s) were NaN or infinite, and are NaN in the result."
+        return tuple(
+            in_channel(sentence.format(count), channel, self.stack.channels)
+            for channel, count in enumerate(self._missing)
+            if count
+        )
+
+    def _fill(self, channel: int, plane: int, window: Window) -> Iterator[None]:
+        if (passes := self._passes[channel]) is None:
+            y = self.stack.read(channel, plane, window)
+            self._store(channel, plane, window, Estimate(y, 0 * y))
+            return
+        side = max(extent(window))
+        try:
+            for estimate in passes.refine(self.stack, channel, plane, window):
+                if estimate is None:
+                    yield None
+                else:
+                    self._store(channel, plane, window, estimate)
+            return
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error) or side <= _SMALLEST_TILE:
+                raise
+        self.device.release_memory()
+        self._tile = -(-side // 2)
+        for part in tiles(window, self._tile):
+            yield from self._fill(channel, plane, part)
+
+    def _store(self, channel: int, plane: int, window: Window, estimate: Estimate) -> None:
+        self._missing[channel] += int(np.isnan(estimate.mean).sum())
+        Stack(self.mean, self.stack.axes).write(channel, plane, window, estimate.mean)
+        if self.spread is not None:
+            Stack(self.spread, self.stack.axes).write(channel, plane, window, estimate.spread)
+
+
+def check_room(stack: Stack) -> None:
+    """Refuse a result that cannot fit in memory, before any time is spent on training."""
+    needed, free = 4 * math.prod(stack.shape), psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(
+            f"The result needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
+            "train once, then apply the model to one part of the stack at a time.",
+            "image",
+        )
+
+
+def _result_like(stack: Stack) -> NDArray[np.float32]:
+    check_room(stack)
+    return np.empty(stack.shape, dtype=np.float32)

@@ -1,0 +1,23 @@
+"""What the package raises and warns with."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message is one sentence that names the cause and the remedy."""
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        # The argument at fault, so that a dock can put the message beside it.
+        self.field = field
+
+
+class NoiseWarning(UserWarning):
+    """The result is doubtful, most often because the noise is not as assumed."""
+
+
+def warn(sentences: Iterable[str]) -> None:
+    """Warn at the line that called a public function."""
+    for sentence in sentences:
+        warnings.warn(sentence, NoiseWarning, stacklevel=3)

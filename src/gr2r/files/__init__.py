@@ -1,0 +1,1 @@
+"""TIFF and PNG in and out, with their metadata."""

@@ -1,0 +1,98 @@
+"""Axes, pixel size and units, in the three ways that TIFF files keep them."""
+
+import math
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+
+from gr2r.files.layout import Layout, Spacing
+
+_OME_KEYS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
+_SPELLINGS = {"um": "µm", "μm": "µm", "micron": "µm", "microns": "µm", "sec": "s"}
+
+
+def read_layout(tiff: tifffile.TiffFile) -> Layout:
+    series = tiff.series[0]
+    if tiff.is_ome:
+        steps = _ome_steps(tiff.ome_metadata or "")
+    else:
+        described = tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
+        steps = _imagej_steps(described, series.keyframe)
+    spacings = {
+        axis: Spacing(float(size), _unit(unit))
+        for axis, (size, unit) in steps.items()
+        if isinstance(size, int | float) and 0 < size < math.inf
+    }
+    return Layout(tuple(series.shape), _axes(series.axes), spacings)
+
+
+def _axes(axes: str) -> str | None:
+    if set(axes) <= set("QIYX") and len(axes) > 2 and axes.endswith("YX"):
+        return None
+    # To tifffile, S is the colour samples of a pixel, which are channels to us.
+    colour = "S" if "C" in axes else "C"
+    return "".join(colour if axis == "S" else axis if axis in "TZCYX" else "S" for axis in axes)
+
+
+def _unit(text: object) -> str:
+    unit = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), str(text))
+    return _SPELLINGS.get(unit, unit)
+
+
+def _ome_steps(xml: str) -> dict[str, tuple[object, object]]:
+    pixels = ElementTree.fromstring(xml).find(".//{*}Pixels")
+    given = {} if pixels is None else pixels.attrib
+    return {
+        axis: (float(given[key]), given.get(key + "Unit", "s" if axis == "T" else "µm"))
+        for axis, key in _OME_KEYS.items()
+        if key in given
+    }
+
+
+def _imagej_steps(described: dict[str, Any], page: Any) -> dict[str, tuple[object, object]]:
+    unit = described.get("unit") or _RESOLUTION_UNITS.get(page.resolutionunit, "pixel")
+    steps: dict[str, tuple[object, object]] = {
+        "Z": (described.get("spacing"), described.get("zunit", unit)),
+        "T": (described.get("finterval"), described.get("tunit", "s")),
+    }
+    across, down = page.resolution
+    # One pixel to the unit is what writers put when they know nothing.
+    if across > 0 and down > 0 and ("unit" in described or (across, down) != (1, 1)):
+        steps |= {"X": (1 / across, unit), "Y": (1 / down, described.get("yunit", unit))}
+    return steps
+
+
+def write_options(layout: Layout, ome: bool) -> dict[str, Any]:
+    """Arguments for tifffile: ImageJ's form if the axes allow, else OME's, else tifffile's own."""
+    axes, spacings = layout.axes or "", layout.spacings
+    # Both standard forms drop axes of length 1, and neither has an axis of samples.
+    standard = axes.endswith("YX") and "S" not in axes and 1 not in layout.shape
+    options: dict[str, Any] = {"photometric": "minisblack", "ome": False}
+    if standard and (ome or not re.fullmatch("T?Z?C?YX", axes)):
+        metadata: dict[str, object] = {"axes": axes}
+        for axis, spacing in spacings.items():
+            if spacing.unit != "pixel":
+                unit = "in" if spacing.unit == "inch" else spacing.unit
+                metadata |= {_OME_KEYS[axis]: spacing.size, _OME_KEYS[axis] + "Unit": unit}
+        return options | {"ome": True, "metadata": metadata}
+
+    metadata = {"axes": axes.replace("S", "Q")}
+    for axis, size_key, unit_key in (("Z", "spacing", "zunit"), ("T", "finterval", "tunit")):
+        if axis in spacings:
+            metadata |= {size_key: spacings[axis].size, unit_key: _ascii(spacings[axis].unit)}
+    if "X" in spacings and "Y" in spacings:
+        metadata |= {"unit": _ascii(spacings["X"].unit), "yunit": _ascii(spacings["Y"].unit)}
+        options |= {"resolution": (1 / spacings["X"].size, 1 / spacings["Y"].size)}
+        options |= {"resolutionunit": "NONE"}
+    if axes.endswith("YXC") and layout.shape[-1] > 1:
+        options["planarconfig"] = "contig"
+    return options | {"imagej": standard, "metadata": metadata}
+
+
+def _ascii(unit: str) -> str:
+    """ImageJ's header is ASCII, with Java's escapes."""
+    unit = {"µm": "micron", "s": "sec"}.get(unit, unit)
+    return "".join(letter if " " <= letter <= "~" else f"\\u{ord(letter):04X}" for letter in unit)

@@ -1,0 +1,1 @@
+"""The network, the losses, the choice of device and the training loop. torch lives here."""

@@ -1,0 +1,130 @@
+"""Choosing where to compute, and checking that the choice gives right answers."""
+
+import copy
+import shutil
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+
+import torch
+from torch import Tensor
+
+from gr2r.errors import InputError
+from gr2r.learning.network import Network
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    """As torch spells it."""
+    label: str
+    """As the user sees it."""
+    bfloat16: bool = False
+    note: str = ""
+    """Why a GPU that seems to be there is not used."""
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(":")[0]
+
+    @property
+    def description(self) -> str:
+        return f"{self.label} ({self.note})" if self.note else self.label
+
+    def place(self, network: Network) -> Network:
+        """A copy of `network` on this device."""
+        network = copy.deepcopy(network).to(self.name)
+        if self.kind == "mps":  # channels-last has given wrong results there
+            return network
+        return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,no-any-return]
+
+    def send(self, values: Tensor) -> Tensor:
+        if self.kind == "cuda":
+            return values.pin_memory().to(self.name, non_blocking=True)
+        return values.to(self.name)
+
+    def mixed_precision(self) -> AbstractContextManager[object]:
+        kind = "cuda" if self.kind == "cuda" else "cpu"
+        return torch.autocast(kind, torch.bfloat16, enabled=self.bfloat16)
+
+    def release_memory(self) -> None:
+        if self.kind == "cuda":
+            torch.cuda.empty_cache()
+        elif self.kind == "mps":
+            torch.mps.empty_cache()
+
+
+def choose_device(wanted: str | None) -> Device:
+    """The device asked for, or the fastest one. One that fails its trial gives way to the CPU."""
+    present = _gpus()
+    if wanted == "cpu":
+        return cpu()
+    if wanted and wanted not in present:
+        raise InputError(
+            f"torch cannot use the device {wanted} on this computer; "
+            f"choose {' or '.join(['cpu', *present])}.",
+            "device",
+        )
+    if not present:
+        return cpu(_why_no_gpu())
+    name = wanted or present[0]
+    if fault := _trial(name):
+        return cpu(f"{name} {fault}")
+    return _gpu(name)
+
+
+def cpu(note: str = "") -> Device:
+    # Emulated bfloat16 is slower than float32, and older torch cannot say which it would be.
+    features = getattr(torch.cpu, "get_capabilities", dict)()
+    native = any(features.get(flag) for flag in ("avx512_bf16", "amx_bf16"))
+    return Device("cpu", "CPU", native, note)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    text = str(error).lower()
+    return isinstance(error, MemoryError) or any(
+        words in text for words in ("out of memory", "can't allocate memory", "not enough memory")
+    )
+
+
+def _gpus() -> list[str]:
+    if torch.cuda.is_available():
+        return ["cuda", *(f"cuda:{index}" for index in range(torch.cuda.device_count()))]
+    return ["mps"] if torch.backends.mps.is_available() else []
+
+
+def _gpu(name: str) -> Device:
+    if name == "mps":
+        return Device(name, "Apple GPU")
+    with torch.cuda.device(name):
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+    return Device(name, torch.cuda.get_device_name(name), native)
+
+
+def _why_no_gpu() -> str:
+    if not shutil.which("nvidia-smi"):
+        return ""
+    if torch.version.cuda is None:
+        return "this torch was built without CUDA; install a CUDA build to use the NVIDIA GPU"
+    return "torch cannot reach the NVIDIA GPU; check its driver"
+
+
+@cache
+def _trial(name: str) -> str:
+    """Compare one forward and backward pass with the CPU's, and say what is wrong, if anything."""
+    network = Network((8, 8)).initialise(0)
+    torch.nn.init.constant_(network.head.weight, 0.01)
+    y1 = torch.randn((2, 1, 18, 18), generator=torch.Generator().manual_seed(0))
+
+    def outcome(device: Device) -> Tensor:
+        placed = device.place(network)
+        f = placed(device.send(y1))
+        slope = torch.autograd.grad(f.square().mean(), next(placed.parameters()))[0]
+        return torch.cat([f.detach().flatten(), slope.flatten()]).cpu()
+
+    try:
+        result = outcome(Device(name, name))
+    except RuntimeError as error:  # NotImplementedError is one
+        return f"failed a trial: {str(error).partition(chr(10))[0][:160]}"
+    right = torch.allclose(result, outcome(cpu()), rtol=0.02, atol=0.02)
+    return "" if right else "gave wrong results in a trial"

@@ -1,0 +1,164 @@
+"""The training of one channel's network."""
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gr2r.learning import losses
+from gr2r.learning.batches import Batch, feed, recorrupted
+from gr2r.learning.devices import Device, is_out_of_memory
+from gr2r.learning.losses import Scaling
+from gr2r.learning.network import Network
+from gr2r.learning.recipe import Recipe
+from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
+from gr2r.stacks.patches import PatchSource
+
+_CHECK_PATCHES = 96
+# Held-out losses are noisy: newer weights are dropped only if worse by this many standard errors.
+_DOUBT = 1.5
+
+
+@dataclass(frozen=True)
+class Check:
+    """Squared error relative to step 0, as a share of the noise's variance. Lower is better."""
+
+    trained: float
+    held_out: float
+
+
+class Learner:
+    """Call `step` to learn and `check` to score; `best` always holds the weights to keep."""
+
+    def __init__(
+        self, planes: list[Floats], noise: NoiseModel, recipe: Recipe, device: Device
+    ) -> None:
+        self.noise, self.recipe, self.device = noise, recipe, device
+        self.steps_done = self.best_step = 0
+        # Patches in one pass. After running out of memory, a batch takes several passes.
+        self.at_once = recipe.batch
+        self.scaling, contrast = _scaling(planes, noise)
+        self.best = Network(recipe.widths, contrast).initialise(recipe.seed).requires_grad_(False)
+        self.network = device.place(self.best).requires_grad_(True)
+        # The running mean of the weights is steadier than the weights, so a run can stop at any time.
+        self._averaged = device.place(self.best)
+
+        rng = np.random.default_rng([recipe.seed, 0])
+        self.source = PatchSource(planes, noise, recipe.patch, rng)
+        patches = self.source.draw(_CHECK_PATCHES, rng)
+        self._checked = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
+        self._batches = feed(self.draw, ahead=device.kind != "cpu")
+        self._first: Floats | None = None
+        self._lowest: Floats | None = None
+
+    def draw(self, step: int) -> Batch:
+        """Fresh patches and fresh noise, decided by the seed and the step alone."""
+        rng = np.random.default_rng([self.recipe.seed, 1, step])
+        patches = self.source.draw(self.recipe.batch, rng)
+        return recorrupted(patches, self.noise, self.recipe.alpha, self.scaling, rng)
+
+    def loss(self, batch: Batch) -> Tensor:
+        """The GR2R loss: f(y1) against y2."""
+        return (self.pixel_loss(self.network(batch.y1), batch.y2) * batch.trained).mean()
+
+    def pixel_loss(self, f: Tensor, y2: Tensor) -> Tensor:
+        if self.recipe.loss == "nll":
+            return losses.nll(f, y2, self.noise, self.scaling)
+        return losses.mse(f, y2)
+
+    def step(self) -> None:
+        batch = next(self._batches)
+        while True:
+            try:
+                self._backward(batch)
+                break
+            except (RuntimeError, MemoryError) as error:
+                self._shrink(error)
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        self._optimiser.param_groups[0]["lr"] = self._learning_rate()
+        self._optimiser.step()
+        self.steps_done += 1
+        with torch.no_grad():
+            share = max(0.02, 9 / (9 + self.steps_done))
+            for mean, new in zip(self._averaged.parameters(), self.network.parameters(), strict=True):
+                mean.lerp_(new, share)
+
+    def check(self) -> Check:
+        """Score the current weights on fixed draws, and keep them unless they are clearly worse."""
+        while True:
+            try:
+                scores = self._scores()
+                break
+            except (RuntimeError, MemoryError) as error:
+                self._shrink(error)
+        if not np.isfinite(scores).all():
+            raise FloatingPointError("Training diverged; check the noise model and its parameters.")
+        if self._first is None or self._lowest is None:
+            self._first = self._lowest = scores
+        excess = (scores - self._lowest)[:, 1]
+        if excess.mean() <= _DOUBT * excess.std() / np.sqrt(len(excess)):
+            self.best, self.best_step = copy.deepcopy(self._averaged).cpu(), self.steps_done
+        if excess.mean() < 0:
+            self._lowest = scores
+        return Check(*(scores - self._first).mean(0).tolist())
+
+    def close(self) -> None:
+        self._batches.close()
+
+    @cached_property
+    def _optimiser(self) -> torch.optim.Optimizer:
+        # Made at the first step: torch takes a second to load it, which need not delay a preview.
+        fused = self.device.kind in ("cpu", "cuda")
+        return torch.optim.AdamW(self.network.parameters(), betas=(0.9, 0.99), fused=fused)
+
+    def _learning_rate(self) -> float:
+        """One cycle: up for a tenth of the run, then down."""
+        done = (self.steps_done + 1) / self.recipe.steps
+        return self.recipe.learning_rate * min(10 * done, (1 - done) / 0.9 + 0.02, 1)
+
+    def _backward(self, batch: Batch) -> None:
+        self.network.zero_grad()
+        for start in range(0, len(batch), self.at_once):
+            part = batch[start : start + self.at_once].on(self.device)
+            with self.device.mixed_precision():
+                loss = self.loss(part)
+            (loss * (len(part) / len(batch))).backward()
+
+    def _scores(self) -> Floats:
+        """For each patch, the squared error on its trained and on its held-out pixels."""
+        sums = []
+        for start in range(0, len(self._checked), self.at_once):
+            part = self._checked[start : start + self.at_once].on(self.device)
+            with torch.no_grad(), self.device.mixed_precision():
+                error = losses.mse(self._averaged(part.y1), part.y2)
+            sums.append((error * torch.cat([part.trained, part.held_out], 1)).sum((2, 3)))
+        pixels = [max(int(which.sum()), 1) for which in (self._checked.trained, self._checked.held_out)]
+        scores: Floats = torch.cat(sums).cpu().double().numpy() * len(self._checked) / pixels
+        return scores
+
+    def _shrink(self, error: Exception) -> None:
+        if not is_out_of_memory(error):
+            raise error
+        if self.at_once == 1:
+            raise MemoryError(
+                f"{self.device.label} has too little free memory to train; "
+                "close other programs, or choose another device."
+            ) from error
+        self.at_once //= 2
+        self.device.release_memory()
+
+
+def _scaling(planes: list[Floats], noise: NoiseModel) -> tuple[Scaling, float]:
+    """The network's units, and the image's contrast in them."""
+    stride = sum(plane.size for plane in planes) // 1_000_000 | 1
+    values = np.concatenate([plane[np.isfinite(plane)][::stride] for plane in planes])
+    # A hot pixel should not set the scale, but in sparse counts the rare pixels are the image.
+    low, high = np.quantile(values, (1e-4, 1 - 1e-4))
+    values = values.clip(low, high) if high > low else values
+    centre, spread = float(values.mean()), float(values.std())
+    unit = float(np.sqrt(noise.variance(centre))) or spread or 1.0
+    return Scaling(centre, unit), max(spread / unit, 1.0)

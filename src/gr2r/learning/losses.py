@@ -1,0 +1,58 @@
+"""The GR2R losses, pixel by pixel, on values in units of the noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
+
+# How far inside the model's range the likelihood is used, as a share of the way to the mean.
+_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Maps grey levels to the network's units: 0 at the image's mean, 1 a noise deviation above."""
+
+    centre: float
+    unit: float
+
+    def inward(self, y: Floats) -> Tensor:
+        """Planes as the network takes them. The arithmetic is in float64, so offsets cost nothing."""
+        return torch.from_numpy(((y - self.centre) / self.unit).astype(np.float32))[:, None]
+
+    def outward(self, f: Tensor) -> Floats:
+        return f[:, 0].cpu().numpy().astype(np.float64) * self.unit + self.centre
+
+
+def mse(f: Tensor, y2: Tensor) -> Tensor:
+    return (f - y2) ** 2
+
+
+def nll(f: Tensor, y2: Tensor, noise: NoiseModel, scaling: Scaling) -> Tensor:
+    """Twice −log p(y2 | f), which for Gaussian noise is `mse`.
+
+    The likelihood has a pole where the variance ends, so near there it goes on as a parabola with
+    the same slope. The minimum stays at the mean of y2, and f need not be forced into range.
+    """
+    f, y2 = (values * scaling.unit + scaling.centre for values in (f, y2))
+    low, high = _trusted_range(noise, scaling)
+    loss: Tensor = 2 * noise.nll(f.clamp(low, high), y2, torch.log)
+    for edge, outside in ((low, f.clamp(max=low)), (high, f.clamp(min=high))):
+        if math.isfinite(edge):
+            deviation = math.sqrt(noise.variance(edge))
+            loss = loss + ((outside - y2) / deviation) ** 2 - ((edge - y2) / deviation) ** 2
+    return loss
+
+
+def _trusted_range(noise: NoiseModel, scaling: Scaling) -> tuple[float, float]:
+    low, high = noise.mean_range
+    if math.isfinite(low):
+        low += _MARGIN * max(scaling.centre - low, scaling.unit / 100)
+    if math.isfinite(high):
+        high -= _MARGIN * max(high - scaling.centre, scaling.unit / 100)
+    return low, high

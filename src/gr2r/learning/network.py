@@ -1,0 +1,85 @@
+"""The denoising network f."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class Network(nn.Module):
+    """A small U-Net behind a 2× pixel-unshuffle, which corrects a 3×3 blur.
+
+    Values are in units of the noise's standard deviation. The blur and the detail that it removes
+    are kept in float32, and the U-Net only says how much detail to put back and what to add. So
+    mixed precision never has to hold a bright pixel to the accuracy of its noise.
+    """
+
+    contrast: Tensor
+
+    def __init__(self, widths: Sequence[int], contrast: float = 1.0) -> None:
+        super().__init__()
+        self.widths = tuple(widths)
+        self.register_buffer("contrast", torch.tensor(contrast, dtype=torch.float32))
+        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((8, *widths)))
+        self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))
+        self.decoders = nn.ModuleList(_Stage(a, a) for a in widths[:-1])
+        self.head = nn.Conv2d(widths[0], 8, 3, padding=1)
+
+    @property
+    def stride(self) -> int:
+        """Shifting the input by a multiple of this shifts the output by the same."""
+        return int(2 ** len(self.widths))
+
+    @property
+    def reach(self) -> int:
+        """No pixel further away than this affects an output pixel."""
+        return 1 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2)
+
+    def initialise(self, seed: int) -> "Network":
+        """Start as the plain blur, so that even step 0 is of some use."""
+        generator = torch.Generator().manual_seed(seed)
+        with torch.no_grad():
+            for layer in self.modules():
+                if isinstance(layer, nn.Conv2d) and layer.bias is not None:
+                    bound = (3 / layer.weight[0].numel()) ** 0.5
+                    layer.weight.uniform_(-bound, bound, generator=generator)
+                    layer.bias.zero_()
+            self.head.weight.zero_()
+        return self
+
+    def forward(self, y1: Tensor) -> Tensor:
+        """Denoise patches × 1 × rows × columns."""
+        rows, columns = y1.shape[-2:]
+        if rows % self.stride or columns % self.stride:
+            y1 = functional.pad(y1, (0, -columns % self.stride, 0, -rows % self.stride), "replicate")
+        blurred = _blur(y1)
+        detail = y1 - blurred
+        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, detail], 1), 2)
+        skips = []
+        for level, encoder in enumerate(self.encoders):
+            x = encoder(functional.avg_pool2d(x, 2) if level else x)
+            skips.append(x)
+        for level in reversed(range(len(self.decoders))):
+            x = self.decoders[level](functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level])
+        kept, added = functional.pixel_shuffle(self.head(x), 2).float().chunk(2, dim=1)
+        return (blurred + kept * detail + added)[..., :rows, :columns]
+
+
+class _Stage(nn.Module):
+    def __init__(self, inputs: int, width: int) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(inputs, width, 3, padding=1)
+        self.second = nn.Conv2d(width, width, 3, padding=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.first(x)
+        return x + torch.relu(self.second(torch.relu(x)))
+
+
+def _blur(image: Tensor) -> Tensor:
+    """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
+    x = functional.pad(image, (1, 1, 1, 1), "replicate")
+    x = x[..., :-2, :] + 2 * x[..., 1:-1, :] + x[..., 2:, :]
+    return (x[..., :-2] + 2 * x[..., 1:-1] + x[..., 2:]) / 16

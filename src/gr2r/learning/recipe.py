@@ -1,0 +1,55 @@
+"""What "choose for me" means: settings from the effort, the data and the device."""
+
+from dataclasses import dataclass, replace
+
+from gr2r.noise import Gaussian, NoiseModel
+from gr2r.settings import Settings
+
+# Steps and Monte Carlo samples for one 512×512 plane.
+_EFFORTS = {"quick": (250, 4), "standard": (1200, 8), "best": (6000, 16)}
+_REFERENCE_PIXELS = 512 * 512
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one channel is trained."""
+
+    alpha: float
+    loss: str
+    steps: int
+    seed: int
+    batch: int
+    widths: tuple[int, ...]
+    patch: int = 64
+    learning_rate: float = 3e-3
+
+
+def completed(settings: Settings, pixels: int, device: str) -> Settings:
+    """Fill in all that does not depend on a channel's noise."""
+    effort = settings.effort or "standard"
+    steps, samples = _EFFORTS[effort]
+    # More data rewards longer training, and little data is soon memorised.
+    scale = min(max((pixels / _REFERENCE_PIXELS) ** (1 / 3), 0.25), 2.0)
+    return replace(
+        settings,
+        effort=effort,
+        steps=settings.steps or round(steps * scale),
+        samples=settings.samples or samples,
+        context=0,
+        seed=settings.seed or 0,
+        device=device,
+    )
+
+
+def recipe_for(settings: Settings, noise: NoiseModel) -> Recipe:
+    """The recipe for one channel, from completed settings."""
+    assert settings.steps is not None
+    return Recipe(
+        alpha=settings.alpha or (0.3 if isinstance(noise, Gaussian) else 0.15),
+        loss=settings.loss or "mse",
+        steps=settings.steps,
+        seed=settings.seed or 0,
+        # A GPU takes four times the patches in about the same time.
+        batch=8 if settings.device == "cpu" else 32,
+        widths=(32, 64),
+    )

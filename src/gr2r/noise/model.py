@@ -1,0 +1,95 @@
+"""What every noise model provides."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gr2r.errors import InputError
+from gr2r.settings import checked_alpha
+
+Floats: TypeAlias = NDArray[np.float64]
+# A NumPy array or a torch tensor: the likelihoods use arithmetic and the `log` they are handed.
+Values: TypeAlias = Any
+Log: TypeAlias = Callable[[Values], Values]
+Bound: TypeAlias = Literal["a finite number", "above zero", "zero or more"]
+
+
+def about(meaning: str, bound: Bound = "a finite number") -> dict[str, str]:
+    """A parameter's metadata: its tooltip, and the values that it may take."""
+    return {"meaning": meaning, "bound": bound}
+
+
+@dataclass(frozen=True)
+class NoiseModel(ABC):
+    """The distribution of a pixel y given its clean value x, in the image's own units."""
+
+    name: ClassVar[str]
+    """How the model is spelt in files and on the command line."""
+    detectors: ClassVar[str]
+    """Which detectors it describes."""
+
+    def __post_init__(self) -> None:
+        for parameter in fields(self):
+            value, bound = getattr(self, parameter.name), parameter.metadata["bound"]
+            number = float(value) if isinstance(value, Real) else math.nan
+            allowed = {"above zero": number > 0, "zero or more": number >= 0}.get(bound, True)
+            if isinstance(value, bool) or not (math.isfinite(number) and allowed):
+                raise InputError(
+                    f"The {type(self).__name__} model's {parameter.name} must be {bound}, "
+                    f"not {value}.",
+                    parameter.name,
+                )
+            object.__setattr__(self, parameter.name, number)
+
+    def corrupt(self, x: ArrayLike, rng: np.random.Generator) -> Floats:
+        """Draw a noisy measurement of the clean image `x`. NaN pixels stay NaN."""
+        return self._where_finite(x, lambda x: self._draw_y(x, rng))
+
+    def split(self, y: ArrayLike, alpha: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Turn one measurement into two, with mean x and variances V/(1−α) and V/α."""
+        y = np.asarray(y, dtype=np.float64)
+        alpha = checked_alpha(alpha)
+        self.check(y)
+        y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
+        return y1, (y - (1 - alpha) * y1) / alpha
+
+    def variance(self, x: ArrayLike) -> Floats:
+        """V, the variance of a pixel whose mean is `x`."""
+        return np.maximum(self._variance(np.asarray(x, dtype=np.float64)), 0.0)
+
+    def check(self, y: Floats) -> None:  # noqa: B027 (most models accept any value)
+        """Refuse pixel values that this noise cannot have produced."""
+
+    @property
+    def mean_range(self) -> tuple[float, float]:
+        """The means between which the variance is positive and the likelihood is defined."""
+        return -math.inf, math.inf
+
+    @abstractmethod
+    def nll(self, f: Values, y2: Values, log: Log) -> Values:
+        """−log p(y2 | f) up to a constant, scaled so that its slope in f is (f − y2)/V(f)."""
+
+    @abstractmethod
+    def _variance(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats: ...
+
+    @staticmethod
+    def _where_finite(values: ArrayLike, draw: Callable[[Floats], Floats]) -> Floats:
+        values = np.asarray(values, dtype=np.float64)
+        finite = np.isfinite(values)
+        if values.ndim and finite.all():
+            return draw(values)
+        drawn = np.full(values.shape, np.nan)
+        drawn[finite] = draw(values[finite])
+        return drawn

@@ -1,0 +1,1 @@
+"""Sample data of our own making, each with its clean truth."""

@@ -1,0 +1,51 @@
+"""The sample stacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.noise import Camera, Poisson
+from gr2r.simulation.cells import crawling_cells, stained_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    name: str
+    noisy: NDArray[np.uint16]
+    truth: NDArray[np.float32]
+    axes: str
+    scale: tuple[float, ...]
+    units: tuple[str, ...]
+
+
+def time_lapse() -> Sample:
+    """A photon counter, with two photons a pixel on average."""
+    truth = 2 * crawling_cells(12, 256)
+    noisy = Poisson().corrupt(truth, np.random.default_rng(1))
+    return Sample(
+        "time-lapse",
+        noisy.astype(np.uint16),
+        truth.astype(np.float32),
+        "TYX",
+        (1.0, 0.16, 0.16),
+        ("s", "µm", "µm"),
+    )
+
+
+def z_stack() -> Sample:
+    """Two cameras of different gain, with a few photons a pixel."""
+    rng = np.random.default_rng(2)
+    truth = stained_cells(12, 192)
+    noisy = np.empty_like(truth)
+    for channel, (camera, photons) in enumerate([(Camera(2, 100, 3), 3), (Camera(5, 100, 6), 1.2)]):
+        truth[:, channel] = camera.offset + camera.gain * photons * truth[:, channel]
+        noisy[:, channel] = camera.corrupt(truth[:, channel], rng).round()
+    return Sample(
+        "z-stack",
+        noisy.astype(np.uint16),
+        truth.astype(np.float32),
+        "ZCYX",
+        (0.5, 1.0, 0.2, 0.2),
+        ("µm", "pixel", "µm", "µm"),
+    )

@@ -1,0 +1,1 @@
+"""Axes, planes, patches and tiles of any array, read lazily."""

@@ -1,0 +1,42 @@
+"""A bounded, representative part of one channel, to calibrate and train on."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gr2r.noise.model import Floats
+from gr2r.stacks.stack import Stack
+from gr2r.stacks.tiles import window_around
+
+_LARGEST_SIDE = 1024
+
+
+def excerpts(stacks: list[Stack], channel: int, budget: int, run: int = 1) -> Iterator[Floats]:
+    """Yield about `budget` pixels, or all of them if there are fewer.
+
+    Each excerpt is a window through up to `run` consecutive planes, as planes × rows × columns.
+    They are spread over all stacks and planes, and are the same on every call.
+    """
+    sizes = [stack.planes * math.prod(stack.plane_shape) for stack in stacks]
+    share = min(1.0, budget / sum(sizes))
+    rng = np.random.default_rng(0)
+    owed = 0.5
+    for stack in stacks:
+        # Equal windows that cover the plane, so that there are no slivers.
+        rows, columns = (math.ceil(length / _LARGEST_SIDE) for length in stack.plane_shape)
+        size = math.ceil(stack.plane_shape[0] / rows), math.ceil(stack.plane_shape[1] / columns)
+        length = min(run, stack.series_length)
+        runs = stack.series_length // length
+        available = stack.planes // stack.series_length * runs * rows * columns
+        # The fraction carries over, so that a long list of small stacks also keeps to the budget.
+        count, owed = divmod(owed + share * available, 1)
+        edges = np.linspace(0, available, int(count) + 1).round().astype(np.int64)
+        for pick in rng.integers(edges[:-1], edges[1:]):
+            series, start, row, column = np.unravel_index(
+                pick, (stack.planes // stack.series_length, runs, rows, columns)
+            )
+            centre = int(row) * size[0] + size[0] // 2, int(column) * size[1] + size[1] // 2
+            window = window_around(centre, size, stack.plane_shape)
+            first = int(series) * stack.series_length + int(start) * length
+            yield np.stack([stack.read(channel, first + i, window) for i in range(length)])

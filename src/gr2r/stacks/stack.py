@@ -1,0 +1,131 @@
+"""Any array, seen as channels of planes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gr2r.errors import InputError
+from gr2r.noise.model import Floats
+from gr2r.stacks.axes import resolve_axes
+
+# NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
+Image: TypeAlias = Any
+Window: TypeAlias = tuple[slice, slice]
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """An image with named axes. Nothing is read until a window of a plane is asked for."""
+
+    data: Image
+    axes: str
+
+    @classmethod
+    def of(cls, image: Image, axes: str | None = None) -> "Stack":
+        data = as_array(image)
+        return cls(data, resolve_axes(axes, tuple(data.shape)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(length) for length in self.data.shape)
+
+    @property
+    def channels(self) -> int:
+        return self.shape[self.axes.index("C")] if "C" in self.axes else 1
+
+    @property
+    def plane_shape(self) -> tuple[int, int]:
+        return self.shape[self.axes.index("Y")], self.shape[self.axes.index("X")]
+
+    @property
+    def planes(self) -> int:
+        """How many planes each channel has."""
+        return math.prod(self.shape[axis] for axis in self._plane_axes)
+
+    @property
+    def series_length(self) -> int:
+        """How many consecutive planes follow each other along one axis (T, if there is one)."""
+        lengths = [self.shape[axis] for axis in self._plane_axes if self.shape[axis] > 1]
+        return lengths[-1] if lengths else 1
+
+    @property
+    def _plane_axes(self) -> list[int]:
+        # Planes are numbered in one order however the array is transposed.
+        return [i for letter in "SZT" for i, axis in enumerate(self.axes) if axis == letter]
+
+    def plane_at(self, point: tuple[int, ...]) -> int:
+        """The number of the plane that holds the pixel at `point`."""
+        plane = 0
+        for axis in self._plane_axes:
+            plane = plane * self.shape[axis] + point[axis]
+        return plane
+
+    def read(self, channel: int, plane: int, window: Window) -> Floats:
+        """A copy of part of a plane, as rows by columns, with NaN where nothing was measured."""
+        part = self.data[self._index(channel, plane, window)]
+        if isinstance(part, np.ma.MaskedArray):
+            part = part.astype(np.float64).filled(np.nan)
+        pixels = np.asarray(part).astype(np.float64)
+        pixels[np.isinf(pixels)] = np.nan
+        return np.ascontiguousarray(self._upright(pixels))
+
+    def write(self, channel: int, plane: int, window: Window, pixels: Floats) -> None:
+        self.data[self._index(channel, plane, window)] = self._upright(pixels)
+
+    def _upright(self, pixels: Floats) -> Floats:
+        return pixels.T if self.axes.index("X") < self.axes.index("Y") else pixels
+
+    def _index(self, channel: int, plane: int, window: Window) -> tuple[int | slice, ...]:
+        named: dict[str, int | slice] = {"C": channel, "Y": window[0], "X": window[1]}
+        index = [named.get(letter, 0) for letter in self.axes]
+        for axis in reversed(self._plane_axes):
+            plane, index[axis] = divmod(plane, self.shape[axis])
+        return tuple(index)
+
+
+def as_array(image: Image) -> Image:
+    """Check that `image` holds real numbers, without reading it if it is lazy."""
+    if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):
+        try:
+            image = np.asarray(image)
+        except (TypeError, ValueError):
+            raise InputError(
+                "The image is not one rectangular array; pass images of different sizes "
+                "to gr2r.train as a list, then predict each.",
+                "image",
+            ) from None
+    if image.dtype.kind == "c":
+        raise InputError(
+            "The image is complex; denoise its intensity, abs(image) ** 2, instead.", "image"
+        )
+    if image.dtype.kind not in "biuf":
+        raise InputError(
+            f"The image must be an array of numbers, not of {image.dtype}; read the file first.",
+            "image",
+        )
+    if 0 in image.shape:
+        raise InputError(
+            f"The image is empty (shape {tuple(image.shape)}); check how it was cropped.", "image"
+        )
+    return image
+
+
+def as_stacks(images: Image, axes: str | None) -> list[Stack]:
+    """One image, or a list of images with the same channels."""
+    several = isinstance(images, list | tuple) and any(
+        len(getattr(image, "shape", ())) >= 2 for image in images
+    )
+    return [Stack.of(image, axes) for image in (images if several else [images])]
+
+
+def shared_channels(stacks: list[Stack]) -> int:
+    counts = sorted({stack.channels for stack in stacks})
+    if len(counts) > 1:
+        raise InputError(
+            f"The images have different numbers of channels ({counts[0]} and {counts[-1]}); "
+            "train one model for each kind.",
+            "image",
+        )
+    return counts[0]
