@@ -46,6 +46,9 @@ def photon_counts(survey: Survey) -> Poisson | None:
         shot = fit_curve(points, step * (points.mean - offset))
         # Fine structure adds to the variance of a single plane, but not to that of a difference.
         slack = 3 * shot.errors[0] + (0.01 if survey.from_frames else 0.04)
-        if abs(shot.coefficients[0] - 1) < min(slack, 0.4) and shot.misfit < 1.5 * line.misfit + 0.7:
+        if (
+            abs(shot.coefficients[0] - 1) < min(slack, 0.4)
+            and shot.misfit < 1.5 * line.misfit + 0.7
+        ):
             return Poisson(step, offset)
     return None

@@ -81,7 +81,9 @@ def in_channel(sentence: str, channel: int, channels: int) -> str:
 
 
 def _for_each_channel(noise: NoiseRequest, channels: int) -> list[ChannelNoise]:
-    requests = list(noise) if isinstance(noise, Sequence) and not isinstance(noise, str) else [noise]
+    requests = (
+        list(noise) if isinstance(noise, Sequence) and not isinstance(noise, str) else [noise]
+    )
     for request in requests:
         kind = request if isinstance(request, type) else type(request)
         if request is not None and not issubclass(kind, NoiseModel):

@@ -51,7 +51,9 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
             "noise",
         ) from error
     except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text; save the profile as UTF-8.", "noise") from error
+        raise InputError(
+            f"{path} is not UTF-8 text; save the profile as UTF-8.", "noise"
+        ) from error
     except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(not_ours, "noise") from error
 

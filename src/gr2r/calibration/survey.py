@@ -44,7 +44,9 @@ def survey_of(stacks: list[Stack], channel: int) -> Survey:
     single = blocks.Blocks.joined([blocks.of_planes(part) for part in parts])
     paired = blocks.Blocks.joined([blocks.of_differences(pair) for pair in pairs])
     # Structure can only add power, so differences are better unless the planes are unrelated.
-    from_frames = 4 * len(paired) > len(single) and paired.coarse.mean() < single.coarse.mean() * 0.99
+    from_frames = (
+        4 * len(paired) > len(single) and paired.coarse.mean() < single.coarse.mean() * 0.99
+    )
     chosen = paired if from_frames else single
     if (chosen.peak < ceiling).any():
         chosen = chosen[chosen.peak < ceiling]

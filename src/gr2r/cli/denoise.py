@@ -7,9 +7,9 @@ from gr2r.cli.apply import predict_to_file
 from gr2r.cli.arguments import noise_of, settings_of
 from gr2r.cli.paths import for_each_image, open_stack
 from gr2r.cli.train import train_aloud
-from gr2r.denoiser.prediction import check_room
 from gr2r.denoiser.training import Training
 from gr2r.files.writing import check_format
+from gr2r.stacks.stack import check_room
 
 
 def run(arguments: Namespace) -> int:
@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
     def work(path: Path, target: Path) -> None:
         stack, layout = open_stack(path, arguments.axes)
         check_format(target, layout, stack.data.dtype)
-        check_room(stack)
+        check_room(stack.shape)
         denoiser = train_aloud(Training([stack], noise, settings))
         predict_to_file(denoiser, stack, denoiser.settings, layout, target)
 

@@ -54,7 +54,9 @@ class MonteCarlo:
         spread = np.sqrt(squares / max(self._samples - 1, 1))
         missing = np.isnan(y[within(window, drawn)])
         if not np.isfinite(mean).all():
-            raise FloatingPointError("The network overflowed; this image is unlike its training data.")
+            raise FloatingPointError(
+                "The network overflowed; this image is unlike its training data."
+            )
         mean[missing] = spread[missing] = np.nan
         yield Estimate(mean, spread)
 

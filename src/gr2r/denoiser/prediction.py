@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
-import psutil
-from numpy.typing import NDArray
 
 from gr2r.calibration.measure import in_channel
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import Estimate, MonteCarlo
 from gr2r.errors import InputError
 from gr2r.learning.devices import Device, is_out_of_memory
-from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.stack import Stack, Window, check_room
 from gr2r.stacks.tiles import extent, tiles, whole
 
 TILE = 512
@@ -43,9 +41,12 @@ class Prediction:
         if spread and samples < 2:
             raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
         self.stack, self.device, self.samples, self._tile = stack, device, samples, tile
-        self._passes = [trained and MonteCarlo(trained, device, samples, seed) for trained in channels]
-        self.mean = _result_like(stack)
-        self.spread = _result_like(stack) if spread else None
+        self._passes = [
+            trained and MonteCarlo(trained, device, samples, seed) for trained in channels
+        ]
+        check_room(stack.shape, copies=2 if spread else 1)
+        self.mean = np.empty(stack.shape, np.float32)
+        self.spread = np.empty_like(self.mean) if spread else None
         self._missing = [0] * stack.channels
 
     def __iter__(self) -> Iterator[float]:
@@ -98,19 +99,3 @@ class Prediction:
         Stack(self.mean, self.stack.axes).write(channel, plane, window, estimate.mean)
         if self.spread is not None:
             Stack(self.spread, self.stack.axes).write(channel, plane, window, estimate.spread)
-
-
-def check_room(stack: Stack) -> None:
-    """Refuse a result that cannot fit in memory, before any time is spent on training."""
-    needed, free = 4 * math.prod(stack.shape), psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"The result needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
-            "train once, then apply the model to one part of the stack at a time.",
-            "image",
-        )
-
-
-def _result_like(stack: Stack) -> NDArray[np.float32]:
-    check_room(stack)
-    return np.empty(stack.shape, dtype=np.float32)

@@ -12,7 +12,6 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, prediction_of
 from gr2r.denoiser.model_file import Model
 from gr2r.denoiser.monte_carlo import MonteCarlo
-from gr2r.denoiser.prediction import check_room
 from gr2r.errors import InputError, warn
 from gr2r.learning.devices import choose_device
 from gr2r.learning.learner import Check, Learner
@@ -21,7 +20,7 @@ from gr2r.noise import Noiseless
 from gr2r.noise.model import Floats
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
-from gr2r.stacks.stack import Image, Stack, Window, as_stacks
+from gr2r.stacks.stack import Image, Stack, Window, as_stacks, check_room
 
 # Pixels held in memory for training, over all channels.
 _BUDGET = 32_000_000
@@ -168,7 +167,7 @@ def denoise(
         float32, in the input's shape, axis order and units; never rescaled, clipped or offset.
     """
     stack = Stack.of(image, axes)
-    check_room(stack)
+    check_room(stack.shape)
     denoiser = Training([stack], noise, settings).run()
     prediction = prediction_of(denoiser, stack, Settings()).run()
     warn(denoiser.warnings + prediction.warnings)

@@ -59,7 +59,10 @@ def read_image(path: Path) -> tuple[NDArray[Any], Layout]:
 def _pixels(tiff: tifffile.TiffFile, path: Path) -> tuple[NDArray[Any], Layout]:
     series, layout = tiff.series[0], read_layout(tiff)
     images = [each for each in tiff.series if not each.keyframe.is_reduced]
-    if math.prod(series.shape) * len(images) * series.dtype.itemsize > psutil.virtual_memory().total:
+    if (
+        math.prod(series.shape) * len(images) * series.dtype.itemsize
+        > psutil.virtual_memory().total
+    ):
         raise InputError(f"{path} is larger than this computer's memory; save it in parts.")
     if len(images) <= 1:
         return series.asarray(), layout

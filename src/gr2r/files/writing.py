@@ -20,7 +20,9 @@ def check_format(path: Path, layout: Layout, source: np.dtype[Any]) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {path}; end its name with .tif or .png.")
     plane = layout.axes == "YX" or (layout.axes == "YXC" and layout.shape[-1] <= 4)
-    if path.suffix.lower() == ".png" and not (plane and source.kind == "u" and source.itemsize <= 2):
+    if path.suffix.lower() == ".png" and not (
+        plane and source.kind == "u" and source.itemsize <= 2
+    ):
         raise InputError("PNG holds one plane of 8 or 16 bits, unlike this image; write a .tif.")
 
 

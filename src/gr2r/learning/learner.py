@@ -41,16 +41,18 @@ class Learner:
         self.steps_done = self.best_step = 0
         # Patches in one pass. After running out of memory, a batch takes several passes.
         self.at_once = recipe.batch
-        self.scaling, contrast = _scaling(planes, noise)
-        self.best = Network(recipe.widths, contrast).initialise(recipe.seed).requires_grad_(False)
-        self.network = device.place(self.best).requires_grad_(True)
-        # The running mean of the weights is steadier than the weights, so a run can stop at any time.
-        self._averaged = device.place(self.best)
-
+        self.scaling = _scaling(planes, noise)
         rng = np.random.default_rng([recipe.seed, 0])
         self.source = PatchSource(planes, noise, recipe.patch, rng)
         patches = self.source.draw(_CHECK_PATCHES, rng)
         self._checked = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
+        # y1 − y2 is noise alone, with variance V/(α(1−α)); that of y1 is α times this.
+        variance = float((self._checked.y1 - self._checked.y2).square().mean()) * recipe.alpha
+        self.best = Network(recipe.widths).initialise(recipe.seed).requires_grad_(False)
+        self.best.adapt(self._checked.y1, variance)
+        self.network = device.place(self.best).requires_grad_(True)
+        # The running mean of the weights is steadier than they are, so a run can stop at any time.
+        self._averaged = device.place(self.best)
         self._batches = feed(self.draw, ahead=device.kind != "cpu")
         self._first: Floats | None = None
         self._lowest: Floats | None = None
@@ -84,7 +86,9 @@ class Learner:
         self.steps_done += 1
         with torch.no_grad():
             share = max(0.02, 9 / (9 + self.steps_done))
-            for mean, new in zip(self._averaged.parameters(), self.network.parameters(), strict=True):
+            for mean, new in zip(
+                self._averaged.parameters(), self.network.parameters(), strict=True
+            ):
                 mean.lerp_(new, share)
 
     def check(self) -> Check:
@@ -136,7 +140,9 @@ class Learner:
             with torch.no_grad(), self.device.mixed_precision():
                 error = losses.mse(self._averaged(part.y1), part.y2)
             sums.append((error * torch.cat([part.trained, part.held_out], 1)).sum((2, 3)))
-        pixels = [max(int(which.sum()), 1) for which in (self._checked.trained, self._checked.held_out)]
+        pixels = [
+            max(int(which.sum()), 1) for which in (self._checked.trained, self._checked.held_out)
+        ]
         scores: Floats = torch.cat(sums).cpu().double().numpy() * len(self._checked) / pixels
         return scores
 
@@ -152,13 +158,11 @@ class Learner:
         self.device.release_memory()
 
 
-def _scaling(planes: list[Floats], noise: NoiseModel) -> tuple[Scaling, float]:
-    """The network's units, and the image's contrast in them."""
+def _scaling(planes: list[Floats], noise: NoiseModel) -> Scaling:
     stride = sum(plane.size for plane in planes) // 1_000_000 | 1
     values = np.concatenate([plane[np.isfinite(plane)][::stride] for plane in planes])
     # A hot pixel should not set the scale, but in sparse counts the rare pixels are the image.
     low, high = np.quantile(values, (1e-4, 1 - 1e-4))
     values = values.clip(low, high) if high > low else values
-    centre, spread = float(values.mean()), float(values.std())
-    unit = float(np.sqrt(noise.variance(centre))) or spread or 1.0
-    return Scaling(centre, unit), max(spread / unit, 1.0)
+    centre = float(values.mean())
+    return Scaling(centre, float(np.sqrt(noise.variance(centre)) or values.std() or 1.0))

@@ -7,25 +7,31 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+# The share of white noise's variance that the blur takes out as detail.
+_DETAIL_NOISE = 41 / 64
+
 
 class Network(nn.Module):
     """A small U-Net behind a 2× pixel-unshuffle, which corrects a 3×3 blur.
 
-    Values are in units of the noise's standard deviation. The blur and the detail that it removes
-    are kept in float32, and the U-Net only says how much detail to put back and what to add. So
-    mixed precision never has to hold a bright pixel to the accuracy of its noise.
+    Values are in units of the noise's standard deviation. The blur stays in float32 and the U-Net
+    gives only the correction, so bfloat16 never has to hold a bright pixel to within its noise.
     """
 
     contrast: Tensor
+    """The image's standard deviation, which scales the U-Net's view of the blur."""
+    kept: Tensor
+    """The share of the detail lost in the blur that goes straight to the output."""
 
-    def __init__(self, widths: Sequence[int], contrast: float = 1.0) -> None:
+    def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
         self.widths = tuple(widths)
-        self.register_buffer("contrast", torch.tensor(contrast, dtype=torch.float32))
+        self.register_buffer("contrast", torch.ones(()))
+        self.register_buffer("kept", torch.zeros(()))
         self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((8, *widths)))
         self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))
         self.decoders = nn.ModuleList(_Stage(a, a) for a in widths[:-1])
-        self.head = nn.Conv2d(widths[0], 8, 3, padding=1)
+        self.head = nn.Conv2d(widths[0], 4, 3, padding=1)
 
     @property
     def stride(self) -> int:
@@ -49,22 +55,43 @@ class Network(nn.Module):
             self.head.weight.zero_()
         return self
 
+    def adapt(self, y1: Tensor, variance: float) -> "Network":
+        """Suit the fixed parts to patches whose noise has `variance`.
+
+        Where detail stands well above the noise it is kept from the start, as a Wiener filter would.
+        """
+        blurred = _blur(y1)
+        detail = y1 - blurred
+        # A hot pixel should not set a scale.
+        blurred, detail = (
+            x.clamp(*x.flatten()[: 2**22].quantile(torch.tensor([2e-4, 1 - 2e-4])))
+            for x in (blurred, detail)
+        )
+        self.contrast.fill_(max(float(blurred.std()), 1.0))
+        noise = _DETAIL_NOISE * variance
+        self.kept.fill_(1 - noise / max(float(detail.square().mean()), noise, 1e-12))
+        return self
+
     def forward(self, y1: Tensor) -> Tensor:
         """Denoise patches × 1 × rows × columns."""
         rows, columns = y1.shape[-2:]
         if rows % self.stride or columns % self.stride:
-            y1 = functional.pad(y1, (0, -columns % self.stride, 0, -rows % self.stride), "replicate")
+            y1 = functional.pad(
+                y1, (0, -columns % self.stride, 0, -rows % self.stride), "replicate"
+            )
         blurred = _blur(y1)
         detail = y1 - blurred
-        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, detail], 1), 2)
+        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
         skips = []
         for level, encoder in enumerate(self.encoders):
             x = encoder(functional.avg_pool2d(x, 2) if level else x)
             skips.append(x)
         for level in reversed(range(len(self.decoders))):
-            x = self.decoders[level](functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level])
-        kept, added = functional.pixel_shuffle(self.head(x), 2).float().chunk(2, dim=1)
-        return (blurred + kept * detail + added)[..., :rows, :columns]
+            x = self.decoders[level](
+                functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
+            )
+        correction = functional.pixel_shuffle(self.head(x), 2).float()
+        return (blurred + self.kept * detail + correction)[..., :rows, :columns]
 
 
 class _Stage(nn.Module):
@@ -74,8 +101,7 @@ class _Stage(nn.Module):
         self.second = nn.Conv2d(width, width, 3, padding=1)
 
     def forward(self, x: Tensor) -> Tensor:
-        x = self.first(x)
-        return x + torch.relu(self.second(torch.relu(x)))
+        return functional.silu(self.second(functional.silu(self.first(x))))
 
 
 def _blur(image: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from gr2r.noise import Gaussian, NoiseModel
 from gr2r.settings import Settings
 
 # Steps and Monte Carlo samples for one 512×512 plane.
-_EFFORTS = {"quick": (250, 4), "standard": (1200, 8), "best": (6000, 16)}
+_EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 32)}
 _REFERENCE_PIXELS = 512 * 512
 
 
@@ -29,7 +29,7 @@ def completed(settings: Settings, pixels: int, device: str) -> Settings:
     effort = settings.effort or "standard"
     steps, samples = _EFFORTS[effort]
     # More data rewards longer training, and little data is soon memorised.
-    scale = min(max((pixels / _REFERENCE_PIXELS) ** (1 / 3), 0.25), 2.0)
+    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, 0.25), 2.5)
     return replace(
         settings,
         effort=effort,

@@ -26,14 +26,14 @@ def crawling_cells(frames: int, side: int, seed: int = 0) -> Floats:
             shape = radius, angle, outline, 0.03 * t
             depth = np.hypot(*offsets) / _edge(np.arctan2(*offsets), *shape)
             cytoplasm = expit((1 - depth) * 50) * (1 - 0.7 * expit((0.32 - depth) * 70))
-            frame += 0.45 * cytoplasm * (1.2 - 0.6 * depth + 0.12 * grain)
+            frame += 0.9 * cytoplasm * (1.2 - 0.6 * depth + 0.12 * grain)
 
             along = np.linspace(0.33, 0.97, 3 * side)[:, None]
             theta = heading + curl[0] * along + 0.2 * curl[1] * np.sin(6 * along + 0.12 * t)
             tubes = _polar(centre, along * _edge(theta, *shape), theta)
             theta, out = bearing + speed[0] * t, (distance + speed[1] * t).clip(0.35, 0.95)
             vesicles = _polar(centre, out * _edge(theta, *shape), theta)
-            frame += gaussian_filter(_deposit(tubes, 0.7 * radius / side, frame.shape), 1.1)
+            frame += gaussian_filter(_deposit(tubes, 0.55 * radius / side, frame.shape), 1.1)
             frame += gaussian_filter(_deposit(vesicles, brightness, frame.shape), 1.6)
     return film / film.mean()
 
@@ -49,7 +49,9 @@ def stained_cells(slices: int, side: int, seed: int = 0) -> Floats:
         u = (y - centre[0]) * np.cos(angle) + (x - centre[1]) * np.sin(angle)
         v = (x - centre[1]) * np.cos(angle) - (y - centre[0]) * np.sin(angle)
         depth = np.sqrt((u**2 / 0.22 + v**2 / 0.13) / radius**2 + (2 * z / slices - 1) ** 2 / 1.2)
-        chromatin = 1 + 0.3 * _texture(shape, 1.3, rng) + 0.5 * np.exp(-(((depth - 0.95) * 12) ** 2))
+        chromatin = (
+            1 + 0.3 * _texture(shape, 1.3, rng) + 0.5 * np.exp(-(((depth - 0.95) * 12) ** 2))
+        )
         nucleoli = expit((_texture(shape, 3.5, rng) - 1.3) * 6)
         nuclei += expit((1 - depth) * 30) * chromatin.clip(0) * (1 - 0.8 * nucleoli)
         for _ in range(60):
@@ -60,7 +62,7 @@ def stained_cells(slices: int, side: int, seed: int = 0) -> Floats:
             height = rng.uniform(0.1, 0.9) * slices + np.cumsum(rng.normal(0, 0.05, steps))
             mitochondria += _deposit(np.vstack([height, path]), rng.uniform(0.6, 1.4), shape)
     channels = [gaussian_filter(nuclei, 0.8), gaussian_filter(mitochondria, (1.3, 1.3, 1.3))]
-    return np.stack([0.1 + 0.9 * channel / channel.mean() for channel in channels], axis=1)
+    return np.stack([0.2 + 0.8 * channel / channel.mean() for channel in channels], axis=1)
 
 
 def _edge(theta: Floats, radius: float, angle: float, outline: Floats, phase: float) -> Floats:

@@ -16,7 +16,9 @@ def bridged(planes: Floats, fallback: float) -> Floats:
     if not missing.any():
         return planes
     total, weight = (
-        correlate1d(correlate1d(values, _WEIGHTS, -1, mode="constant"), _WEIGHTS, -2, mode="constant")
+        correlate1d(
+            correlate1d(values, _WEIGHTS, -1, mode="constant"), _WEIGHTS, -2, mode="constant"
+        )
         for values in (np.where(missing, 0.0, planes), (~missing).astype(np.float64))
     )
     guess = np.divide(total, weight, out=np.full_like(total, fallback), where=weight > 0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import psutil
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
@@ -110,6 +111,17 @@ def as_array(image: Image) -> Image:
             f"The image is empty (shape {tuple(image.shape)}); check how it was cropped.", "image"
         )
     return image
+
+
+def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
+    """Refuse float32 results that cannot fit in memory, before any time is spent on them."""
+    needed, free = 4 * copies * math.prod(shape), psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(
+            f"The result needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
+            "work on one part of the stack at a time.",
+            "image",
+        )
 
 
 def as_stacks(images: Image, axes: str | None) -> list[Stack]:

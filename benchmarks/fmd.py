@@ -1,0 +1,49 @@
+"""Denoise FMD images, each trained alone with nothing given but the image, and print PSNR."""
+
+import argparse
+import time
+import warnings
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+import gr2r
+from data import folder, psnr, read
+
+KINDS = [
+    *("Confocal_BPAE_B", "Confocal_BPAE_G", "Confocal_BPAE_R", "Confocal_FISH", "Confocal_MICE"),
+    *("TwoPhoton_BPAE_B", "TwoPhoton_BPAE_G", "TwoPhoton_BPAE_R"),
+]
+
+
+def best_blur(noisy: np.ndarray, reference: np.ndarray) -> float:
+    """The rival to respect: a Gaussian blur whose width is tuned on the reference."""
+    widths = np.geomspace(0.3, 5, 40)
+    return max(psnr(gaussian_filter(noisy, width), reference, 255) for width in widths)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinds", nargs="*", default=KINDS)
+    parser.add_argument("--effort")
+    arguments = parser.parse_args()
+    warnings.simplefilter("always", gr2r.NoiseWarning)
+    print("| image | raw | tuned blur | GR2R | seconds |\n|---|---|---|---|---|")
+    rows = []
+    for kind in arguments.kinds:
+        noisy, reference = (read(folder("fmd") / part / f"{kind}_1.png") for part in ("raw", "gt"))
+        began = time.perf_counter()
+        result = gr2r.denoise(noisy, settings=gr2r.Settings(effort=arguments.effort))
+        seconds = time.perf_counter() - began
+        scores = psnr(noisy, reference, 255), best_blur(noisy, reference)
+        rows.append((*scores, psnr(result, reference, 255), seconds))
+        show(kind, rows[-1])
+    show("mean", np.mean(rows, axis=0))
+
+
+def show(name: str, row: tuple[float, ...]) -> None:
+    print("| {} | {:.2f} | {:.2f} | {:.2f} | {:.0f} |".format(name, *row), flush=True)
+
+
+if __name__ == "__main__":
+    main()

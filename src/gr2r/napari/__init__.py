@@ -1,0 +1,1 @@
+"""The docks, their worker, layers and sample data. Qt lives here."""

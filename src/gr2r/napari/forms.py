@@ -1,0 +1,147 @@
+"""The small parts that the docks are made of."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import MISSING, asdict, fields
+from typing import Literal, TypeAlias
+
+from qtpy.QtCore import QEvent, Qt, Signal
+from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QLineEdit, QSpinBox, QWidget
+
+from gr2r.errors import InputError
+from gr2r.noise import MODELS, NoiseModel
+from gr2r.noise.notation import from_record
+
+Tone: TypeAlias = Literal["plain", "warning", "error"]
+# Readable on both the dark and the light theme.
+_STYLES = {
+    "plain": "font-size: 11px;",
+    "warning": "border-left: 3px solid #e3a008; border-radius: 0; padding-left: 4px;",
+    "error": "border-left: 3px solid #e5484d; border-radius: 0; padding-left: 4px;",
+}
+
+
+class Note(QLabel):
+    """A line of plain text that wraps, and takes no room while it is empty."""
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        # Without this, one long file name would widen the dock.
+        self.setMinimumWidth(1)
+        self.tone: Tone = "plain"
+        self._ready = False
+        self.say(text)
+
+    def say(self, text: str, tone: Tone = "plain") -> None:
+        self.setText(text)
+        if tone != self.tone or not self._ready:
+            self.setStyleSheet(_STYLES[tone])
+        self.tone, self._ready = tone, True
+        # Showing a widget that has no parent yet would open it as a window.
+        if not text or self.parent():
+            self.setVisible(bool(text))
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Show any bad input that the block meets, and let the error go on."""
+        try:
+            yield
+        except InputError as error:
+            self.say(str(error), "error")
+            raise
+
+
+class Form(QWidget):
+    """Rows of labelled fields."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows = QFormLayout(self)
+        self.rows.setContentsMargins(0, 0, 0, 0)
+        self.rows.setVerticalSpacing(3)
+        self.rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def add(self, title: str, field: QWidget, tip: str) -> None:
+        label = QLabel(title)
+        label.setFixedWidth(84)
+        for widget in (label, field):
+            # Markup makes Qt wrap a long tooltip.
+            widget.setToolTip(f"<p>{tip}</p>")
+        if isinstance(field, QComboBox):
+            narrow(field)
+        self.rows.addRow(label, field)
+
+
+class Count(QSpinBox):
+    """A whole number, or "auto"."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self.setRange(0, most)
+        self.setSpecialValueText("auto")
+
+    def chosen(self) -> int | None:
+        return self.value() or None
+
+
+class ParameterForm(Form):
+    """A field for each parameter of a noise model."""
+
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.model: type[NoiseModel] | None = None
+        self.fields: dict[str, QLineEdit] = {}
+        self._shown: dict[str, tuple[str, float]] = {}
+
+    def lay_out(self, model: type[NoiseModel] | None) -> None:
+        while self.rows.rowCount():
+            self.rows.removeRow(0)
+        self.model, self.fields, self._shown = model, {}, {}
+        for parameter in fields(model) if model else ():
+            field = QLineEdit("" if parameter.default is MISSING else f"{parameter.default:g}")
+            field.textEdited.connect(self.edited)
+            self.fields[parameter.name] = field
+            title = parameter.name.replace("_", " ").capitalize()
+            self.add(title, field, parameter.metadata["meaning"])
+
+    def fill(self, noise: NoiseModel) -> None:
+        if type(noise) is not self.model:
+            self.lay_out(type(noise))
+        for name, value in asdict(noise).items():
+            self._shown[name] = f"{value:.5g}", value
+            self.fields[name].setText(self._shown[name][0])
+
+    def noise(self) -> NoiseModel:
+        assert self.model is not None
+        record: dict[str, object] = {"model": self.model.name}
+        for name, field in self.fields.items():
+            text, value = self._shown.get(name, (None, None))
+            # A number that was not touched keeps the digits that the field does not show.
+            record[name] = value if field.text() == text else field.text()
+        return from_record(record)
+
+
+def add_models(menu: QComboBox, models: list[type[NoiseModel]]) -> None:
+    for model in models:
+        menu.addItem(model.__name__, model.name)
+        menu.setItemData(menu.count() - 1, model.detectors, Qt.ItemDataRole.ToolTipRole)
+
+
+def chosen_model(menu: QComboBox) -> type[NoiseModel] | None:
+    return MODELS.get(menu.currentData())
+
+
+def narrow(menu: QComboBox) -> None:
+    """Keep a long entry from widening the dock."""
+    menu.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    menu.setMinimumContentsLength(8)
+
+
+def was_removed(widget: QWidget, event: QEvent | None) -> bool:
+    """Closing a dock sends its widget no closeEvent; it only loses its parent."""
+    return event is not None and event.type() == QEvent.Type.ParentChange and not widget.parent()

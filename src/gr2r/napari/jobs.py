@@ -1,0 +1,164 @@
+"""What the Denoise dock does in the background, as generators of records. No Qt, no layers."""
+
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.calibration.measure import NoiseRequest, calibrate_stacks
+from gr2r.errors import InputError
+from gr2r.napari.worker import Job
+from gr2r.settings import Settings
+from gr2r.stacks.stack import Stack, Window, check_room
+from gr2r.stacks.tiles import extent, whole
+
+if TYPE_CHECKING:
+    from gr2r.denoiser.model import Denoiser
+    from gr2r.denoiser.training import Training
+
+_PREVIEW_SECONDS = 0.7
+
+
+@dataclass(frozen=True)
+class View:
+    """The part of the stack that is on the screen."""
+
+    point: tuple[int, ...]
+    window: Window
+
+
+@dataclass
+class Controls:
+    """What the dock tells a job while it runs."""
+
+    view: View | None = None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True)
+class Status:
+    activity: str
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class Checked:
+    step: int
+    steps: int
+    trained: float
+    held_out: float
+
+
+@dataclass(frozen=True)
+class Preview:
+    pixels: NDArray[np.float32]
+    """With all the stack's axes."""
+    origin: tuple[int, ...]
+    heavy = True
+
+
+@dataclass(frozen=True)
+class Learnt:
+    denoiser: "Denoiser"
+    summary: str
+
+
+@dataclass(frozen=True)
+class Finished:
+    mean: NDArray[np.float32]
+    spread: NDArray[np.float32] | None
+    axes: str
+    summary: str
+    warnings: tuple[str, ...]
+    heavy = True
+
+
+def measure(stack: Stack, noise: NoiseRequest) -> Job:
+    yield calibrate_stacks([stack], noise)
+
+
+def denoise(
+    stack: Stack, noise: NoiseRequest, settings: Settings, spread: bool, controls: Controls
+) -> Job:
+    """Train, then apply. Stopping the training still applies what it has learnt."""
+    yield Status("Starting…")
+    _load_torch()
+    from gr2r.denoiser.model import summary_of
+    from gr2r.denoiser.training import Training
+
+    check_room(stack.shape)
+    training = Training([stack], noise, settings)
+    yield training.calibration
+    if not training.learners:
+        raise InputError("There is no noise to remove; choose another layer or noise model.")
+    due, step = 0.0, 0
+    for progress in training:
+        step = progress.step
+        if controls.stop.is_set():
+            break
+        yield Status(f"Training on {training.device.description}", step / progress.steps)
+        if checks := progress.checks.values():
+            means = np.mean([(check.trained, check.held_out) for check in checks], axis=0)
+            yield Checked(step, progress.steps, *means)
+        if (view := controls.view) and (began := time.monotonic()) >= due:
+            yield _preview(training, stack, view)
+            # On a slow computer, previews come less often and never take over.
+            due = time.monotonic() + max(_PREVIEW_SECONDS, 8 * (time.monotonic() - began))
+    if step == 0:
+        return
+    controls.stop.clear()
+    denoiser = training.denoiser()
+    yield Learnt(denoiser, summary_of(denoiser))
+    yield from apply(denoiser, stack, denoiser.settings, spread, controls)
+
+
+def apply(
+    denoiser: "Denoiser", stack: Stack, wishes: Settings, spread: bool, controls: Controls
+) -> Job:
+    from gr2r.denoiser.model import prediction_of, summary_of
+
+    prediction = prediction_of(denoiser, stack, wishes, spread=spread)
+    passes = f"{prediction.samples} passes on {prediction.device.description}"
+    for share in prediction:
+        if controls.stop.is_set():
+            return
+        yield Status(f"Averaging {passes}", share)
+    summary = f"{summary_of(denoiser)}, {passes}"
+    warnings = denoiser.warnings + prediction.warnings
+    yield Finished(prediction.mean, prediction.spread, stack.axes, summary, warnings)
+
+
+def load(path: Path) -> Job:
+    yield Status("Loading the model…")
+    _load_torch()
+    from gr2r.denoiser import model
+
+    denoiser = model.load(path)
+    yield Learnt(denoiser, model.summary_of(denoiser))
+
+
+def _preview(training: "Training", stack: Stack, view: View) -> Preview:
+    (rows, columns), (top, left) = extent(view.window), (span.start for span in view.window)
+    lengths, starts = {"C": stack.channels, "Y": rows, "X": columns}, {"C": 0, "Y": top, "X": left}
+    shown = Stack(np.empty([lengths.get(axis, 1) for axis in stack.axes], np.float32), stack.axes)
+    for channel in range(stack.channels):
+        pixels = training.preview(stack, channel, stack.plane_at(view.point), view.window)
+        shown.write(channel, 0, whole(pixels.shape), pixels)
+    origin = tuple(starts.get(axis, at) for axis, at in zip(stack.axes, view.point, strict=True))
+    return Preview(shown.data, origin)
+
+
+def _load_torch() -> None:
+    try:
+        import_module("torch")
+    except OSError as error:
+        remedy = "reinstall it"
+        if sys.platform == "win32":  # WinError 1114
+            remedy = "on Windows it can clash with Qt, so run `import torch` before starting napari"
+        raise InputError(f"torch could not be loaded ({error}); {remedy}.") from error

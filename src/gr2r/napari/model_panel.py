@@ -1,0 +1,59 @@
+"""The models that this dock has trained or loaded."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qtpy.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QPushButton
+
+from gr2r.napari.forms import Form
+
+if TYPE_CHECKING:
+    from gr2r.denoiser.model import Denoiser
+
+_FILTER = "GR2R models (*.gr2r);;All files (*)"
+
+
+class ModelPanel(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.menu = QComboBox()
+        self.menu.setPlaceholderText("none yet")
+        self.add("Model", self.menu, "Every model trained or loaded since this dock was opened.")
+        self.apply, self.save = QPushButton("Apply again"), QPushButton("Save…")
+        self.load = QPushButton("Load…")
+        self.apply.setToolTip(
+            "<p>Denoise the layer chosen at the top with this model and the current number of "
+            "samples, without training. The layer must come from the same detector settings.</p>"
+        )
+        self.save.setToolTip("<p>Keep this model, for more data from the same detector.</p>")
+        self.load.setToolTip("<p>Open a saved model.</p>")
+        buttons = QHBoxLayout()
+        for button in (self.apply, self.save, self.load):
+            buttons.addWidget(button)
+        self.rows.addRow(buttons)
+        self.denoisers: list[Denoiser] = []
+        self.apply.setEnabled(False)
+        self.save.setEnabled(False)
+
+    @property
+    def denoiser(self) -> "Denoiser":
+        return self.denoisers[self.menu.currentIndex()]
+
+    def keep(self, denoiser: "Denoiser", name: str) -> None:
+        self.denoisers.append(denoiser)
+        self.menu.addItem(f"{len(self.denoisers)}: {name}")
+        self.menu.setCurrentIndex(len(self.denoisers) - 1)
+        self.apply.setEnabled(True)
+        self.save.setEnabled(True)
+
+    def ask_where_to_save(self) -> Path | None:
+        name, _ = QFileDialog.getSaveFileName(self, "Save the model", "model.gr2r", _FILTER)
+        if not name:
+            return None
+        # The dialog asked before replacing the name that was typed, but not this longer one.
+        completed = Path(name + ".gr2r")
+        return Path(name) if Path(name).suffix or completed.exists() else completed
+
+    def ask_what_to_load(self) -> Path | None:
+        name, _ = QFileDialog.getOpenFileName(self, "Load a model", "", _FILTER)
+        return Path(name) if name else None

@@ -1,0 +1,80 @@
+"""The progress bar, the time left and the learning curve."""
+
+import time
+
+import pyqtgraph
+from qtpy.QtWidgets import QProgressBar
+
+from gr2r.napari.forms import Form, Note
+from gr2r.napari.jobs import Checked, Status
+
+_INK = "#8a929c"
+_CURVE_TIP = (
+    "<p>The change in error since training began, as a share of the noise's variance. Held-out "
+    "pixels are never trained on: if their curve turns upwards the network has begun to memorise "
+    "noise, and the earlier weights are kept.</p>"
+)
+
+
+class ProgressPanel(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.bar, self.status = QProgressBar(), Note()
+        self.bar.setTextVisible(False)
+        self.bar.setFixedHeight(8)
+        self.plot = pyqtgraph.PlotWidget(background=None, enableMenu=False)
+        self.plot.setFixedHeight(120)
+        self.plot.setStyleSheet("QGraphicsView { background: transparent; border: none; }")
+        self.plot.setToolTip(_CURVE_TIP)
+        self.plot.setMouseEnabled(x=False, y=False)
+        self.plot.hideButtons()
+        for side, title in (("left", "error change"), ("bottom", "step")):
+            axis = self.plot.getAxis(side)
+            axis.enableAutoSIPrefix(False)
+            axis.setPen(_INK)
+            axis.setTextPen(_INK)
+            axis.setLabel(title)
+        self.plot.addLegend(offset=(-1, 1), labelTextColor=_INK, verticalSpacing=-8)
+        self._trained = self.plot.plot(pen=pyqtgraph.mkPen(_INK), name="trained", antialias=True)
+        pen = pyqtgraph.mkPen("#2f9bf0", width=2)
+        self._held_out = self.plot.plot(pen=pen, name="held out", antialias=True)
+        for part in (self.bar, self.status, self.plot):
+            self.rows.addRow(part)
+        self.bar.hide()
+        self.plot.hide()
+        self.checks: list[Checked] = []
+        self._began = ("", 0.0, 0.0)
+
+    def show_status(self, status: Status) -> None:
+        self.bar.show()
+        self.bar.setRange(0, 0 if status.share is None else 1000)
+        if not status.share:
+            self.bar.setValue(0)
+            self.status.say(status.activity)
+            return
+        self.bar.setValue(round(1000 * status.share))
+        # Timed from the first real step, which comes after the one-off costs.
+        if self._began[0] != status.activity:
+            self._began = status.activity, time.monotonic(), status.share
+        spent, done = time.monotonic() - self._began[1], status.share - self._began[2]
+        left = _duration(spent / done * (1 - status.share)) if spent > 0.5 and done > 0 else ""
+        self.status.say(f"{status.activity}: {left} left" if left else status.activity)
+
+    def show_check(self, check: Checked) -> None:
+        self.checks = [*self.checks, check] if check.step else [check]
+        steps = [each.step for each in self.checks]
+        self._trained.setData(steps, [each.trained for each in self.checks])
+        self._held_out.setData(steps, [each.held_out for each in self.checks])
+        self.plot.setXRange(0, check.steps, padding=0.04)
+        self.plot.show()
+
+    def rest(self) -> None:
+        self._began = ("", 0.0, 0.0)
+        self.bar.hide()
+        self.status.say("")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

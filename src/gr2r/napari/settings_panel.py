@@ -1,0 +1,96 @@
+"""α, effort, Monte Carlo samples, and the advanced choices."""
+
+from contextlib import suppress
+
+from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox
+from superqt import QCollapsible
+
+from gr2r.errors import InputError
+from gr2r.napari.forms import Count, Form, Note
+from gr2r.noise.notation import number
+from gr2r.settings import EFFORTS, Settings, checked_alpha
+
+_TRADE = "Low α: a cleaner input. High α: a cleaner target."
+_TIPS = {
+    "alpha": "Each pixel's photons are split at random. This share becomes the target, and the "
+    "network learns to predict it from the rest. Leave it on auto unless you have a reason.",
+    "effort": "How long to learn: quick for a look, standard for most work, best for a figure.",
+    "samples": "J: the result is the mean of this many passes, each on a new split of the photons. "
+    "More is smoother and slower; beyond 8 it changes little.",
+    "loss": "Squared error cares most about bright structures. Likelihood gives dim regions more "
+    "weight.",
+    "steps": "Training steps for each channel, in place of the number that the effort implies.",
+    "seed": "The same seed, settings and device give the same result.",
+    "device": "Where to compute. Auto takes a GPU if torch can use one. CUDA is for NVIDIA cards, "
+    "MPS for Apple's chips.",
+    "spread": "Also add a layer with the standard deviation of the passes. It shows where the "
+    "result is sensitive to noise; it is not an error bar.",
+}
+
+
+class SettingsPanel(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.alpha, self.alpha_note = QLineEdit(), Note(_TRADE)
+        self.alpha.setPlaceholderText("auto")
+        self.effort, self.loss, self.device = QComboBox(), QComboBox(), QComboBox()
+        self.effort.addItems(EFFORTS)
+        self.effort.setCurrentText("standard")
+        for text, loss in (("auto", None), ("squared error", "mse"), ("likelihood", "nll")):
+            self.loss.addItem(text, loss)
+        self.device.addItems(["auto", "cpu", "cuda", "mps"])
+        self.samples, self.steps, self.seed = Count(1024), Count(10_000_000), QSpinBox()
+        self.seed.setMaximum(2**31 - 1)
+        self.spread = QCheckBox("sensitivity to noise")
+        self.advanced_note = Note()
+
+        self.add("α", self.alpha, _TIPS["alpha"])
+        self.rows.addRow(self.alpha_note)
+        self.add("Effort", self.effort, _TIPS["effort"])
+        self.add("Samples (J)", self.samples, _TIPS["samples"])
+        inside = Form()
+        for name in ("loss", "steps", "seed", "device"):
+            inside.add(name.capitalize(), getattr(self, name), _TIPS[name])
+        inside.add("Extra layer", self.spread, _TIPS["spread"])
+        inside.rows.addRow(self.advanced_note)
+        self.advanced = QCollapsible("Advanced")
+        self.advanced.addWidget(inside)
+        for frame in (self.advanced, self.advanced.content()):
+            if layout := frame.layout():
+                layout.setContentsMargins(0, 2, 0, 0)
+        self.rows.addRow(self.advanced)
+        self.alpha.textChanged.connect(self._check_alpha)
+
+    def settings(self) -> Settings:
+        self.advanced_note.say("")
+        if self.spread.isChecked() and self.samples.value() == 1:
+            error = InputError("The sensitivity layer needs 2 samples or more.", "samples")
+            self.object_to(error)
+            raise error
+        return Settings(
+            alpha=self._alpha(),
+            loss=self.loss.currentData(),
+            effort=self.effort.currentText(),
+            steps=self.steps.chosen(),
+            samples=self.samples.chosen(),
+            seed=self.seed.value(),
+            device=self.device.currentText(),
+        )
+
+    def object_to(self, error: InputError) -> None:
+        if error.field == "alpha":
+            self.alpha_note.say(str(error), "error")
+        else:
+            self.advanced_note.say(str(error), "error")
+            self.advanced.expand(animate=False)
+
+    def _alpha(self) -> float | None:
+        text = self.alpha.text().strip().lower()
+        with self.alpha_note.reporting():
+            alpha = None if text in ("", "auto") else checked_alpha(number(text, "alpha"))
+        self.alpha_note.say(_TRADE)
+        return alpha
+
+    def _check_alpha(self) -> None:
+        with suppress(InputError):
+            self._alpha()

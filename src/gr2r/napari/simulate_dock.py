@@ -1,0 +1,96 @@
+"""The Simulate dock: known noise on a clean layer."""
+
+from contextlib import suppress
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QComboBox, QLineEdit, QPushButton, QSpinBox
+
+from gr2r.errors import InputError
+from gr2r.napari.forms import Form, Note, ParameterForm, add_models, chosen_model, was_removed
+from gr2r.napari.layer_menu import LayerMenu
+from gr2r.napari.layers import axes_of, finest, layer_like
+from gr2r.napari.worker import Job, Worker
+from gr2r.noise import MODELS, Noiseless, NoiseModel
+from gr2r.noise.notation import number, to_text
+from gr2r.simulation.exposure import Exposure, expose
+
+_PEAK_TIP = (
+    "Rescale the layer so that its brightest pixel is this many grey levels above the offset; with "
+    "a gain of 1, that is photons. The rescaled truth is added too. Leave it empty to keep the "
+    "layer's own values."
+)
+
+
+class SimulateDock(Form):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self.layers = LayerMenu(napari_viewer, follows=(None,))
+        self.menu, self.parameters = QComboBox(), ParameterForm()
+        self.peak, self.seed = QLineEdit(), QSpinBox()
+        self.button, self.note = QPushButton("Add noise"), Note()
+        self.peak.setPlaceholderText("as it is")
+        self.seed.setMaximum(2**31 - 1)
+        add_models(self.menu, [model for model in MODELS.values() if model is not Noiseless])
+
+        self.rows.setContentsMargins(6, 6, 6, 6)
+        self.add("Clean layer", self.layers.native, "An image with little noise of its own.")
+        self.add("Noise", self.menu, "The detector to imitate.")
+        self.rows.addRow(self.parameters)
+        self.add("Peak signal", self.peak, _PEAK_TIP)
+        self.add("Seed", self.seed, "The same seed gives the same noise.")
+        self.rows.addRow(self.button)
+        self.rows.addRow(self.note)
+
+        self._worker = Worker(self, self._receive, lambda: self.setEnabled(True))
+        self._asked: tuple[Image, NoiseModel] | None = None
+        self.menu.currentIndexChanged.connect(self._lay_out_parameters)
+        self.button.clicked.connect(self._simulate)
+        self._lay_out_parameters()
+
+    def changeEvent(self, event: QEvent | None) -> None:
+        if was_removed(self, event):
+            self._worker.abandon()
+            self.layers.detach()
+        super().changeEvent(event)
+
+    def _lay_out_parameters(self) -> None:
+        model = chosen_model(self.menu)
+        self.parameters.lay_out(model)
+        self.note.say(model.detectors if model else "")
+
+    def _simulate(self) -> None:
+        with suppress(InputError), self.note.reporting():
+            if (layer := self.layers.value) is None:
+                raise InputError("Open a clean image first.")
+            noise, seed, data = self.parameters.noise(), self.seed.value(), finest(layer)
+            peak = number(self.peak.text(), "peak") if self.peak.text().strip() else None
+
+            def job() -> Job:
+                yield expose(data, noise, peak, np.random.default_rng(seed))
+
+            self._asked = layer, noise
+            self.setEnabled(False)
+            self._worker.start(job())
+
+    def _receive(self, record: object) -> None:
+        if not isinstance(record, Exposure) or self._asked is None:
+            self.note.say(str(record), "error")
+            return
+        source, noise = self._asked
+        axes, origin = axes_of(source)
+        known = None if origin == "assumed" else axes
+        look = {"contrast_limits": record.display_range}
+        if record.truth is not None:
+            name = f"{source.name} truth"
+            self._viewer.add_layer(
+                layer_like(source, record.truth, name, "truth", known, None, **look)
+            )
+        name = f"{source.name} noisy"
+        self._viewer.add_layer(
+            layer_like(source, record.noisy, name, "simulated", known, None, **look)
+        )
+        self.note.say(f"Added {to_text(noise)}.")

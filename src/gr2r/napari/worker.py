@@ -1,0 +1,75 @@
+"""Running a job off the GUI thread.
+
+This is a plain thread and a queue. napari's workers swap the process-wide warning filters while
+they run, which goes wrong when two overlap, and they swallow torch's RuntimeErrors.
+"""
+
+import threading
+from collections.abc import Callable, Generator
+from contextlib import closing
+from queue import SimpleQueue
+from typing import TypeAlias
+
+from qtpy.QtCore import QObject, QTimer
+
+Job: TypeAlias = Generator[object, None, None]
+THREAD_NAME = "gr2r-worker"
+_END = object()
+
+
+class Worker(QObject):
+    """Hands each record that a job yields, or its exception, to `receive` on the GUI thread."""
+
+    def __init__(
+        self, parent: QObject, receive: Callable[[object], None], finish: Callable[[], None]
+    ) -> None:
+        super().__init__(parent)
+        self._receive, self._finish = receive, finish
+        self._records: SimpleQueue[object] = SimpleQueue()
+        self._unwanted = threading.Event()
+        self._timer = QTimer(self)
+        self._timer.setInterval(40)
+        self._timer.timeout.connect(self._deliver)
+
+    @property
+    def busy(self) -> bool:
+        return self._timer.isActive()
+
+    def start(self, job: Job) -> None:
+        """Run `job`, abandoning any earlier one."""
+        self.abandon()
+        self._records, self._unwanted = SimpleQueue(), threading.Event()
+        unwanted = self._unwanted
+        self.destroyed.connect(lambda: unwanted.set())
+        threading.Thread(target=_run, args=(job, self._records, unwanted), name=THREAD_NAME).start()
+        self._timer.start()
+
+    def abandon(self) -> None:
+        """End the job at its next record, and deliver nothing more."""
+        self._unwanted.set()
+        self._timer.stop()
+
+    def _deliver(self) -> None:
+        while self.busy and not self._records.empty():
+            record = self._records.get()
+            if record is _END:
+                self._timer.stop()
+                self._finish()
+            else:
+                self._receive(record)
+                # Some records add a layer; let the window repaint before the next.
+                if getattr(record, "heavy", False):
+                    return
+
+
+def _run(job: Job, records: SimpleQueue[object], unwanted: threading.Event) -> None:
+    try:
+        with closing(job):
+            for record in job:
+                if unwanted.is_set() or not threading.main_thread().is_alive():
+                    return
+                records.put(record)
+    except Exception as error:
+        records.put(error)
+    finally:
+        records.put(_END)
