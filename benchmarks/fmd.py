@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import gr2r
+
 from data import folder, psnr, read
 
 KINDS = [

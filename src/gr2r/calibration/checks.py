@@ -24,7 +24,7 @@ def doubts(survey: Survey, noise: NoiseModel) -> Iterator[str]:
     if not points.white:
         yield (
             "Neighbouring pixels seem to share their noise, as after resampling, smoothing or "
-            "demosaicing, so much of it will remain; use the raw data, or bin it 2×2."
+            "demosaicing, or there is hardly any, so little will change; use the raw data."
         )
         return
     ratio = noise.variance(points.mean) / points.variance

@@ -26,7 +26,7 @@ def fit_noise(survey: Survey, model: type[NoiseModel] | None) -> tuple[NoiseMode
             "noise",
         )
     if model in (None, Poisson, Camera) and (counts := photon_counts(survey)):
-        noise = Camera(counts.gain, counts.offset, 0) if model is Camera else counts
+        noise: NoiseModel = Camera(counts.gain, counts.offset, 0) if model is Camera else counts
         return noise, "whole photon counts"
     model = model or _best_model(survey, points)
     if model not in _FITS:
@@ -71,6 +71,8 @@ def _skewed_like_speckle(survey: Survey, points: Points) -> bool:
 
 
 def _gaussian(survey: Survey, points: Points) -> Gaussian:
+    if _rises(line := _line(points)):  # the user's choice: the best that one number can do
+        return Gaussian(np.sqrt(np.average(np.maximum(line.fitted, 0), weights=points.blocks)))
     return Gaussian(np.sqrt(fit_curve(points, np.ones_like(points.mean)).coefficients[0]))
 
 

@@ -17,6 +17,8 @@ _MODEL_ERROR = 0.015
 class Points:
     """One entry for each bin of brightness, from dark to bright."""
 
+    blocks: Floats
+    """How many blocks the bin holds."""
     mean: Floats
     variance: Floats
     square: Floats
@@ -29,13 +31,13 @@ class Points:
     @property
     def white(self) -> bool:
         """Whether neighbouring pixels have independent noise, as far as the flattest bins tell."""
-        return bool(np.quantile(self.colour, 0.25) < 1.8)
+        return bool(np.quantile(self.colour, 0.1) < 1.8)
 
 
 def points_of(blocks: Blocks) -> Points:
     blocks = blocks[np.argsort(blocks.mean, kind="stable")]
     rows = [_point(blocks[members]) for members in _bins(blocks)]
-    return Points(*np.array([row for row in rows if row]).reshape(-1, 5).T)
+    return Points(*np.array([row for row in rows if row]).reshape(-1, 6).T)
 
 
 def _bins(blocks: Blocks) -> list[slice]:
@@ -52,6 +54,7 @@ def _bins(blocks: Blocks) -> list[slice]:
 
 
 def _point(blocks: Blocks) -> tuple[float, ...] | None:
+    count = len(blocks)
     # Choosing blocks by their own power would choose low noise too, so go by the neighbours'.
     if len(blocks) >= 2 * _FEWEST_IN_A_BIN:
         keep = max(_FEWEST_IN_A_BIN, len(blocks) // 3)
@@ -70,4 +73,4 @@ def _point(blocks: Blocks) -> tuple[float, ...] | None:
     # The more structure is left in a bin, the less it is believed.
     leak = 0.15 * max(colour - 1, 0)
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
-    return float(blocks.mean.mean()), variance, float(blocks.square.mean()), error, colour
+    return count, float(blocks.mean.mean()), variance, float(blocks.square.mean()), error, colour

@@ -40,7 +40,7 @@ def survey_of(stacks: list[Stack], channel: int) -> Survey:
     ceiling = values[-1] if saturated else np.inf
     values = values[np.linspace(0, values.size - 1, min(values.size, _MOST_VALUES)).astype(int)]
 
-    pairs = [part for part in parts if len(part) == 2 and not np.array_equal(*part, equal_nan=True)]
+    pairs = [part for part in parts if len(part) == 2 and (np.abs(part[0] - part[1]) > 0).any()]
     single = blocks.Blocks.joined([blocks.of_planes(part) for part in parts])
     paired = blocks.Blocks.joined([blocks.of_differences(pair) for pair in pairs])
     # Structure can only add power, so differences are better unless the planes are unrelated.

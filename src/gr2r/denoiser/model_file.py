@@ -60,6 +60,7 @@ def read_model(path: Path) -> Model:
         raise InputError(f"There is no model file at {path}; check the path.", "model")
     try:
         with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as arrays:
+            assert arrays.zip is not None
             if sum(member.file_size for member in arrays.zip.infolist()) > _MOST_BYTES:
                 raise ValueError("too large")
             header = json.loads(arrays["header"].tobytes())

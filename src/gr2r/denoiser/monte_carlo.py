@@ -80,4 +80,5 @@ class MonteCarlo:
         # Always float32: with fewer bits, the rounding would depend on the tiles.
         with torch.no_grad():
             f = scaling.outward(self._network(self._device.send(x)))[0]
-        return np.rot90(f, -turns)[:, ::flip][:rows, :columns]
+        upright: Floats = np.rot90(f, -turns)[:, ::flip]
+        return upright[:rows, :columns]

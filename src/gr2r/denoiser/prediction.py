@@ -42,7 +42,7 @@ class Prediction:
             raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
         self.stack, self.device, self.samples, self._tile = stack, device, samples, tile
         self._passes = [
-            trained and MonteCarlo(trained, device, samples, seed) for trained in channels
+            MonteCarlo(each, device, samples, seed) if each else None for each in channels
         ]
         check_room(stack.shape, copies=2 if spread else 1)
         self.mean = np.empty(stack.shape, np.float32)

@@ -75,7 +75,7 @@ def choose_device(wanted: str | None) -> Device:
 
 def cpu(note: str = "") -> Device:
     # Emulated bfloat16 is slower than float32, and older torch cannot say which it would be.
-    features = getattr(torch.cpu, "get_capabilities", dict)()
+    features: dict[str, object] = getattr(torch.cpu, "get_capabilities", dict)()
     native = any(features.get(flag) for flag in ("avx512_bf16", "amx_bf16"))
     return Device("cpu", "CPU", native, note)
 

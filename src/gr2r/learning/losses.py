@@ -22,7 +22,7 @@ class Scaling:
     unit: float
 
     def inward(self, y: Floats) -> Tensor:
-        """Planes as the network takes them. The arithmetic is in float64, so offsets cost nothing."""
+        """Planes as the network takes them. Scaled in float64, so offsets cost nothing."""
         return torch.from_numpy(((y - self.centre) / self.unit).astype(np.float32))[:, None]
 
     def outward(self, f: Tensor) -> Floats:

@@ -58,7 +58,7 @@ class Network(nn.Module):
     def adapt(self, y1: Tensor, variance: float) -> "Network":
         """Suit the fixed parts to patches whose noise has `variance`.
 
-        Where detail stands well above the noise it is kept from the start, as a Wiener filter would.
+        Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
         """
         blurred = _blur(y1)
         detail = y1 - blurred

@@ -101,7 +101,7 @@ class DenoiseDock(QScrollArea):
             assert self.source.layer is not None
             self.noise.halt()
             self._model_name = self.source.layer.name
-            self._preview = LivePreview(self._viewer, self.source.layer, stack)
+            self._preview = LivePreview(self._viewer, self, self.source.layer, stack)
             self._controls = jobs.Controls(self._preview.view())
             self._start(jobs.denoise(stack, noise, settings, spread, self._controls))
 
@@ -140,7 +140,7 @@ class DenoiseDock(QScrollArea):
             case jobs.Preview() if self._preview:
                 self._preview.show(record)
                 self._controls.view = self._preview.view()
-            case Calibration() if self.source.layer is self._layer:
+            case Calibration() if self.source.layer == self._layer:
                 self.noise.receive(record)
             case jobs.Learnt():
                 self.models.keep(record.denoiser, self._model_name)

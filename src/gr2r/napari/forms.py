@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from dataclasses import MISSING, asdict, fields
 from typing import Literal, TypeAlias
 
-from qtpy.QtCore import QEvent, Qt, Signal
+from psygnal import Signal
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QLineEdit, QSpinBox, QWidget
 
 from gr2r.errors import InputError
@@ -104,7 +105,7 @@ class ParameterForm(Form):
         self.model, self.fields, self._shown = model, {}, {}
         for parameter in fields(model) if model else ():
             field = QLineEdit("" if parameter.default is MISSING else f"{parameter.default:g}")
-            field.textEdited.connect(self.edited)
+            field.textEdited.connect(self._announce)
             self.fields[parameter.name] = field
             title = parameter.name.replace("_", " ").capitalize()
             self.add(title, field, parameter.metadata["meaning"])
@@ -124,6 +125,9 @@ class ParameterForm(Form):
             # A number that was not touched keeps the digits that the field does not show.
             record[name] = value if field.text() == text else field.text()
         return from_record(record)
+
+    def _announce(self) -> None:
+        self.edited.emit()
 
 
 def add_models(menu: QComboBox, models: list[type[NoiseModel]]) -> None:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
     from gr2r.denoiser.training import Training
 
-_PREVIEW_SECONDS = 0.7
+_PREVIEW_SECONDS = 1.2
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,10 @@ def denoise(
             means = np.mean([(check.trained, check.held_out) for check in checks], axis=0)
             yield Checked(step, progress.steps, *means)
         if (view := controls.view) and (began := time.monotonic()) >= due:
-            yield _preview(training, stack, view)
+            preview = _preview(training, stack, view)
             # On a slow computer, previews come less often and never take over.
             due = time.monotonic() + max(_PREVIEW_SECONDS, 8 * (time.monotonic() - began))
+            yield preview
     if step == 0:
         return
     controls.stop.clear()

@@ -41,7 +41,8 @@ class LayerMenu(ComboBox):
             self.reset_choices()
             if event.type == "inserted" and self.enabled and self._suits(event.value):
                 self.value = event.value
-            elif any(before is layer for layer in self.choices):
+            elif before in self.choices:
                 self.value = before
-        if self.value is not before:
+        # napari hands plugins a new proxy of a layer each time, so `is` would not do.
+        if self.value != before:
             self.changed.emit(self.value)

@@ -3,6 +3,7 @@
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
+from qtpy.QtWidgets import QWidget
 
 from gr2r.napari.jobs import Preview, View
 from gr2r.napari.layers import layer_like, translation
@@ -13,9 +14,11 @@ _LARGEST = (768, 768)
 
 
 class LivePreview:
-    def __init__(self, viewer: Viewer, source: Image, stack: Stack) -> None:
+    def __init__(self, viewer: Viewer, dock: QWidget, source: Image, stack: Stack) -> None:
         self._viewer, self._source, self._stack = viewer, source, stack
+        self._dock = dock
         self._layer: Image | None = None
+        viewer.layers.events.removing.connect(self._activate_canvas)
 
     def view(self) -> View | None:
         """Where the user is looking; None once they have deleted the preview or its source."""
@@ -25,8 +28,9 @@ class LivePreview:
         ):
             return None
         world = list(viewer.dims.point)
+        camera = getattr(viewer, "scene", viewer).camera  # it moved in napari 0.9
         displayed = viewer.dims.displayed
-        for axis, centre in zip(displayed, viewer.camera.center[-len(displayed) :], strict=True):
+        for axis, centre in zip(displayed, camera.center[-len(displayed) :], strict=True):
             world[axis] = centre
         point = np.zeros(len(stack.shape))
         point[: self._source.ndim] = self._source.world_to_data(world)
@@ -58,3 +62,16 @@ class LivePreview:
     def remove(self) -> None:
         if self._layer is not None and self._layer in self._viewer.layers:
             self._viewer.layers.remove(self._layer)
+        self._viewer.layers.events.removing.disconnect(self._activate_canvas)
+
+    def _activate_canvas(self) -> None:
+        """napari 0.9 crashes if removing a layer leaves a one-plane layer to be drawn anew.
+
+        It runs the canvas's OpenGL commands in whichever context happens to be current.
+        """
+        window = self._dock
+        while parent := window.parentWidget():
+            window = parent
+        for canvas in window.findChildren(QWidget):
+            if canvas.inherits("QOpenGLWidget") and hasattr(canvas, "makeCurrent"):
+                canvas.makeCurrent()

@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 
-from qtpy.QtCore import QTimer, Signal
+from psygnal import Signal
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QComboBox, QWidget
 
 from gr2r.calibration.measure import Calibration, ChannelNoise
@@ -100,9 +101,7 @@ class NoisePanel(Form):
             for form in self.forms:
                 self._pages.rows.addRow(form)
                 form.changed.connect(self._measure_soon)
-            self.channel.addItems(
-                [f"C = {i}" for i in range(stack.channels)]
-            )
+            self.channel.addItems([f"C = {i}" for i in range(stack.channels)])
             self._measure_soon()
         self._picker.setVisible(len(self.forms) > 1)
 

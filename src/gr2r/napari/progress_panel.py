@@ -43,9 +43,13 @@ class ProgressPanel(Form):
         self.bar.hide()
         self.plot.hide()
         self.checks: list[Checked] = []
-        self._began = ("", 0.0, 0.0)
+        self._began, self._next_repaint = ("", 0.0, 0.0), 0.0
 
     def show_status(self, status: Status) -> None:
+        # Every repaint takes processor time from the training.
+        if status.activity == self._began[0] and time.monotonic() < self._next_repaint:
+            return
+        self._next_repaint = time.monotonic() + 0.4
         self.bar.show()
         self.bar.setRange(0, 0 if status.share is None else 1000)
         if not status.share:

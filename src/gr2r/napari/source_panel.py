@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import Signal
+from psygnal import Signal
 from qtpy.QtWidgets import QLineEdit
 
 from gr2r.errors import InputError

@@ -4,6 +4,7 @@ This is a plain thread and a queue. napari's workers swap the process-wide warni
 they run, which goes wrong when two overlap, and they swallow torch's RuntimeErrors.
 """
 
+import gc
 import threading
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -23,7 +24,8 @@ class Worker(QObject):
     def __init__(
         self, parent: QObject, receive: Callable[[object], None], finish: Callable[[], None]
     ) -> None:
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self._receive, self._finish = receive, finish
         self._records: SimpleQueue[object] = SimpleQueue()
         self._unwanted = threading.Event()
@@ -40,12 +42,22 @@ class Worker(QObject):
         self.abandon()
         self._records, self._unwanted = SimpleQueue(), threading.Event()
         unwanted = self._unwanted
-        self.destroyed.connect(lambda: unwanted.set())
+
+        def let_go() -> None:
+            unwanted.set()
+            gc.unfreeze()
+
+        self.destroyed.connect(let_go)
         threading.Thread(target=_run, args=(job, self._records, unwanted), name=THREAD_NAME).start()
         self._timer.start()
+        # A full collection holds the GIL for 0.3 s with napari and torch loaded, and both
+        # importing and removing a layer set one off. So it skips what is old until the job ends.
+        gc.freeze()
 
     def abandon(self) -> None:
         """End the job at its next record, and deliver nothing more."""
+        if self.busy:
+            gc.unfreeze()
         self._unwanted.set()
         self._timer.stop()
 
@@ -55,10 +67,12 @@ class Worker(QObject):
             if record is _END:
                 self._timer.stop()
                 self._finish()
+                gc.unfreeze()
             else:
                 self._receive(record)
                 # Some records add a layer; let the window repaint before the next.
                 if getattr(record, "heavy", False):
+                    gc.freeze()
                     return
 
 
@@ -69,6 +83,12 @@ def _run(job: Job, records: SimpleQueue[object], unwanted: threading.Event) -> N
                 if unwanted.is_set() or not threading.main_thread().is_alive():
                     return
                 records.put(record)
+                # The window needs the GIL to draw a layer, and would get it only in slices.
+                if getattr(record, "heavy", False):
+                    while not (records.empty() or unwanted.wait(0.02)):
+                        if not threading.main_thread().is_alive():
+                            return
+                    unwanted.wait(0.08)
     except Exception as error:
         records.put(error)
     finally:

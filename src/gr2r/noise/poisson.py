@@ -52,10 +52,12 @@ def thinning(z: Floats, alpha: float, rng: np.random.Generator) -> Floats:
     with no rounding, and 0.999 photons split almost exactly as 1 does.
     """
     z = _countable(z)
-    whole = np.floor(z)
+    # A whole count that floating point left a hair short is still whole.
+    whole = np.floor(z + 1e-5)
+    r = np.where(z - whole > 1e-5, z - whole, 0.0)
     omega = rng.binomial(whole.astype(np.int64), alpha)
     toss = rng.random(z.shape) < alpha
-    excess: Floats = omega - alpha * whole + np.sqrt(z - whole) * (toss - alpha)
+    excess: Floats = omega - alpha * whole + np.sqrt(r) * (toss - alpha)
     return excess
 
 

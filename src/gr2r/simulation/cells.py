@@ -35,7 +35,8 @@ def crawling_cells(frames: int, side: int, seed: int = 0) -> Floats:
             vesicles = _polar(centre, out * _edge(theta, *shape), theta)
             frame += gaussian_filter(_deposit(tubes, 0.55 * radius / side, frame.shape), 1.1)
             frame += gaussian_filter(_deposit(vesicles, brightness, frame.shape), 1.6)
-    return film / film.mean()
+    film /= film.mean()
+    return film
 
 
 def stained_cells(slices: int, side: int, seed: int = 0) -> Floats:
@@ -77,7 +78,8 @@ def _edge(theta: Floats, radius: float, angle: float, outline: Floats, phase: fl
 
 def _polar(centre: Floats, distance: Floats, theta: Floats) -> Floats:
     offsets = np.stack([distance * np.sin(theta), distance * np.cos(theta)])
-    return centre[:, None] + offsets.reshape(2, -1)
+    points: Floats = centre[:, None] + offsets.reshape(2, -1)
+    return points
 
 
 def _deposit(points: Floats, weight: Floats | float, shape: tuple[int, ...]) -> Floats:

@@ -47,7 +47,7 @@ class PatchSource:
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
             plane = self._planes[index]
-            row, column = (top, left) + rng.integers(_CELL, size=2)
+            row, column = rng.integers(_CELL, size=2) + np.array([top, left])
             window = window_around((row, column), self.shape, plane.shape)
             up, along, turn = rng.choice((1, -1), 3)
             for source, batch in ((plane, y), (self._held_out[index], held_out)):

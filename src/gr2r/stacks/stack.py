@@ -67,7 +67,7 @@ class Stack:
         """A copy of part of a plane, as rows by columns, with NaN where nothing was measured."""
         part = self.data[self._index(channel, plane, window)]
         if isinstance(part, np.ma.MaskedArray):
-            part = part.astype(np.float64).filled(np.nan)
+            part = np.ma.filled(part.astype(np.float64), np.nan)
         pixels = np.asarray(part).astype(np.float64)
         pixels[np.isinf(pixels)] = np.nan
         return np.ascontiguousarray(self._upright(pixels))

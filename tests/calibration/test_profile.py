@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import pytest
+
+from gr2r import Camera, InputError, Poisson
+from gr2r.calibration.profile import read_profile
+
+TEXT = (Path(__file__).parents[1] / "fixtures" / "profile-v1.json").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_version_1_opens_however_it_was_saved(encoding, tmp_path):
+    (tmp_path / "p.json").write_text(TEXT, encoding, newline="\r\n")
+    assert read_profile(tmp_path / "p.json") == (Poisson(2, 100), Camera(0.46, 99.5, 1.5))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"gain": 2.0', '"gain": 2,5', "line 8"),
+        ('"gain": 2.0', '"gain": -2', "above zero"),
+        ('"gain": 2.0', '"gian": 2', "no parameter 'gian'"),
+        ('"gain": 2.0', '"gain": 2, "gain": 3', "twice"),
+        ('"version": 1', '"version": 99', "newer"),
+        (TEXT, "[1]", "not a noise profile"),
+    ],
+    ids=range(6),
+)
+def test_slips_of_the_hand_are_named(old, new, words, tmp_path):
+    (tmp_path / "p.json").write_text(TEXT.replace(old, new))
+    with pytest.raises(InputError, match=words):
+        read_profile(tmp_path / "p.json")

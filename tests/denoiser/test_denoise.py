@@ -1,0 +1,164 @@
+import dask.array as da
+import numpy as np
+import pytest
+import xarray
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
+
+import gr2r
+from gr2r import Camera, Gamma, Gaussian, NoiseWarning, Poisson, Settings
+from gr2r.denoiser.training import Training
+from gr2r.files.reading import read_image
+from gr2r.stacks.stack import Stack
+
+BRIEF = Settings(steps=3, samples=1, device="cpu")
+
+
+def error(image, truth):
+    return np.mean((image - truth) ** 2)
+
+
+@pytest.mark.parametrize("loss", ["mse", "nll"])
+@pytest.mark.parametrize("noise", [Gaussian(4), Poisson(2, 100), Gamma(4), Camera(2, 100, 3)])
+def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
+    offset = getattr(noise, "offset", 0)
+    clean = offset + 2 * truth
+    noisy = noise.corrupt(clean, rng)
+    result = gr2r.denoise(noisy, "TYX", settings=Settings(steps=300, samples=4, loss=loss))
+    blurs = [gaussian_filter(noisy, (0, s, s)) for s in np.arange(0.5, 2.5, 0.1)]
+    assert error(result, clean) < min(error(blur, clean) for blur in blurs)
+    assert result.mean(dtype=float) - offset == pytest.approx(noisy.mean() - offset, rel=0.01)
+
+
+def test_a_nearly_clean_image_is_not_harmed(truth, rng):
+    noisy = Poisson().corrupt(5000 * truth, rng)
+    training = Training([Stack.of(noisy)], Poisson(), Settings(steps=200, samples=8))
+    result = training.run().predict(noisy)
+    assert error(result, 5000 * truth) < 1.1 * error(noisy, 5000 * truth)
+
+
+def test_the_seed_decides_everything(counts):
+    first, again, other = (
+        gr2r.denoise(counts[0], settings=Settings(steps=5, samples=2, seed=seed, device="cpu"))
+        for seed in (3, 3, 4)
+    )
+    np.testing.assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_choices_are_recorded(denoiser):
+    assert None not in vars(denoiser.settings).values()
+    assert (denoiser.axes, denoiser.noise) == ("TYX", (Poisson(),))
+
+
+@settings(max_examples=6)
+@given(st.permutations(range(5)))
+def test_axis_order_does_not_matter(counts, order):
+    stack = np.stack([counts[:, :40, 30:80], counts[:, 40:80, 30:80]]).reshape(2, 2, 2, 40, 50)
+    axes = "".join("CTZYX"[i] for i in order)
+    result = gr2r.denoise(stack.transpose(order), axes, noise=Poisson(), settings=BRIEF)
+    plain = gr2r.denoise(stack, "CTZYX", noise=Poisson(), settings=BRIEF)
+    np.testing.assert_array_equal(result, plain.transpose(order))
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [((1, 64, 64), None), ((1, 1, 64, 64, 1), None), ((3, 64, 64), "ZYX"), ((13, 64, 64), "zyx")],
+)
+def test_shape_is_kept(shape, axes, rng):
+    result = gr2r.denoise(rng.poisson(5, shape), axes, settings=BRIEF)
+    assert (result.shape, result.dtype) == (shape, np.float32)
+    assert result.std() < 1.3
+
+
+@pytest.mark.parametrize("shape", [(5, 300), (17, 19)])
+def test_tiny_images_work_with_a_warning(shape, rng):
+    with pytest.warns(NoiseWarning, match="little to learn"):
+        result = gr2r.denoise(rng.poisson(5, shape), settings=BRIEF)
+    assert result.shape == shape
+    assert result.std() < 1.4
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda y: y.astype(">u2"),
+        lambda y: y.astype(np.float64),
+        lambda y: y.tolist(),
+        lambda y: da.from_array(y, chunks=50),
+        lambda y: zarr.array(y, chunks=(50, 50)),
+        xarray.DataArray,
+    ],
+    ids=["big-endian", "float64", "list", "dask", "zarr", "xarray"],
+)
+def test_any_container_gives_the_same_result(wrap, counts):
+    expected = gr2r.denoise(counts[0].astype(np.float32), settings=BRIEF)
+    np.testing.assert_array_equal(gr2r.denoise(wrap(counts[0]), settings=BRIEF), expected)
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1e-9, 0), (1e9, 0), (1, -300)])
+def test_units_do_not_matter(gain, offset, counts):
+    expected = gr2r.denoise(counts[0], settings=BRIEF)
+    result = gr2r.denoise(counts[0] * float(gain) + offset, settings=BRIEF)
+    np.testing.assert_allclose((result - offset) / gain, expected, atol=0.02)
+
+
+def test_channels_never_mix(counts, rng):
+    flat = rng.poisson(3, counts[0].shape)
+    results = [
+        gr2r.denoise(np.stack([first, flat]), "CYX", settings=BRIEF)[1] for first in counts[:2]
+    ]
+    np.testing.assert_array_equal(*results)
+
+
+def test_an_empty_channel_is_left_as_it_is(counts):
+    with pytest.warns(NoiseWarning, match="Channel 1: There is no noise to remove"):
+        result = gr2r.denoise(np.stack([counts[0], 0 * counts[0] + 9]), "CYX", settings=BRIEF)
+    assert (result[1] == 9).all()
+    with pytest.warns(NoiseWarning, match="no noise to remove"):
+        assert not gr2r.denoise(np.zeros((32, 32))).any()
+
+
+def test_sparse_counts_stay_finite_and_keep_their_mean(rng):
+    sparse = rng.poisson(0.01, (4, 128, 128))
+    result = gr2r.denoise(sparse, settings=Settings(steps=150))
+    assert result.mean() == pytest.approx(sparse.mean(), rel=0.1)
+    assert result.std() < sparse.std() / 4
+
+
+def test_nan_does_not_spread(counts):
+    image = counts[0].astype(float)
+    image[5, 5], image[60:80, 60:80] = np.inf, np.nan
+    with pytest.warns(NoiseWarning, match="401 pixel"):
+        result = gr2r.denoise(image, settings=BRIEF)
+    np.testing.assert_array_equal(np.isfinite(result), np.isfinite(image))
+
+
+def test_stopping_keeps_what_every_channel_has_learnt(counts, truth):
+    stack = Stack.of(counts.reshape(2, 2, 128, 128), "TCYX")
+    training = Training([stack], None, Settings(steps=1000, samples=4))
+    untrained = training.denoiser().predict(stack.data)
+    for progress in training:
+        if progress.step == 140:
+            break
+    stopped = training.denoiser()
+    assert stopped.warnings == ("Training was stopped at step 140 of 1000.",)
+    for c in range(2):
+        clean = truth.reshape(stack.shape)[:, c]
+        assert error(stopped.predict(stack.data)[:, c], clean) < error(untrained[:, c], clean)
+
+
+def test_a_result_too_large_for_memory_is_refused_at_once():
+    with pytest.raises(gr2r.InputError, match="GB of memory"):
+        gr2r.denoise(np.broadcast_to(np.uint8(1), (10**6, 2000, 2000)))
+
+
+def test_a_real_confocal_image_beats_the_tuned_blur(real_data):
+    raw, reference = (
+        read_image(real_data / "fmd" / part / "Confocal_FISH_1.png")[0].astype(float)
+        for part in ("raw", "gt")
+    )
+    blurs = [error(gaussian_filter(raw, s), reference) for s in np.arange(1, 3, 0.1)]
+    assert error(gr2r.denoise(raw), reference) < min(blurs)

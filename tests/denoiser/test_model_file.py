@@ -1,0 +1,91 @@
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gr2r
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def rewritten(path, change):
+    with np.load(FIXTURES / "model-v1.gr2r") as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes())
+    change(header, arrays)
+    with path.open("wb") as stream:
+        np.savez(stream, **arrays | {"header": np.frombuffer(json.dumps(header).encode(), "u1")})
+    return path
+
+
+def test_a_saved_model_predicts_the_same(denoiser, counts, tmp_path):
+    denoiser.save(tmp_path / "cells.gr2r")
+    loaded = gr2r.load(str(tmp_path / "cells.gr2r"), device="cpu")
+    np.testing.assert_array_equal(loaded.predict(counts), denoiser.predict(counts))
+    assert (loaded.noise, loaded.settings) == (denoiser.noise, denoiser.settings)
+
+
+def test_version_1_opens_and_remembers_its_axes():
+    loaded = gr2r.load(FIXTURES / "model-v1.gr2r", device="cpu")
+    assert (loaded.axes, loaded.noise) == ("YXC", (gr2r.Poisson(2, 100), gr2r.Noiseless()))
+    with np.load(FIXTURES / "model-v1-example.npz") as example:
+        np.testing.assert_allclose(loaded.predict(example["noisy"]), example["result"], atol=1e-3)
+
+
+def test_a_pickle_is_refused_without_being_run(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    path = rewritten(tmp_path / "m", lambda _, a: a.update({"0.kept": np.array([Trap()])}))
+    with pytest.raises(gr2r.InputError, match="not a GR2R model"):
+        gr2r.load(path)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda h, a: h.update(version=99), "newer"),
+        (lambda h, a: h["channels"][0].update(widths=[10**9]), "damaged"),
+        (lambda h, a: h["channels"][0].update(unit=0), "damaged"),
+        (lambda h, a: a.pop("0.head.bias"), "damaged"),
+        (lambda h, a: a["0.head.bias"].fill(np.nan), "damaged"),
+    ],
+)
+def test_an_unusable_model_gets_a_sentence(change, words, tmp_path):
+    with pytest.raises(gr2r.InputError, match=words):
+        gr2r.load(rewritten(tmp_path / "m", change))
+
+
+def test_damage_is_either_harmless_or_refused(tmp_path, rng):
+    original = (FIXTURES / "model-v1.gr2r").read_bytes()
+    expected = gr2r.load(FIXTURES / "model-v1.gr2r")._model.channels[0].network.state_dict()
+    for at in rng.integers(len(original), size=150):
+        for damaged in (original[:at], original[:at] + b"\xa5" + original[at + 1 :]):
+            (tmp_path / "m").write_bytes(damaged)
+            with suppress(gr2r.InputError):
+                weights = gr2r.load(tmp_path / "m")._model.channels[0].network.state_dict()
+                assert all(weights[name].equal(value) for name, value in expected.items())
+
+
+def test_a_wrong_path(denoiser, tmp_path):
+    with pytest.raises(gr2r.InputError, match="no model file"):
+        gr2r.load(tmp_path / "absent.gr2r")
+    with pytest.raises(gr2r.InputError, match="does not exist"):
+        denoiser.save(tmp_path / "absent" / "m.gr2r")
+
+
+def test_a_failed_save_keeps_the_earlier_file(denoiser, tmp_path, monkeypatch):
+    def full(stream, **_):
+        stream.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "m.gr2r").write_text("earlier")
+    monkeypatch.setattr(np, "savez", full)
+    with pytest.raises(gr2r.InputError, match="No space left"):
+        denoiser.save(tmp_path / "m.gr2r")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from gr2r import Gaussian, Poisson
+from gr2r.learning.batches import feed
+from gr2r.learning.devices import Device
+from gr2r.learning.learner import Learner
+from gr2r.learning.network import Network
+from gr2r.learning.recipe import Recipe
+
+CPU = Device("cpu", "CPU")
+RECIPE = Recipe(alpha=0.15, loss="mse", steps=20, seed=0, batch=8, widths=(8, 16))
+
+
+@pytest.fixture
+def planes(counts):
+    return list(counts.astype(float))
+
+
+@pytest.mark.parametrize("widths", [(8,), (8, 8), (8, 8, 8)])
+def test_no_pixel_beyond_the_reach_matters(widths):
+    network = Network(widths).initialise(0).double()
+    torch.nn.init.ones_(network.head.weight)
+    y1 = torch.zeros(1, 1, 160, 160, dtype=torch.float64, requires_grad=True)
+    for at in range(80, 80 + network.stride):
+        (slope,) = torch.autograd.grad(network(y1)[0, 0, at, at], y1)
+        assert network.reach / 2 < (slope[0, 0].nonzero() - at).abs().max() <= network.reach
+
+
+def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
+    learner = Learner([planes[0][:64, :64]], Poisson(), RECIPE, CPU)
+    ahead = feed(learner.draw, ahead=True)
+    batches = [next(ahead) for _ in range(6)]
+    ahead.close()
+    assert len({float(batch.y2.double().sum()) for batch in batches}) == 6
+    assert all(torch.equal(batch.y1, learner.draw(i).y1) for i, batch in enumerate(batches))
+
+
+def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
+    noise = rng.normal(size=(24, 24))
+    recipe = replace(RECIPE, alpha=0.5, steps=900, widths=(32, 32))
+    learner = Learner([noise], Gaussian(0.5), recipe, CPU)
+    for step in range(recipe.steps + 1):
+        if step % 50 == 0:
+            check = learner.check()
+        learner.step()
+    assert check.trained < -0.5 < 0 < check.held_out
+    assert learner.best_step < recipe.steps / 2
+
+
+def test_out_of_memory_takes_smaller_passes_to_the_same_gradient(planes, monkeypatch):
+    roomy, cramped = (Learner(planes, Poisson(), RECIPE, CPU) for _ in range(2))
+    roomy.step()
+    forward, limit = Network.forward, 2
+
+    def small(network, y1):
+        if len(y1) > limit:
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        return forward(network, y1)
+
+    monkeypatch.setattr(Network, "forward", small)
+    cramped.step()
+    assert cramped.at_once == 2
+    torch.testing.assert_close(cramped.network.head.weight.grad, roomy.network.head.weight.grad)
+    limit = 0
+    with pytest.raises(MemoryError, match="too little free memory"):
+        cramped.step()
+
+
+@pytest.mark.parametrize("loss", ["mse", "nll"])
+def test_a_step_on_another_device_never_waits_or_uses_float64(loss, planes):
+    """The meta device holds no values, so reading one back, or mixing in a CPU tensor, raises."""
+    learner = Learner(planes, Poisson(), replace(RECIPE, loss=loss), Device("meta", "meta"))
+    types = set()
+
+    class Recorder(TorchDispatchMode):
+        def __torch_dispatch__(self, function, _, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            types.update(t.dtype for t in tree_leaves(result) if getattr(t, "is_meta", False))
+            return result
+
+    with Recorder():
+        learner.step()
+    learner.close()
+    assert torch.float32 in types
+    assert torch.float64 not in types
+
+
+def test_mixed_precision_keeps_a_bright_image_within_its_noise(rng):
+    ramp = np.tile(np.linspace(0, 60_000, 64), (64, 1))
+    mixed = replace(CPU, bfloat16=True)
+    learner = Learner([rng.normal(ramp, 1)], Gaussian(1), RECIPE, mixed)
+    y1 = learner.draw(0).y1
+    with mixed.mixed_precision(), torch.no_grad():
+        torch.testing.assert_close(learner.network(y1), learner.best(y1), atol=0.01, rtol=0)

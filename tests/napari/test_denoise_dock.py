@@ -1,0 +1,223 @@
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
+
+import gr2r
+from gr2r.learning.learner import Learner
+
+PATIENCE = 60_000
+
+
+class User:
+    def __init__(self, viewer, qtbot, open_dock):
+        self.viewer, self.qtbot, self.dock = viewer, qtbot, open_dock(viewer, "Denoise")
+        self.dock.settings.steps.setValue(10)
+        self.dock.settings.samples.setValue(2)
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE)
+
+    def click(self, button):
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def type(self, field, text):
+        field.selectAll()
+        self.qtbot.keyClicks(field, text)
+
+    def measured(self):
+        self.wait(lambda: not self.dock.noise.measuring)
+        return self.dock.noise.forms
+
+    def finish(self, button=None):
+        self.click(button or self.dock.button)
+        self.wait(lambda: not self.dock.busy)
+        return self.viewer.layers[-1]
+
+    def start_long_run(self):
+        self.dock.settings.steps.setValue(2000)
+        self.dock.progress.checks.clear()
+        self.click(self.dock.button)
+        self.wait(lambda: len(self.dock.progress.checks) > 1 or not self.dock.busy)
+        assert self.dock.busy, self.dock.verdict.text()
+
+    @property
+    def names(self):
+        return [layer.name for layer in self.viewer.layers]
+
+
+@pytest.fixture
+def user(viewer, qtbot, counts, open_dock):
+    viewer.add_image(counts, name="cells", axis_labels=("t", "y", "x"))
+    user = User(viewer, qtbot, open_dock)
+    yield user
+    user.dock.noise.halt()
+
+
+def test_one_click_gives_a_layer_lying_exactly_on_the_original(user, counts, truth):
+    source = user.viewer.layers[0]
+    source.scale, source.translate, source.rotate = (2, 0.3, 0.2), (1, 40, -7), 30
+    source.units, source.colormap, source.gamma = ("s", "um", "um"), "green", 0.8
+    (form,) = user.measured()
+    assert user.dock.source.axes.text() == "TYX"
+    assert form.parameters.noise() == gr2r.Poisson()
+    assert "photon counts" in form.note.text()
+
+    user.dock.settings.steps.setValue(150)
+    result = user.finish()
+    assert user.names == ["cells", "cells denoised"]
+    assert np.std(result.data - truth) < np.std(counts - truth) / 2
+    expected = gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=150, samples=2))
+    np.testing.assert_array_equal(result.data, expected)
+    np.testing.assert_allclose(result.data_to_world((3, 9, 70)), source.data_to_world((3, 9, 70)))
+    for name in ("units", "axis_labels", "gamma", "contrast_limits", "colormap"):
+        assert getattr(result, name) == getattr(source, name)
+    assert user.dock.source.layer == source
+    assert user.dock.verdict.text().startswith("Done")
+
+
+def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth):
+    source = user.viewer.layers[0]
+    source.scale, source.translate = (2, 0.5, 0.5), (4, 1, 2)
+    user.finish()
+    first = user.dock.models.denoiser
+    user.start_long_run()
+    assert user.dock.button.text() == "Stop"
+    preview = user.viewer.layers["cells preview"]
+    user.viewer.dims.set_current_step(0, 3)
+    user.wait(lambda: np.allclose(preview.translate, source.data_to_world((3, 0, 0))))
+    assert np.argmin([np.std(preview.data[0] - frame) for frame in truth]) == 3
+    user.wait(lambda: " left" in user.dock.progress.status.text())
+
+    result = user.finish()
+    assert user.names == ["cells", "cells denoised", "cells denoised [1]"]
+    assert np.std(result.data - truth) < 1
+    assert "stopped at step" in user.dock.verdict.text()
+    assert user.dock.models.denoisers[0] is first
+
+
+def test_a_failure_is_reported_and_loses_nothing(user, monkeypatch):
+    def fail(_):
+        raise RuntimeError("<b>kernel</b> crashed")
+
+    user.finish()
+    first = user.dock.models.denoiser
+    with monkeypatch.context() as patch:
+        patch.setattr(Learner, "step", fail)
+        user.finish()
+    assert "<b>kernel</b> crashed" in user.dock.verdict.text()
+    assert user.dock.verdict.textFormat() == Qt.TextFormat.PlainText
+    assert user.names == ["cells", "cells denoised"]
+    assert user.dock.models.denoiser is first
+    assert user.finish().name == "cells denoised [1]"
+
+
+def test_closing_the_dock_in_mid_run(user, workers_end):
+    user.start_long_run()
+    user.viewer.window.remove_dock_widget(user.dock)
+    workers_end()
+    assert user.names == ["cells"]
+    assert not user.dock.models.denoisers
+
+
+def test_closing_the_viewer_in_mid_run(qtbot, counts, workers_end, open_dock, monkeypatch):
+    import napari
+
+    steps, step = [], Learner.step
+    monkeypatch.setattr(Learner, "step", lambda self: steps.append(step(self)))
+    user = User(napari.Viewer(), qtbot, open_dock)
+    user.viewer.add_image(counts)
+    user.start_long_run()
+    user.viewer.close()
+    workers_end()
+    assert len(steps) < 1000
+
+
+def test_deleting_the_layer_in_mid_run(user):
+    user.start_long_run()
+    user.viewer.layers.remove("cells")
+    user.finish()
+    assert user.names == ["cells denoised"]
+
+
+def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatch):
+    models = user.dock.models
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m"), ""))
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "m.gr2r"), ""))
+    user.finish(models.load)
+    assert "no model file" in user.dock.verdict.text()
+    user.finish()
+    user.click(models.save)
+    user.finish(models.load)
+    assert models.menu.currentText() == "2: m.gr2r"
+
+    user.viewer.add_image(counts[1], name="other")
+    user.dock.settings.samples.setValue(5)
+    user.dock.settings.spread.setChecked(True)
+    result = user.finish(models.apply)
+    np.testing.assert_array_equal(result.data, models.denoisers[0].predict(counts[1], samples=5))
+    assert user.viewer.layers["other sensitivity to noise"].data.mean() > 0
+
+
+def test_bad_input_appears_beside_its_field(user):
+    dock, (form,) = user.dock, user.measured()
+    for field, note, bad, good, words in [
+        (dock.settings.alpha, dock.settings.alpha_note, "1.5", "0,2", "between 0 and 1"),
+        (form.parameters.fields["gain"], form.note, "-1", "1", "above zero"),
+        (dock.source.axes, dock.source.note, "YX", "ZYX", "one letter for each"),
+    ]:
+        user.type(field, bad)
+        user.click(dock.button)
+        assert not dock.busy
+        assert words in note.text()
+        assert (note.tone, note.isVisible()) == ("error", True)
+        user.type(field, good)
+        assert note.tone == "plain"
+
+
+def test_the_user_can_choose_a_model_and_override_a_number(user):
+    (form,) = user.measured()
+    form.menu.setCurrentText("Gaussian")
+    form.menu.activated.emit(form.menu.currentIndex())
+    user.measured()
+    assert 1 < form.parameters.noise().sigma < 2.5
+    user.type(form.parameters.fields["sigma"], "9")
+    user.measured()
+    assert "times the variance" in user.dock.noise.doubts.text()
+    user.finish()
+    assert user.dock.models.denoiser.noise == (gr2r.Gaussian(9),)
+    assert user.dock.verdict.tone == "warning"
+    assert user.dock.noise.request() == [gr2r.Gaussian(9)]
+
+
+def test_multiscale_and_rgb_layers(user, counts):
+    pyramid = [da.from_array(counts[0]), da.from_array(counts[0, ::2, ::2])]
+    user.viewer.add_image(pyramid, multiscale=True)
+    assert user.finish().data.shape == (128, 128)
+    user.viewer.add_image(np.moveaxis(counts[:3], 0, -1).astype(np.uint8), rgb=True)
+    assert len(user.measured()) == 3
+    result = user.finish()
+    assert (result.rgb, result.data.shape) == (True, (128, 128, 3))
+
+
+def test_axes_come_from_the_file(user, counts, tmp_path):
+    path = tmp_path / "stack.tif"
+    tifffile.imwrite(path, counts.reshape(2, 2, 128, 128), imagej=True, metadata={"axes": "ZCYX"})
+    user.viewer.open(path, plugin="napari")
+    assert user.dock.source.note.text() == "Z 2 × C 2 × Y 128 × X 128 (from the file)"
+
+
+def test_the_dock_needs_no_sideways_scrolling(user):
+    user.viewer.layers[0].name = "long" * 60
+    user.dock.settings.advanced.expand(animate=False)
+    user.finish()
+    assert user.dock.widget().minimumSizeHint().width() <= user.dock.minimumWidth()
+
+
+def test_real_photon_counts_keep_their_mean(user, real_data):
+    (source,) = user.viewer.open(real_data / "counts" / "fkbp_50x256x256.tif", plugin="napari")
+    assert user.measured()[0].parameters.noise() == gr2r.Poisson(1, 0)
+    user.dock.settings.steps.setValue(300)
+    assert user.finish().data.mean() == pytest.approx(source.data.mean(), rel=0.01)

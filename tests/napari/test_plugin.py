@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+import gr2r
+from gr2r.napari.layers import axes_of
+
+
+@pytest.mark.parametrize(
+    ("key", "axes", "gains"), [("time_lapse", "TYX", [1]), ("z_stack", "ZCYX", [2, 5])]
+)
+def test_an_open_dock_measures_each_sample(key, axes, gains, open_dock, viewer, qtbot):
+    dock = open_dock(viewer, "Denoise")
+    truth, noisy = viewer.open_sample("napari-gr2r", key)
+    qtbot.waitUntil(lambda: not dock.noise.measuring, timeout=30_000)
+    assert dock.source.layer == noisy
+    assert axes_of(noisy)[0] == axes
+    found = [form.parameters.noise().gain for form in dock.noise.forms]
+    assert found == pytest.approx(gains, rel=0.05)
+    assert noisy.data.mean() == pytest.approx(truth.data.mean(), rel=0.01)
+
+
+def test_simulate_adds_the_noise_that_was_asked_for(open_dock, viewer, qtbot, truth):
+    viewer.add_image(truth, name="clean", scale=(1, 0.2, 0.2))
+    dock = open_dock(viewer, "Simulate")
+    dock.parameters.fields["gain"].setText("2")
+    dock.parameters.fields["offset"].setText("100")
+    dock.button.click()
+    qtbot.waitUntil(dock.isEnabled)
+    assert "set a peak signal" in dock.note.text()
+
+    dock.peak.setText("60")
+    dock.button.click()
+    qtbot.waitUntil(dock.isEnabled)
+    noisy, scaled = viewer.layers["clean noisy"], viewer.layers["clean truth"]
+    assert scaled.data.max() == 160
+    assert np.var(noisy.data - scaled.data) == pytest.approx(
+        2 * (scaled.data.mean() - 100), rel=0.05
+    )
+    assert gr2r.calibrate(noisy.data).noise == (gr2r.Poisson(2, 100),)
+    assert tuple(noisy.scale) == (1, 0.2, 0.2)

@@ -1,0 +1,84 @@
+import ast
+import doctest
+import re
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import pytest
+
+import gr2r
+from gr2r.calibration import measure
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "src" / "gr2r"
+ORDER = [
+    *("__init__", "errors", "atomic", "settings", "noise", "stacks", "calibration", "learning"),
+    *("denoiser", "simulation", "files", "cli", "napari", "__main__"),
+]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")
+
+
+def test_imports_run_one_way():
+    for path in set(SOURCE.rglob("*.py")) - {SOURCE / "__init__.py"}:
+        folder = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        for top, *rest in imports_of(path):
+            if top == "gr2r" and rest:
+                assert ORDER.index(rest[0]) <= ORDER.index(folder), path
+            if top == "torch":
+                assert folder in ("learning", "denoiser"), path
+            if top in ("qtpy", "magicgui", "superqt", "pyqtgraph"):
+                assert folder == "napari", path
+            assert not top.startswith(("PyQt", "PySide")), path
+
+
+def test_only_training_and_prediction_import_torch():
+    program = (
+        "import sys, gr2r, gr2r.cli.calibrate, gr2r.napari.denoise_dock, gr2r.napari.simulate_dock;"
+        "gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
+        "sys.exit('torch' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_every_public_name_resolves_and_is_documented():
+    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in gr2r.__all__:
+        assert getattr(gr2r, name).__name__ == name
+        assert re.search(rf"\b{name}\b", reference), name
+    assert not hasattr(gr2r, "Stack")
+
+
+def test_installed_manifest_is_the_one_at_the_top():
+    installed = files("gr2r_manifest") / "napari.yaml"
+    assert installed.read_bytes() == (ROOT / "napari.yaml").read_bytes()
+
+
+def test_docstring_example():
+    result = doctest.testmod(measure)
+    assert result.attempted
+    assert not result.failed
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        *({"alpha": alpha} for alpha in (0, 1, -0.1, float("nan"), "0.2", True)),
+        *({"steps": 0}, {"steps": 2.5}, {"samples": 0}, {"seed": -1}, {"context": 1}),
+        *({"loss": "l1"}, {"effort": "huge"}, {"device": "tpu"}),
+    ],
+    ids=str,
+)
+def test_bad_settings_name_their_field(bad):
+    (name,) = bad
+    with pytest.raises(gr2r.InputError, match=name) as caught:
+        gr2r.Settings(**bad)
+    assert caught.value.field == name
