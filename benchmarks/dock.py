@@ -55,9 +55,8 @@ def main() -> None:
     print(f"first preview: {previewed[0] - clicked:.1f} s after the click")
     print(f"longest stalls once torch had loaded: {stalls}")
     print(f"finished in {finished - clicked:.0f} s. {dock.verdict.text()}")
-    print(
-        f"mean of result over mean of input: {viewer.layers[-1].data.mean() / source.data.mean():.4f}"
-    )
+    ratio = viewer.layers[-1].data.mean() / source.data.mean()
+    print(f"mean of result over mean of input: {ratio:.4f}")
     if arguments.screenshot:
         viewer.window.screenshot(arguments.screenshot, flash=False)
     viewer.close()

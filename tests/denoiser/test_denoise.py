@@ -121,10 +121,11 @@ def test_an_empty_channel_is_left_as_it_is(counts):
         assert not gr2r.denoise(np.zeros((32, 32))).any()
 
 
-def test_sparse_counts_stay_finite_and_keep_their_mean(rng):
+@pytest.mark.parametrize("loss", ["mse", "nll"])
+def test_sparse_counts_stay_finite_and_keep_their_mean(loss, rng):
     sparse = rng.poisson(0.01, (4, 128, 128))
-    result = gr2r.denoise(sparse, settings=Settings(steps=150))
-    assert result.mean() == pytest.approx(sparse.mean(), rel=0.1)
+    result = gr2r.denoise(sparse, settings=Settings(steps=150, loss=loss))
+    assert result.mean() == pytest.approx(sparse.mean(), rel=0.03)
     assert result.std() < sparse.std() / 4
 
 

@@ -51,7 +51,7 @@ def test_a_pickle_is_refused_without_being_run(tmp_path):
     [
         (lambda h, a: h.update(version=99), "newer"),
         (lambda h, a: h["channels"][0].update(widths=[10**9]), "damaged"),
-        (lambda h, a: h["channels"][0].update(unit=0), "damaged"),
+        (lambda h, a: h["channels"][0]["input"].update(unit=0), "damaged"),
         (lambda h, a: a.pop("0.head.bias"), "damaged"),
         (lambda h, a: a["0.head.bias"].fill(np.nan), "damaged"),
     ],

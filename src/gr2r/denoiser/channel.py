@@ -13,6 +13,8 @@ class TrainedChannel:
     alpha: float
     loss: str
     scaling: Scaling
+    output: Scaling
+    """Takes the network's output back to grey levels: `scaling`, trimmed to keep the mean."""
     network: Network
     """On the CPU, and never changed."""
     step: int

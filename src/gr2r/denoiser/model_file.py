@@ -88,7 +88,8 @@ def _channel_record(channel: TrainedChannel) -> dict[str, object]:
         "loss": channel.loss,
         "step": channel.step,
         "widths": channel.network.widths,
-        **asdict(channel.scaling),
+        "input": asdict(channel.scaling),
+        "output": asdict(channel.output),
     }
 
 
@@ -103,14 +104,22 @@ def _model(header: dict[str, Any], arrays: Mapping[str, Any]) -> Model:
 
 
 def _channel(record: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> TrainedChannel:
-    widths, scaling = record["widths"], Scaling(float(record["centre"]), float(record["unit"]))
+    widths = record["widths"]
     if not (0 < len(widths) <= 6 and all(0 < width <= 1024 for width in widths)):
         raise ValueError("impossible network")
     network = Network(widths).requires_grad_(False)
     weights = {name: torch.tensor(arrays[prefix + name]) for name in network.state_dict()}
-    finite = all(each.isfinite().all() for each in weights.values())
-    if not (finite and math.isfinite(scaling.centre) and 0 < scaling.unit < math.inf):
+    if not all(each.isfinite().all() for each in weights.values()):
         raise ValueError("impossible numbers")
     network.load_state_dict(weights)
     noise, alpha = from_record(record["noise"]), checked_alpha(record["alpha"])
-    return TrainedChannel(noise, alpha, str(record["loss"]), scaling, network, int(record["step"]))
+    scalings = _scaling(**record["input"]), _scaling(**record["output"])
+    return TrainedChannel(
+        noise, alpha, str(record["loss"]), *scalings, network, int(record["step"])
+    )
+
+
+def _scaling(centre: float, unit: float) -> Scaling:
+    if not (math.isfinite(centre) and 0 < unit < math.inf):
+        raise ValueError("impossible scale")
+    return Scaling(centre, unit)

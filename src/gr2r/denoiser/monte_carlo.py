@@ -40,8 +40,7 @@ class MonteCarlo:
         self, stack: Stack, channel: int, plane: int, window: Window
     ) -> Iterator[Estimate | None]:
         """Yield None after each pass, so that the caller can stop, and then the estimate."""
-        seen = grown(window, self._network.reach, self._network.stride, stack.plane_shape)
-        drawn = grown(seen, BRIDGE_REACH, _CELL, stack.plane_shape)
+        seen, drawn = self._surroundings(window, stack)
         y = stack.read(channel, plane, drawn)
         mean, squares = np.zeros(extent(window)), np.zeros(extent(window))
         for j in range(self._samples):
@@ -59,6 +58,19 @@ class MonteCarlo:
             )
         mean[missing] = spread[missing] = np.nan
         yield Estimate(mean, spread)
+
+    def first_pass(self, stack: Stack, plane: int, window: Window) -> tuple[Floats, Floats]:
+        """One draw of y1 and its f(y1), from a stack of a single plane that counts as `plane`."""
+        seen, drawn = self._surroundings(window, stack)
+        y1 = self._draw_y1(stack.read(0, 0, drawn), drawn, (0, plane, 0))
+        return y1[within(window, drawn)], self._pass(y1[within(seen, drawn)], 0)[
+            within(window, seen)
+        ]
+
+    def _surroundings(self, window: Window, stack: Stack) -> tuple[Window, Window]:
+        """What the network must see to fill `window`, and the cells that cover that."""
+        seen = grown(window, self._network.reach, self._network.stride, stack.plane_shape)
+        return seen, grown(seen, BRIDGE_REACH, _CELL, stack.plane_shape)
 
     def _draw_y1(self, y: Floats, drawn: Window, key: tuple[int, ...]) -> Floats:
         y1 = np.empty_like(y)
@@ -79,6 +91,6 @@ class MonteCarlo:
         x = scaling.inward(np.rot90(y1[:, ::flip], turns)[None]).contiguous()
         # Always float32: with fewer bits, the rounding would depend on the tiles.
         with torch.no_grad():
-            f = scaling.outward(self._network(self._device.send(x)))[0]
+            f = self._trained.output.outward(self._network(self._device.send(x)))[0]
         upright: Floats = np.rot90(f, -turns)[:, ::flip]
         return upright[:rows, :columns]

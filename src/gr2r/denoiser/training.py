@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.calibration.measure import NoiseRequest, calibrate_stacks
+from gr2r.denoiser.balance import balanced
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, prediction_of
 from gr2r.denoiser.model_file import Model
@@ -90,7 +91,10 @@ class Training:
         done = min((each.steps_done for each in self.learners.values()), default=None)
         if done not in (None, self.settings.steps):
             warnings.append(f"Training was stopped at step {done} of {self.settings.steps}.")
-        channels = tuple(map(self._trained, range(len(self.calibration.noise))))
+        channels = tuple(
+            each and balanced(each, self.learners[channel].source.planes, self.device)
+            for channel, each in enumerate(map(self._trained, range(len(self.calibration.noise))))
+        )
         alphas = {each.alpha for each in channels if each}
         losses = {each.loss for each in channels if each}
         settings = replace(
@@ -112,7 +116,8 @@ class Training:
         if (each := self.learners.get(channel)) is None:
             return None
         alpha, loss = each.recipe.alpha, each.recipe.loss
-        return TrainedChannel(each.noise, alpha, loss, each.scaling, each.best, each.best_step)
+        scaling = each.scaling
+        return TrainedChannel(each.noise, alpha, loss, scaling, scaling, each.best, each.best_step)
 
 
 def train(

@@ -103,14 +103,14 @@ def denoise(
         if controls.stop.is_set():
             break
         yield Status(f"Training on {training.device.description}", step / progress.steps)
-        if checks := progress.checks.values():
-            means = np.mean([(check.trained, check.held_out) for check in checks], axis=0)
-            yield Checked(step, progress.steps, *means)
         if (view := controls.view) and (began := time.monotonic()) >= due:
             preview = _preview(training, stack, view)
             # On a slow computer, previews come less often and never take over.
             due = time.monotonic() + max(_PREVIEW_SECONDS, 8 * (time.monotonic() - began))
             yield preview
+        if checks := progress.checks.values():
+            means = np.mean([(check.trained, check.held_out) for check in checks], axis=0)
+            yield Checked(step, progress.steps, *means)
     if step == 0:
         return
     controls.stop.clear()

@@ -24,8 +24,7 @@ class Worker(QObject):
     def __init__(
         self, parent: QObject, receive: Callable[[object], None], finish: Callable[[], None]
     ) -> None:
-        super().__init__()
-        self.setParent(parent)
+        super().__init__(parent)  # type: ignore[arg-type]
         self._receive, self._finish = receive, finish
         self._records: SimpleQueue[object] = SimpleQueue()
         self._unwanted = threading.Event()
@@ -77,6 +76,7 @@ class Worker(QObject):
 
 
 def _run(job: Job, records: SimpleQueue[object], unwanted: threading.Event) -> None:
+    shown = False
     try:
         with closing(job):
             for record in job:
@@ -88,7 +88,8 @@ def _run(job: Job, records: SimpleQueue[object], unwanted: threading.Event) -> N
                     while not (records.empty() or unwanted.wait(0.02)):
                         if not threading.main_thread().is_alive():
                             return
-                    unwanted.wait(0.08)
+                    unwanted.wait(0.04 if shown else 0.2)
+                    shown = True
     except Exception as error:
         records.put(error)
     finally:

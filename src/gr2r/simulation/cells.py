@@ -95,4 +95,5 @@ def _deposit(points: Floats, weight: Floats | float, shape: tuple[int, ...]) -> 
 
 def _texture(shape: tuple[int, ...], size: float, rng: np.random.Generator) -> Floats:
     field: Floats = gaussian_filter(rng.standard_normal(shape), size, mode="wrap")
-    return field / field.std()
+    field /= field.std()
+    return field

@@ -28,7 +28,7 @@ class PatchSource:
     def __init__(
         self, planes: list[Floats], noise: NoiseModel, side: int, rng: np.random.Generator
     ) -> None:
-        self._planes = planes
+        self.planes = planes
         self.shape = (
             min(side, max(plane.shape[0] for plane in planes)),
             min(side, max(plane.shape[1] for plane in planes)),
@@ -46,7 +46,7 @@ class PatchSource:
         held_out = np.zeros(y.shape, dtype=bool)
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
-            plane = self._planes[index]
+            plane = self.planes[index]
             row, column = rng.integers(_CELL, size=2) + np.array([top, left])
             window = window_around((row, column), self.shape, plane.shape)
             up, along, turn = rng.choice((1, -1), 3)

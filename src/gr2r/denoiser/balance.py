@@ -1,0 +1,42 @@
+"""Keeping the total amount of light."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.learning.devices import Device
+from gr2r.learning.losses import Scaling
+from gr2r.noise.model import Floats
+from gr2r.stacks.stack import Stack
+from gr2r.stacks.tiles import tiles, whole
+
+_TILE = 256
+_PIXELS = 1_200_000
+
+
+def balanced(trained: TrainedChannel, planes: list[Floats], device: Device) -> TrainedChannel:
+    """Rescale the network's output so that, on its training data, it has the mean of its input.
+
+    A short run can end several per cent off in sparse counts, above all with the likelihood loss.
+    """
+    places = [(plane, window) for plane in planes for window in tiles(whole(plane.shape), _TILE)]
+    share = _PIXELS / sum(plane.size for plane in planes)
+    picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]
+    passes, sums = MonteCarlo(trained, device, 1, 0), np.zeros(3)
+    for index in picks:
+        plane, window = places[index]
+        y1, f = passes.first_pass(Stack(plane, "YX"), int(index), window)
+        measured = np.isfinite(plane[window])
+        # Against y1 and not y, so that the luck of the draw cancels.
+        sums += measured.sum(), y1[measured].sum(), f[measured].sum()
+    given, returned = sums[1:] / max(sums[0], 1)
+    dark, scaling = trained.noise.mean_range[0], trained.scaling
+    factor = 1.0
+    # Where there is a level of no light, leave it in place.
+    if math.isfinite(dark) and returned > dark and 0.5 < (given - dark) / (returned - dark) < 2:
+        factor = float((given - dark) / (returned - dark))
+    centre = float(given + factor * (scaling.centre - returned))
+    return replace(trained, output=Scaling(centre, factor * scaling.unit))
