@@ -14,16 +14,28 @@ if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser, load
     from gr2r.denoiser.training import denoise, train
     from gr2r.errors import InputError, NoiseWarning
-    from gr2r.noise import Camera, Gamma, Gaussian, Noiseless, Poisson
+    from gr2r.noise import (
+        Additive,
+        Binomial,
+        Camera,
+        Gamma,
+        Gaussian,
+        LogRayleigh,
+        Noiseless,
+        Poisson,
+    )
     from gr2r.settings import Settings
 
 __all__ = [
+    "Additive",
+    "Binomial",
     "Calibration",
     "Camera",
     "Denoiser",
     "Gamma",
     "Gaussian",
     "InputError",
+    "LogRayleigh",
     "NoiseWarning",
     "Noiseless",
     "Poisson",

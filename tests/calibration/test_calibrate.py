@@ -4,13 +4,24 @@ import tifffile
 from scipy.ndimage import gaussian_filter
 
 import gr2r
-from gr2r import Camera, Gamma, Gaussian, InputError, Noiseless, Poisson
+from gr2r import (
+    Additive,
+    Binomial,
+    Camera,
+    Gamma,
+    Gaussian,
+    InputError,
+    LogRayleigh,
+    Noiseless,
+    Poisson,
+)
 from gr2r.simulation.cells import crawling_cells
 
 # The noise, the parameter to recover, and the mean signal above the offset.
 CASES = [
     (Gaussian(5), "sigma", 20),
     (Gaussian(2e-10), "sigma", 1e-9),
+    (LogRayleigh(5), "sigma", 20),
     (Gamma(1), "looks", 50),
     (Gamma(8), "looks", 50),
     (Poisson(3.7, 20), "gain", 10),
@@ -47,6 +58,42 @@ def test_whole_counts_give_the_gain_exactly(noise, photons, cells, rng):
     (found,) = gr2r.calibrate(noisy, "TYX").noise
     assert found.gain == pytest.approx(noise.gain, rel=1e-6)
     assert found.offset == pytest.approx(noise.offset, abs=noise.gain if photons > 1 else 0)
+
+
+@pytest.mark.parametrize("frames", [1, 4])
+@pytest.mark.parametrize("noise", [Binomial(4), Binomial(15, 4), Binomial(255)], ids=str)
+def test_a_single_photon_camera_is_recognised(noise, frames, cells, rng):
+    fired = noise.corrupt(noise.mean_range[1] * (1 - np.exp(-0.7 * cells[:frames])), rng)
+    (found,) = gr2r.calibrate(fired, "TYX").noise
+    assert (found.gain, found.trials) == (noise.gain, pytest.approx(noise.trials, rel=0.05))
+
+
+def test_binary_frames_must_be_summed(cells, rng):
+    with pytest.raises(InputError, match="sum frames"):
+        gr2r.calibrate(rng.random(cells[:4].shape) > np.exp(-0.5 * cells[:4]))
+
+
+def test_skew_is_measured_from_the_image_or_better_from_dark_frames(cells, rng):
+    noisy, dark = (LogRayleigh(5).corrupt(100 + x * cells[:4], rng) for x in (20, 0))
+    assert gr2r.calibrate(noisy).noise[0].skewness == pytest.approx(-1.14, abs=0.25)
+    calibration = gr2r.calibrate(noisy, dark=dark)
+    assert calibration.noise[0].skewness == pytest.approx(-1.14, abs=0.04)
+    assert not calibration.warnings
+    assert "not even" in gr2r.calibrate(noisy, noise=Additive, dark=noisy).warnings[0]
+
+
+@pytest.mark.parametrize("frames", [1, 8])
+@pytest.mark.parametrize("gaps", ["a tenth", "half", "every other line", "dropped lines"])
+def test_gaps_do_not_bias_the_gain(gaps, frames, cells, rng):
+    noisy = Camera(2.2, 100, 3).corrupt(100 + 30 * cells[:frames], rng)
+    mask = rng.random(noisy.shape) > {"a tenth": 0.1, "half": 0.5}.get(gaps, 0)
+    if gaps == "every other line":
+        mask[:, ::2] = False
+    if gaps == "dropped lines":
+        noisy[:, 5::11] = 0
+    calibration = gr2r.calibrate(noisy, mask=mask)
+    assert calibration.noise[0].variance(130) == pytest.approx(75, rel=0.1)
+    assert not calibration.warnings
 
 
 def test_whole_numbers_alone_are_not_taken_for_counts(cells, rng):

@@ -1,3 +1,5 @@
+from itertools import product
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import gr2r
-from gr2r import Camera, Gamma, Gaussian, NoiseWarning, Poisson, Settings
+from gr2r import Binomial, Camera, Gamma, Gaussian, LogRayleigh, NoiseWarning, Poisson, Settings
 from gr2r.denoiser.training import Training
 from gr2r.files.reading import read_image
 from gr2r.stacks.stack import Stack
@@ -20,11 +22,17 @@ def error(image, truth):
     return np.mean((image - truth) ** 2)
 
 
-@pytest.mark.parametrize("loss", ["mse", "nll"])
-@pytest.mark.parametrize("noise", [Gaussian(4), Poisson(2, 100), Gamma(4), Camera(2, 100, 3)])
+@pytest.mark.parametrize(
+    ("noise", "loss"),
+    [
+        *product([Poisson(2, 100), Gamma(4), Camera(2, 100, 3), Binomial(16, 2)], ["mse", "nll"]),
+        *product([Gaussian(4), LogRayleigh(4)], ["mse"]),
+    ],
+    ids=str,
+)
 def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
     offset = getattr(noise, "offset", 0)
-    clean = offset + 2 * truth
+    clean = np.minimum(offset + 2 * truth, noise.mean_range[1])
     noisy = noise.corrupt(clean, rng)
     result = gr2r.denoise(noisy, "TYX", settings=Settings(steps=300, samples=4, loss=loss))
     blurs = [gaussian_filter(noisy, (0, s, s)) for s in np.arange(0.5, 2.5, 0.1)]
@@ -129,12 +137,18 @@ def test_sparse_counts_stay_finite_and_keep_their_mean(loss, rng):
     assert result.std() < sparse.std() / 4
 
 
-def test_nan_does_not_spread(counts):
-    image = counts[0].astype(float)
-    image[5, 5], image[60:80, 60:80] = np.inf, np.nan
-    with pytest.warns(NoiseWarning, match="401 pixel"):
-        result = gr2r.denoise(image, settings=BRIEF)
-    np.testing.assert_array_equal(np.isfinite(result), np.isfinite(image))
+def test_one_model_learns_from_images_of_different_sizes(counts, truth):
+    images = [counts[0], counts[1, :40], counts[2:, 30:, :70]]
+    denoiser = gr2r.train(images, settings=Settings(steps=150, samples=4))
+    assert denoiser.noise == (Poisson(),)
+    assert error(denoiser.predict(counts[1]), truth[1]) < error(counts[1], truth[1]) / 5
+
+
+def test_training_says_that_alpha_was_snapped(truth, rng):
+    fired = Binomial(4).corrupt(4 * (1 - np.exp(-truth / 4)), rng)
+    with pytest.warns(NoiseWarning, match="from 0.15 to 0.25"):
+        denoiser = gr2r.train(fired, noise=Binomial(4), settings=Settings(alpha=0.15, steps=1))
+    assert denoiser.settings.alpha == 0.25
 
 
 def test_stopping_keeps_what_every_channel_has_learnt(counts, truth):

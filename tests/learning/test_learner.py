@@ -12,6 +12,7 @@ from gr2r.learning.devices import Device
 from gr2r.learning.learner import Learner
 from gr2r.learning.network import Network
 from gr2r.learning.recipe import Recipe
+from gr2r.stacks.excerpts import Excerpt
 
 CPU = Device("cpu", "CPU")
 RECIPE = Recipe(alpha=0.15, loss="mse", steps=20, seed=0, batch=8, widths=(8, 16))
@@ -19,7 +20,7 @@ RECIPE = Recipe(alpha=0.15, loss="mse", steps=20, seed=0, batch=8, widths=(8, 16
 
 @pytest.fixture
 def planes(counts):
-    return list(counts.astype(float))
+    return [Excerpt(plane[None]) for plane in counts.astype(float)]
 
 
 @pytest.mark.parametrize("widths", [(8,), (8, 8), (8, 8, 8)])
@@ -33,7 +34,7 @@ def test_no_pixel_beyond_the_reach_matters(widths):
 
 
 def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
-    learner = Learner([planes[0][:64, :64]], Poisson(), RECIPE, CPU)
+    learner = Learner([Excerpt(planes[0].planes[:, :64, :64])], Poisson(), RECIPE, CPU)
     ahead = feed(learner.draw, ahead=True)
     batches = [next(ahead) for _ in range(6)]
     ahead.close()
@@ -44,7 +45,7 @@ def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
 def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
     noise = rng.normal(size=(24, 24))
     recipe = replace(RECIPE, alpha=0.5, steps=900, widths=(32, 32))
-    learner = Learner([noise], Gaussian(0.5), recipe, CPU)
+    learner = Learner([Excerpt(noise[None])], Gaussian(0.5), recipe, CPU)
     for step in range(recipe.steps + 1):
         if step % 50 == 0:
             check = learner.check()
@@ -94,7 +95,7 @@ def test_a_step_on_another_device_never_waits_or_uses_float64(loss, planes):
 def test_mixed_precision_keeps_a_bright_image_within_its_noise(rng):
     ramp = np.tile(np.linspace(0, 60_000, 64), (64, 1))
     mixed = replace(CPU, bfloat16=True)
-    learner = Learner([rng.normal(ramp, 1)], Gaussian(1), RECIPE, mixed)
+    learner = Learner([Excerpt(rng.normal(ramp, 1)[None])], Gaussian(1), RECIPE, mixed)
     y1 = learner.draw(0).y1
     with mixed.mixed_precision(), torch.no_grad():
         torch.testing.assert_close(learner.network(y1), learner.best(y1), atol=0.01, rtol=0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from gr2r import Camera, Gamma, Gaussian, Noiseless, Poisson
+from gr2r import Additive, Binomial, Camera, Gamma, Gaussian, LogRayleigh, Noiseless, Poisson
 from gr2r.learning import losses
 from gr2r.noise import MODELS
 
@@ -11,6 +11,9 @@ CASES = [
     (Poisson(2.5, 100), 110.0),
     (Poisson(0.1), 0.05),
     (Gamma(2), 7.0),
+    (Binomial(16, 0.5), 6.0),
+    (Additive(2, 1), 1.0),
+    (LogRayleigh(0.1), 0.5),
     (Camera(2, 100, 3), 104.0),
 ]
 
@@ -25,7 +28,7 @@ def test_every_model_has_a_case():
 def test_loss_has_its_minimum_at_the_truth(noise, x, name, brighter, rng):
     _, y2 = noise.split(noise.corrupt(np.full(100_000, x), rng), 0.25, rng)
     deviation = float(np.sqrt(noise.variance(x)))
-    scaling = losses.Scaling(x + brighter * deviation, deviation)
+    scaling = losses.Scaling(min(x + brighter * deviation, 0.99 * noise.mean_range[1]), deviation)
     target = scaling.inward(y2[None]).double()
     trials = x + deviation * np.linspace(-2, 2, 81)  # some are outside the model's range
     values = []

@@ -221,3 +221,40 @@ def test_real_photon_counts_keep_their_mean(user, real_data):
     assert user.measured()[0].parameters.noise() == gr2r.Poisson(1, 0)
     user.dock.settings.steps.setValue(300)
     assert user.finish().data.mean() == pytest.approx(source.data.mean(), rel=0.01)
+
+
+def test_several_layers_train_one_model(user, counts):
+    user.viewer.add_image(counts[0, :50], name="R&D")
+    more = user.dock.source.more
+    more.list.aboutToShow.emit()
+    more.list.actions()[0].setChecked(True)
+    user.finish()
+    assert user.names[2:] == ["R&D denoised", "cells denoised"]
+    assert len(user.dock.models.denoisers) == 1
+    np.testing.assert_array_equal(
+        user.viewer.layers[-1].data, user.dock.models.denoiser.predict(counts)
+    )
+
+
+def test_painted_pixels_are_filled_unless_the_gap_is_wide(user, counts):
+    painted = np.zeros((128, 128), np.uint8)
+    painted[20], painted[60:70, 60:70] = 1, 2
+    user.viewer.layers[0].data = np.where(painted, 99, counts)
+    user.viewer.add_labels(painted)
+    user.dock.source.missing.native.setCurrentIndex(2)
+    result = user.finish().data
+    assert result[:, 20].max() < 40
+    np.testing.assert_array_equal(np.isnan(result[2]), painted == 2)
+    assert "too wide" in user.dock.verdict.text()
+
+
+def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
+    clean = np.pad(5 * truth[0], ((0, 0), (128, 0)))
+    user.viewer.add_image(gr2r.LogRayleigh(4).corrupt(clean, rng), scale=(2, 2))
+    shapes = user.viewer.add_shapes(ndim=2)
+    user.dock.source.dark.native.setCurrentText(shapes.name)
+    assert "Draw a rectangle" in user.dock.source.note.text()
+    shapes.add_rectangles([[0, 0], [250, 250]])
+    (form,) = user.measured()
+    assert vars(form.parameters.noise()) == pytest.approx({"sigma": 4, "skewness": -1.14}, abs=0.15)
+    assert "background" in form.note.text()

@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from scipy.stats import chi2_contingency
 
-from gr2r import Camera, Gamma, Gaussian, InputError, Noiseless, Poisson
+from gr2r import (
+    Additive,
+    Binomial,
+    Camera,
+    Gamma,
+    Gaussian,
+    InputError,
+    LogRayleigh,
+    Noiseless,
+    NoiseWarning,
+    Poisson,
+)
 from gr2r.noise import MODELS
 
 N = 400_000
@@ -14,6 +25,10 @@ CASES = [
     (Poisson(2.5, 100), 130.0),
     (Gamma(1), 7.0),
     (Gamma(12.5), 0.3),
+    (Binomial(8), 6.5),
+    (Binomial(16, 1 / 16), 0.02),
+    (Additive(2, 1.5), 3.0),
+    (LogRayleigh(0.1), 0.5),
     (Camera(2, 100, 3), 140.0),
     # In the dark, read noise takes pixels below the offset.
     (Camera(2, 100, 0.1), 100.0),
@@ -42,7 +57,7 @@ def test_split_has_the_papers_moments(noise, x, alpha, rng):
     np.testing.assert_allclose((1 - alpha) * y1 + alpha * y2, y, atol=1e-9)
 
 
-@pytest.mark.parametrize("noise", [Gaussian(2), Poisson(0.1), Gamma(2)], ids=str)
+@pytest.mark.parametrize("noise", [Gaussian(2), Poisson(0.1), Gamma(2), Binomial(10, 0.1)], ids=str)
 def test_halves_are_independent_and_not_merely_uncorrelated(noise, rng):
     y = noise.corrupt(np.full(N, 0.7), rng).astype(np.float32)
     bins = [
@@ -78,6 +93,11 @@ def test_missing_pixels_stay_missing_and_input_is_untouched(noise, x, rng):
         (lambda: Gamma(2).split(np.array([-1.0]), 0.2, None), "negative"),
         (lambda: Poisson().split(np.ones(3), 1.0, None), "between 0 and 1"),
         (lambda: Poisson(1e-30).split(np.ones(3), 0.5, None), "photons"),
+        (lambda: Binomial(2.5), "whole number"),
+        (lambda: Binomial(1).split(np.ones(3), 0.5, None), "sum frames"),
+        (lambda: Binomial(4).split(np.full(3, 5), 0.5, None), "from 0 to 4"),
+        (lambda: Additive.from_samples(np.arange(9)), "too few"),
+        (lambda: Additive.from_samples(np.ones(999)), "all equal"),
     ],
 )
 def test_bad_input(make, words):
@@ -88,3 +108,21 @@ def test_bad_input(make, words):
 def test_models_are_frozen():
     with pytest.raises(dataclasses.FrozenInstanceError):
         Poisson().gain = 2
+
+
+@pytest.mark.parametrize(("wanted", "snapped"), [(0.01, 0.25), (0.4, 0.5), (0.99, 0.75)])
+def test_binomial_alpha_snaps_to_whole_frames_and_says_so(wanted, snapped, rng):
+    y = Binomial(4).corrupt(np.full(1000, 2.0), rng)
+    with pytest.warns(NoiseWarning, match=f"from {wanted} to {snapped}"):
+        _, y2 = Binomial(4).split(y, wanted, rng)
+    assert set((snapped * y2).round(9)) == set(range(round(4 * snapped) + 1))
+
+
+@pytest.mark.parametrize("alpha", [0.2, 0.5])
+def test_a_third_matched_moment_frees_the_target_from_the_inputs_square(alpha, rng):
+    y = LogRayleigh(1).corrupt(np.zeros(N), rng)
+    measured = Additive.from_samples(100 + LogRayleigh(1).corrupt(np.zeros(N), rng))
+    assert vars(measured) == pytest.approx({"sigma": 1, "skewness": -1.14}, abs=0.03)
+    (a1, a2), (b1, b2) = (noise.split(y, alpha, rng) for noise in (measured, Additive(1)))
+    assert abs(np.mean(a1**2 * a2)) < 0.1
+    assert np.mean(b1**2 * b2) < -1

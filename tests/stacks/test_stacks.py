@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from gr2r import InputError, Poisson
 from gr2r.stacks.axes import inherited_axes, resolve_axes
-from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.patches import PatchSource
 from gr2r.stacks.stack import Stack
 from gr2r.stacks.tiles import tiles, whole
@@ -33,13 +33,13 @@ def test_tiles_of_planes_cover_every_pixel_once(stack, side):
 
 @given(stacks())
 def test_a_small_stack_is_excerpted_whole(stack):
-    parts = [part for c in range(stack.channels) for part in excerpts([stack], c, 10**6)]
+    parts = [part.planes for c in range(stack.channels) for part in excerpts([stack], c, 10**6)]
     np.testing.assert_array_equal(np.sort(parts, axis=None), stack.data.ravel())
 
 
 def test_excerpts_keep_to_the_budget_and_span_the_stack():
     film = np.broadcast_to(np.arange(1000)[:, None, None], (1000, 50, 50))
-    frames = [part[0, 0, 0] for part in excerpts([Stack.of(film)], 0, 25_000)]
+    frames = [part.planes[0, 0, 0] for part in excerpts([Stack.of(film)], 0, 25_000)]
     assert [frame // 100 for frame in frames] == list(range(10))
 
 
@@ -81,15 +81,15 @@ def test_bad_images(image, axes, words):
 def test_patches_favour_signal_without_ignoring_background(rng):
     clean = np.full((1024, 1024), 0.5)
     clean[400:528, 400:528] = 20  # under 2 % of the field
-    source = PatchSource([rng.poisson(clean).astype(float)], Poisson(), 64, rng)
+    source = PatchSource([Excerpt(rng.poisson(clean)[None] * 1.0)], Poisson(), 64)
     with_signal = np.mean(source.draw(400, rng).y.mean((1, 2)) > 1)
     assert 0.35 < with_signal < 0.65
 
 
 def test_a_held_out_pixel_is_held_out_in_every_patch(rng):
-    source = PatchSource([np.arange(90.0 * 70).reshape(90, 70)], Poisson(), 64, rng)
+    source = PatchSource([Excerpt(np.arange(90.0 * 70).reshape(1, 90, 70))], Poisson(), 64)
     patches = source.draw(60, rng)
-    held_out, trained = set(patches.y[patches.held_out]), set(patches.y[~patches.held_out])
+    held_out, trained = set(patches.y[patches.scored]), set(patches.y[patches.trained])
     assert held_out
     assert not held_out & trained
     assert len(held_out | trained) == 90 * 70

@@ -7,11 +7,13 @@ from scipy.fft import dctn
 from scipy.ndimage import correlate
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.gaps import bridged, too_wide
 
 _SIDE = 8
 # In units of the sum of the row and column frequencies, each running from 0 to 1.
 _FINE = 1.0
 _COARSE = 0.25
+_MOST_MISSING = 0.85
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Blocks:
     """Mean power of the fine frequencies: the variance, if the noise is white."""
     coarse: Floats
     """Mean power of the coarser ones, where structure shows first."""
+    third: Floats
+    """The noise's third moment, from second differences along both axes."""
     around: Floats
     """Power in the neighbouring blocks, whose noise is independent of this one's."""
     peak: Floats
@@ -64,17 +68,41 @@ def _blocks(noisy: Floats, exposures: Floats) -> Blocks:
     is_coarse = ~is_fine & (frequency >= _COARSE)
     if height * width < 4 or not is_coarse.any():
         return Blocks.joined([])
-    pixels, levels = cut(noisy), cut(exposures.mean(0))
-    # Taking a pixel off first makes the power of a constant block exactly zero.
-    power = dctn(pixels - pixels[..., :1, :1], axes=(-2, -1), norm="ortho") ** 2
-    fine, coarse = power[..., is_fine].mean(-1), power[..., is_coarse].mean(-1)
-    mean = levels.mean((-2, -1))
-    known = np.isfinite(mean)
+    missing = np.isnan(noisy)
+    wide = too_wide(missing)
+
+    def powers(planes: Floats) -> Floats:
+        pixels = cut(np.where(wide, np.nan, bridged(planes, np.nan)) if missing.any() else planes)
+        # Taking a pixel off first makes the power of a constant block exactly zero.
+        power = dctn(pixels - pixels[..., :1, :1], axes=(-2, -1), norm="ortho") ** 2
+        return np.stack([power[..., band].mean(-1) for band in (is_fine, is_coarse)])
+
+    fine, coarse = powers(noisy)
+    gaps = cut(missing * 1.0).mean((-2, -1))
+    known = np.isfinite(fine) & (gaps <= _MOST_MISSING)
+    if gaps[known].any():
+        # Bridging a gap smooths the noise; white noise with the same gaps shows by how much.
+        white = np.where(missing, np.nan, np.random.default_rng(0).standard_normal(noisy.shape))
+        terms = np.stack([gaps[known], gaps[known] ** 2], axis=1)
+        for power, probe in zip((fine, coarse), powers(white), strict=True):
+            loss = terms @ np.linalg.lstsq(terms, 1 - probe[known], rcond=None)[0]
+            power[known] /= 1 - loss.clip(0, 0.98)
     ring = np.array([[[1.0, 1, 1], [1, 0, 1], [1, 1, 1]]])
     total, count = (
         correlate(values, ring, mode="constant")
         for values in (np.where(known, coarse + fine, 0.0), known.astype(np.float64))
     )
-    square = (levels**2).mean((-2, -1)) - fine / len(exposures)
-    peak = cut(exposures.max(0)).max((-2, -1))
-    return Blocks(mean, square, fine, coarse, total / np.maximum(count, 1), peak)[known]
+    levels = cut(exposures.mean(0))
+    mean, square = _mean(levels), _mean(levels**2) - fine / len(exposures)
+    # Equal noise in two frames has no skew in their difference, so only one is looked at.
+    bend = np.diff(np.diff(cut(exposures[0]), 2, -1), 2, -2)
+    third = _mean(bend * bend * bend) / 36
+    peak = np.fmax.reduce(cut(exposures.max(0)), (-2, -1))
+    return Blocks(mean, square, fine, coarse, third, total / np.maximum(count, 1), peak)[known]
+
+
+def _mean(blocks: Floats) -> Floats:
+    """Over the measured pixels of each block; 0 if it has none."""
+    measured = np.isfinite(blocks)
+    mean: Floats = blocks.sum((-2, -1), where=measured) / measured.sum((-2, -1)).clip(1)
+    return mean

@@ -4,12 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gr2r.calibration.counts import photon_counts
+from gr2r.calibration.counts import detections, photon_counts
 from gr2r.calibration.curves import Curve, fit_curve
 from gr2r.calibration.points import Points
 from gr2r.calibration.survey import Survey
 from gr2r.errors import InputError
-from gr2r.noise import Camera, Gamma, Gaussian, Noiseless, NoiseModel, Poisson
+from gr2r.noise import (
+    Additive,
+    Binomial,
+    Camera,
+    Gamma,
+    Gaussian,
+    LogRayleigh,
+    Noiseless,
+    NoiseModel,
+    Poisson,
+)
 
 
 def fit_noise(survey: Survey, model: type[NoiseModel] | None) -> tuple[NoiseModel, str]:
@@ -25,12 +35,17 @@ def fit_noise(survey: Survey, model: type[NoiseModel] | None) -> tuple[NoiseMode
             "check the axes, or give the noise model's parameters.",
             "noise",
         )
+    if model in (None, Binomial) and (fired := detections(survey, insist=model is Binomial)):
+        fired.check(survey.values)
+        return fired, "whole detections"
     if model in (None, Poisson, Camera) and (counts := photon_counts(survey)):
         noise: NoiseModel = Camera(counts.gain, counts.offset, 0) if model is Camera else counts
         return noise, "whole photon counts"
     model = model or _best_model(survey, points)
     if model not in _FITS:
-        raise InputError(f"{model.name} noise cannot be measured; give its parameters.", "noise")
+        raise InputError(
+            f"{model.name} noise cannot be measured from this image; give its parameters.", "noise"
+        )
     noise = _FITS[model](survey, points)
     noise.check(survey.values)
     return noise, "differences between frames" if survey.from_frames else "single planes"
@@ -40,7 +55,10 @@ def _best_model(survey: Survey, points: Points) -> type[NoiseModel]:
     line = _line(points)
     if not _rises(line):
         # With one brightness there is no curve to go by, but speckle still has its skew.
-        return Gamma if _skewed_like_speckle(survey, points) else Gaussian
+        if _skewed_like_speckle(survey, points):
+            return Gamma
+        skewness, error = _skewness(points)
+        return Additive if abs(skewness) > max(0.4, 5 * error) else Gaussian
     # Over a short range a parabola passes for a line, and a line is by far the likelier.
     benefit = 0.2 if points.mean[-1] > 2.5 * points.mean[0] else -0.5
     if survey.values[0] >= 0 and fit_curve(points, points.square).misfit < line.misfit + benefit:
@@ -76,6 +94,20 @@ def _gaussian(survey: Survey, points: Points) -> Gaussian:
     return Gaussian(np.sqrt(fit_curve(points, np.ones_like(points.mean)).coefficients[0]))
 
 
+def _skewness(points: Points) -> tuple[float, float]:
+    """And its standard error."""
+    weights = points.skewness_error**-2
+    return float(np.average(points.skewness, weights=weights)), float(weights.sum() ** -0.5)
+
+
+def _additive(survey: Survey, points: Points) -> Additive:
+    return Additive(_gaussian(survey, points).sigma, _skewness(points)[0])
+
+
+def _log_rayleigh(survey: Survey, points: Points) -> LogRayleigh:
+    return LogRayleigh(_gaussian(survey, points).sigma)
+
+
 def _gamma(survey: Survey, points: Points) -> Gamma:
     Gamma(1).check(survey.values)
     return Gamma(1 / fit_curve(points, points.square).coefficients[0])
@@ -109,4 +141,6 @@ _FITS: dict[type[NoiseModel], Callable[[Survey, Points], NoiseModel]] = {
     Gamma: _gamma,
     Poisson: _poisson,
     Camera: _camera,
+    Additive: _additive,
+    LogRayleigh: _log_rayleigh,
 }

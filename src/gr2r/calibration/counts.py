@@ -1,10 +1,10 @@
-"""Recognising photon counts, which give the gain exactly."""
+"""Recognising counts of photons or of detections, which give the gain exactly."""
 
 import numpy as np
 
 from gr2r.calibration.curves import fit_curve
 from gr2r.calibration.survey import Survey
-from gr2r.noise import Poisson
+from gr2r.noise import Binomial, Poisson
 from gr2r.noise.model import Floats
 
 
@@ -52,3 +52,22 @@ def photon_counts(survey: Survey) -> Poisson | None:
         ):
             return Poisson(step, offset)
     return None
+
+
+def detections(survey: Survey, insist: bool = False) -> Binomial | None:
+    """The Binomial model, if a step is a detection and the variance bends as the pixels fill up."""
+    points, step = survey.points, step_of(np.append(survey.values, 0.0))
+    if points is None or step is None or survey.values[0] < 0:
+        return None
+    shot, top = step * points.mean, round(survey.values[-1] / step)
+    bent = fit_curve(points, -points.square, known=shot)
+    (share,), (error,) = bent.coefficients, bent.errors
+    if not insist:
+        free = fit_curve(points, shot, -points.square)
+        clear = share > 4 * error and share * points.square[-1] > 0.12 * shot[-1]
+        fits = bent.misfit < min(1.5 * free.misfit + 0.7, 3) and share * top < 1.3
+        if not (points.white and clear and fits):
+            return None
+    # If the fullest pixel could be a full one, it is; the fit alone gives the trials roughly.
+    full = share + 3 * error + (0.02 if survey.from_frames else 0.12) / top >= 1 / top
+    return Binomial(top if full else round(1 / max(share, error, 1e-6)), step)

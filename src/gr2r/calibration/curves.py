@@ -19,8 +19,8 @@ class Curve:
     """About 1 when the curve passes through the points within their errors."""
 
 
-def fit_curve(points: Points, *terms: Floats) -> Curve:
-    """Fit variance = Σ coefficient·term, in relative error, giving stray points little say."""
+def fit_curve(points: Points, *terms: Floats, known: Floats | float = 0.0) -> Curve:
+    """Fit variance = known + Σ coefficient·term, in relative error. Stray points count little."""
     design = np.stack(terms, axis=1)
     units = np.abs(design).max(0)
     units[units == 0] = 1
@@ -29,8 +29,8 @@ def fit_curve(points: Points, *terms: Floats) -> Curve:
     for _ in range(12):
         weights = np.sqrt(trust) / (points.error * expected)
         inverse = np.linalg.pinv(design * weights[:, None])
-        coefficients = inverse @ (points.variance * weights)
-        fitted = design @ coefficients
+        coefficients = inverse @ ((points.variance - known) * weights)
+        fitted = known + design @ coefficients
         expected = np.maximum(fitted, points.variance / 2)
         residual = (points.variance - fitted) / (points.error * expected)
         scale = max(1.0, 1.5 * float(np.median(np.abs(residual))))

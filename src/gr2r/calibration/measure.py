@@ -2,14 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeAlias
+
+import numpy as np
 
 from gr2r.calibration.checks import doubts
 from gr2r.calibration.choice import fit_noise
-from gr2r.calibration.survey import survey_of
+from gr2r.calibration.dark import additive_noise
+from gr2r.calibration.survey import Survey, sample_of, survey_of
 from gr2r.errors import InputError
-from gr2r.noise import NoiseModel
-from gr2r.stacks.stack import Image, Stack, as_stacks, shared_channels
+from gr2r.noise import Additive, Gaussian, NoiseModel
+from gr2r.noise.model import Floats
+from gr2r.stacks.axes import inherited_axes
+from gr2r.stacks.defects import defects
+from gr2r.stacks.stack import Image, Stack, as_array, as_stacks, shared_channels
 
 # A model with its parameters, a kind of model to measure, or None to choose the kind too.
 ChannelNoise: TypeAlias = NoiseModel | type[NoiseModel] | None
@@ -35,7 +42,14 @@ class Calibration:
     warnings: tuple[str, ...]
 
 
-def calibrate(image: Image, axes: str | None = None, *, noise: NoiseRequest = None) -> Calibration:
+def calibrate(
+    image: Image,
+    axes: str | None = None,
+    *,
+    noise: NoiseRequest = None,
+    dark: Image | None = None,
+    mask: Image | None = None,
+) -> Calibration:
     """Measure each channel's noise from the image itself.
 
     Parameters
@@ -49,6 +63,10 @@ def calibrate(image: Image, axes: str | None = None, *, noise: NoiseRequest = No
         A class such as ``gr2r.Gamma`` to measure that model's parameters, or an instance to check
         it against the image; one for all channels or one for each. By default the model that
         fits best is chosen.
+    dark
+        Frames recorded without light, with the image's settings and axes.
+    mask
+        True where a pixel was measured, as for `gr2r.train`.
 
     Examples
     --------
@@ -57,23 +75,61 @@ def calibrate(image: Image, axes: str | None = None, *, noise: NoiseRequest = No
     >>> gr2r.calibrate(100 + 2 * counts).noise
     (Poisson(gain=2.0, offset=100.0),)
     """
-    return calibrate_stacks(as_stacks(image, axes), noise)
+    stacks = as_stacks(image, axes, mask)
+    return calibrate_stacks(stacks, noise, dark_stacks(dark, stacks[0].axes))
 
 
-def calibrate_stacks(stacks: list[Stack], noise: NoiseRequest = None) -> Calibration:
+def calibrate_stacks(
+    stacks: list[Stack], noise: NoiseRequest = None, dark: list[Stack] | None = None
+) -> Calibration:
     requests = _for_each_channel(noise, shared_channels(stacks))
+    if dark and shared_channels(dark) != len(requests):
+        raise InputError(
+            f"The dark frames have {dark[0].channels} channel(s) and the image {len(requests)}; "
+            "record them with the image's settings.",
+            "dark",
+        )
     models, origins, warnings = [], [], []
     for channel, request in enumerate(requests):
-        survey = survey_of(stacks, channel)
-        if isinstance(request, NoiseModel):
-            request.check(survey.values)
-            model, origin = request, "given"
-        else:
-            model, origin = fit_noise(survey, request)
+        model, origin, sentences = _channel(stacks, channel, request, dark)
         models.append(model)
         origins.append(origin)
-        warnings += [in_channel(doubt, channel, len(requests)) for doubt in doubts(survey, model)]
+        warnings += [in_channel(sentence, channel, len(requests)) for sentence in sentences]
     return Calibration(tuple(models), tuple(origins), tuple(warnings))
+
+
+def dark_stacks(dark: Image | None, axes: str) -> list[Stack] | None:
+    """Dark frames have the axes of the image, with more or fewer leading ones."""
+    if dark is None:
+        return None
+    data = as_array(dark)
+    return [Stack.of(data, inherited_axes(axes, data.shape))]
+
+
+def _channel(
+    stacks: list[Stack], channel: int, request: ChannelNoise, dark: list[Stack] | None
+) -> tuple[NoiseModel, str, list[str]]:
+    def fit(survey: Survey) -> tuple[NoiseModel, str]:
+        return (request, "given") if isinstance(request, NoiseModel) else fit_noise(survey, request)
+
+    parts = sample_of(stacks, channel)
+    model, origin = fit(survey := survey_of(parts))
+    # Defects are known by their noise, and a dropped line then spoils the measure of that noise.
+    if stacks[0].screen and _blank_defects(parts, model):
+        model, origin = fit(survey := survey_of(parts))
+    model.check(survey.values)
+    sentences: list[str] = []
+    if dark and origin != "given" and type(model) in (Additive, Gaussian):
+        (model, sentences), origin = additive_noise(dark, channel), "the background"
+    return model, origin, [*sentences, *doubts(survey, model)]
+
+
+def _blank_defects(parts: list[Floats], noise: NoiseModel) -> bool:
+    found = False
+    for plane in chain(*parts):
+        plane[faulty := defects(plane, noise)] = np.nan
+        found |= bool(faulty.any())
+    return found
 
 
 def in_channel(sentence: str, channel: int, channels: int) -> str:

@@ -27,6 +27,8 @@ class Points:
     """The standard error of `variance`, as a fraction of it."""
     colour: Floats
     """Coarse power over fine power in the flattest blocks: 1 for white noise."""
+    skewness: Floats
+    skewness_error: Floats
 
     @property
     def white(self) -> bool:
@@ -37,7 +39,7 @@ class Points:
 def points_of(blocks: Blocks) -> Points:
     blocks = blocks[np.argsort(blocks.mean, kind="stable")]
     rows = [_point(blocks[members]) for members in _bins(blocks)]
-    return Points(*np.array([row for row in rows if row]).reshape(-1, 6).T)
+    return Points(*np.array([row for row in rows if row]).reshape(-1, 8).T)
 
 
 def _bins(blocks: Blocks) -> list[slice]:
@@ -73,4 +75,7 @@ def _point(blocks: Blocks) -> tuple[float, ...] | None:
     # The more structure is left in a bin, the less it is believed.
     leak = 0.15 * max(colour - 1, 0)
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
-    return count, float(blocks.mean.mean()), variance, float(blocks.square.mean()), error, colour
+    mean, square = float(blocks.mean.mean()), float(blocks.square.mean())
+    skew = blocks.third / variance**1.5
+    doubt = max(float(skew.std()), 1.0) / np.sqrt(len(blocks))
+    return count, mean, variance, square, error, colour, float(skew.mean()), doubt

@@ -26,15 +26,20 @@ class Survey:
     """The share of the pixels that pile up at the highest value."""
 
 
-def survey_of(stacks: list[Stack], channel: int) -> Survey:
-    parts = list(excerpts(stacks, channel, _BUDGET, run=2))
-    values = np.concatenate([part[np.isfinite(part)] for part in parts])
-    if not values.size:
+def sample_of(stacks: list[Stack], channel: int) -> list[Floats]:
+    """Pairs of consecutive planes, or single planes where there are no pairs."""
+    parts = [each.planes for each in excerpts(stacks, channel, _BUDGET, run=2)]
+    if not any(np.isfinite(part).any() for part in parts):
         raise InputError(
             f"Channel {channel} has no measured pixel (all are NaN, infinite or masked); "
             "check the image and its mask.",
             "image",
         )
+    return parts
+
+
+def survey_of(parts: list[Floats]) -> Survey:
+    values = np.concatenate([part[np.isfinite(part)] for part in parts])
     values.sort()
     saturated = _pile_at_top(values)
     ceiling = values[-1] if saturated else np.inf

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gr2r.cli.arguments import settings_of
 from gr2r.cli.console import caution, follow
-from gr2r.cli.paths import check_output, for_each_image, open_stack
+from gr2r.cli.paths import for_each_image, open_stack
 from gr2r.denoiser.model import Denoiser, load, prediction_of
 from gr2r.files.layout import Layout
 from gr2r.files.writing import check_format, write_image
@@ -19,8 +19,7 @@ def run(arguments: Namespace) -> int:
     caution(f"From training: {sentence}" for sentence in denoiser.warnings)
 
     def work(path: Path, target: Path) -> None:
-        check_output(target, [arguments.model], arguments.overwrite)
-        stack, layout = open_stack(path, arguments.axes, denoiser.axes)
+        stack, layout = open_stack(path, arguments, denoiser.axes)
         check_format(target, layout, stack.data.dtype)
         predict_to_file(denoiser, stack, settings, layout, target)
 

@@ -64,6 +64,11 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
     add("-o", "--output", type=Path, metavar=output, required=required, help=meaning)
     add("--overwrite", action="store_true", help="replace an existing output (never an input)")
     add("--axes", help="a letter for each axis, from TZCYXS (default: as the file says)")
+    add(
+        "--mask",
+        metavar="FILE",
+        help="an image that is 0 where a pixel is missing; 'none' keeps even hot and dead pixels",
+    )
 
 
 def _noise(command: ArgumentParser) -> None:
@@ -78,6 +83,7 @@ def _noise(command: ArgumentParser) -> None:
         help=f"a profile, or a model ({models}). A bare name has its parameters measured. "
         "Repeat it to give one for each channel (default: auto)",
     )
+    command.add_argument("--dark", type=Path, metavar="FILE", help="frames recorded without light")
 
 
 def _training(command: ArgumentParser) -> None:

@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
         say(f"{obstacle}, so the demo writes a picture.")
     names = (Path(f"gr2r-demo{f'-{n}' if n > 1 else ''}.png") for n in count(1))
     path = arguments.output or next(name for name in names if not name.exists())
-    check_output(path, [], overwrite=False)
+    check_output(path, arguments)
     _write_picture(path, settings)
     print(path)
     return 0

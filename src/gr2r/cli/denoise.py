@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gr2r.cli.apply import predict_to_file
 from gr2r.cli.arguments import noise_of, settings_of
-from gr2r.cli.paths import for_each_image, open_stack
+from gr2r.cli.paths import for_each_image, open_dark, open_stack
 from gr2r.cli.train import train_aloud
 from gr2r.denoiser.training import Training
 from gr2r.files.writing import check_format
@@ -16,10 +16,10 @@ def run(arguments: Namespace) -> int:
     settings, noise = settings_of(arguments), noise_of(arguments)
 
     def work(path: Path, target: Path) -> None:
-        stack, layout = open_stack(path, arguments.axes)
+        stack, layout = open_stack(path, arguments)
         check_format(target, layout, stack.data.dtype)
         check_room(stack.shape)
-        denoiser = train_aloud(Training([stack], noise, settings))
+        denoiser = train_aloud(Training([stack], noise, settings, open_dark(arguments, stack.axes)))
         predict_to_file(denoiser, stack, denoiser.settings, layout, target)
 
     return for_each_image(arguments, work)

@@ -6,30 +6,60 @@ from dataclasses import replace
 from pathlib import Path
 
 from gr2r.atomic import check_destination
+from gr2r.calibration.measure import dark_stacks
 from gr2r.cli.console import FAULTS, complain, say
 from gr2r.errors import InputError
 from gr2r.files.layout import Layout
 from gr2r.files.reading import SUFFIXES, image_paths, read_image
 from gr2r.stacks.axes import describe_axes, inherited_axes
-from gr2r.stacks.stack import Stack
+from gr2r.stacks.stack import Image, Stack
 
 
-def open_stack(path: Path, axes: str | None, trained: str | None = None) -> tuple[Stack, Layout]:
+def open_stack(
+    path: Path, arguments: Namespace, trained: str | None = None
+) -> tuple[Stack, Layout]:
     """The axes are the user's, else the file's, else those that a model was `trained` on."""
-    data, layout = read_image(path)
+    (data, layout), axes = read_image(path), arguments.axes
     named = layout.axes if axes is None else axes
     stack = Stack.of(data, inherited_axes(trained, data.shape) if trained and not named else named)
+    if arguments.mask:
+        stack = Stack.of(data, stack.axes, _mask(arguments.mask, stack.axes))
     guessed = axes is None and ("S" in stack.axes or not named)
     hint = " (assumed, as the file does not name them all; change with --axes)" if guessed else ""
     say(f"{path.name}: {describe_axes(stack.axes, stack.shape)}{hint}")
     return stack, replace(layout, axes=stack.axes)
 
 
-def check_output(path: Path, inputs: list[Path], overwrite: bool) -> None:
+def _mask(name: str, axes: str) -> Image:
+    if name.lower() == "none":
+        return True
+    mask = read_image(Path(name))[0] != 0
+    # One plane stands for every plane, wherever Y and X are among the axes.
+    return mask[tuple(slice(None) if a in "YX" else None for a in axes)] if mask.ndim == 2 else mask
+
+
+def open_dark(arguments: Namespace, axes: str) -> list[Stack] | None:
+    if arguments.dark is None:
+        return None
+    data, layout = read_image(arguments.dark)
+    named = layout.axes and arguments.axes is None
+    return [Stack.of(data, layout.axes)] if named else dark_stacks(data, axes)
+
+
+def check_output(path: Path, arguments: Namespace) -> None:
+    """Refuse to write over anything that the command reads, or, unless told to, anything at all."""
     check_destination(path)
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+    if not path.exists():
+        return
+    given = vars(arguments)
+    profiles = [name for name in given.get("noise") or [] if "=" not in name]
+    others = [
+        Path(name) for name in (*map(given.get, ("model", "mask", "dark")), *profiles) if name
+    ]
+    inputs = image_paths(given.get("inputs", [])) + [each for each in others if each.exists()]
+    if any(path.samefile(each) for each in inputs):
         raise InputError(f"{path} is an input, which is never overwritten; choose another name.")
-    if path.exists() and not overwrite:
+    if not given.get("overwrite"):
         raise InputError(f"{path} exists; choose another name, or add --overwrite.")
 
 
@@ -37,7 +67,7 @@ def for_each_image(arguments: Namespace, work: Callable[[Path, Path], None]) -> 
     """Call work(input, output) for every input. One bad file does not stop the others."""
     inputs, output = image_paths(arguments.inputs), arguments.output
     if inputs == arguments.inputs[:1] and len(arguments.inputs) == 1 and not output.is_dir():
-        check_output(output, inputs, arguments.overwrite)
+        check_output(output, arguments)
         work(inputs[0], output)
         return 0
     if output.is_file() or (output.suffix.lower() in SUFFIXES and not output.is_dir()):
@@ -49,7 +79,7 @@ def for_each_image(arguments: Namespace, work: Callable[[Path, Path], None]) -> 
     status = 0
     for path, target in zip(inputs, targets, strict=True):
         try:
-            check_output(target, inputs, arguments.overwrite)
+            check_output(target, arguments)
             work(path, target)
         except FAULTS as error:
             complain(error if str(path) in str(error) else f"{path}: {error}")

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from gr2r.cli.arguments import noise_of, settings_of
 from gr2r.cli.console import caution, follow, noise_lines, say
-from gr2r.cli.paths import check_output, open_stack
+from gr2r.cli.paths import check_output, open_dark, open_stack
 from gr2r.denoiser.model import Denoiser, summary_of
 from gr2r.denoiser.training import Training
 from gr2r.files.reading import image_paths
@@ -13,9 +13,10 @@ from gr2r.files.reading import image_paths
 def run(arguments: Namespace) -> int:
     settings, noise = settings_of(arguments), noise_of(arguments)
     inputs = image_paths(arguments.inputs)
-    check_output(arguments.output, inputs, arguments.overwrite)
-    stacks = [open_stack(path, arguments.axes)[0] for path in inputs]
-    train_aloud(Training(stacks, noise, settings)).save(arguments.output)
+    check_output(arguments.output, arguments)
+    stacks = [open_stack(path, arguments)[0] for path in inputs]
+    dark = open_dark(arguments, stacks[0].axes)
+    train_aloud(Training(stacks, noise, settings, dark)).save(arguments.output)
     print(arguments.output)
     return 0
 

@@ -9,7 +9,7 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling
-from gr2r.noise.model import Floats
+from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.stack import Stack
 from gr2r.stacks.tiles import tiles, whole
 
@@ -17,11 +17,12 @@ _TILE = 256
 _PIXELS = 1_200_000
 
 
-def balanced(trained: TrainedChannel, planes: list[Floats], device: Device) -> TrainedChannel:
+def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -> TrainedChannel:
     """Rescale the network's output so that, on its training data, it has the mean of its input.
 
     A short run can end several per cent off in sparse counts, above all with the likelihood loss.
     """
+    planes = [each.planes[0] for each in excerpts]
     places = [(plane, window) for plane in planes for window in tiles(whole(plane.shape), _TILE)]
     share = _PIXELS / sum(plane.size for plane in planes)
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]

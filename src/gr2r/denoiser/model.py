@@ -45,7 +45,12 @@ class Denoiser:
         return self._model.warnings
 
     def predict(
-        self, image: Image, axes: str | None = None, *, samples: int | None = None
+        self,
+        image: Image,
+        axes: str | None = None,
+        *,
+        samples: int | None = None,
+        mask: Image | None = None,
     ) -> NDArray[np.float32]:
         """Denoise `image`: the mean of the network's output over recorrupted copies of it.
 
@@ -57,24 +62,32 @@ class Denoiser:
             By default, the axes that the model was trained on.
         samples
             J, the number of copies. By default, that of the training's settings.
+        mask
+            True where a pixel was measured, as for `gr2r.train`.
 
         Returns
         -------
         numpy.ndarray
             float32, in the input's shape, axis order and units.
         """
-        prediction = prediction_of(self, self._stack(image, axes), Settings(samples=samples)).run()
+        stack = self._stack(image, axes, mask)
+        prediction = prediction_of(self, stack, Settings(samples=samples)).run()
         warn(prediction.warnings)
         return prediction.mean
 
     def spread(
-        self, image: Image, axes: str | None = None, *, samples: int | None = None
+        self,
+        image: Image,
+        axes: str | None = None,
+        *,
+        samples: int | None = None,
+        mask: Image | None = None,
     ) -> NDArray[np.float32]:
         """The standard deviation of the passes that `predict` averages.
 
         It shows where the result is sensitive to noise. It is not a confidence interval.
         """
-        stack = self._stack(image, axes)
+        stack = self._stack(image, axes, mask)
         prediction = prediction_of(self, stack, Settings(samples=samples), spread=True).run()
         assert prediction.spread is not None
         return prediction.spread
@@ -83,9 +96,9 @@ class Denoiser:
         """Write the model to one file, conventionally ``*.gr2r``."""
         write_model(self._model, Path(path))
 
-    def _stack(self, image: Image, axes: str | None) -> Stack:
+    def _stack(self, image: Image, axes: str | None, mask: Image | None) -> Stack:
         data = as_array(image)
-        return Stack.of(data, inherited_axes(self.axes, data.shape) if axes is None else axes)
+        return Stack.of(data, inherited_axes(self.axes, data.shape) if axes is None else axes, mask)
 
     def __repr__(self) -> str:
         return f"<gr2r.Denoiser for {self.axes}: {', '.join(map(repr, self.noise))}>"

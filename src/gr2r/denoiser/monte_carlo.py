@@ -9,8 +9,8 @@ import torch
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.learning.devices import Device
 from gr2r.noise.model import Floats
-from gr2r.stacks.gaps import BRIDGE_REACH, bridged
-from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
+from gr2r.stacks.stack import Flags, Stack, Window
 from gr2r.stacks.tiles import extent, grown, tiles, within
 
 # Each cell of this fixed grid has its own random stream, so tiling cannot change a draw.
@@ -22,6 +22,8 @@ class Estimate:
     mean: Floats
     spread: Floats
     """The standard deviation of the passes: sensitivity to noise, not a confidence interval."""
+    missing: Flags
+    """Where nothing was measured. The mean is NaN there only if the gap is too wide to fill."""
 
 
 class MonteCarlo:
@@ -51,21 +53,21 @@ class MonteCarlo:
             squares += change * (f - mean)
             yield None
         spread = np.sqrt(squares / max(self._samples - 1, 1))
-        missing = np.isnan(y[within(window, drawn)])
+        missing, part = np.isnan(y), within(window, drawn)
         if not np.isfinite(mean).all():
             raise FloatingPointError(
                 "The network overflowed; this image is unlike its training data."
             )
-        mean[missing] = spread[missing] = np.nan
-        yield Estimate(mean, spread)
+        wide = too_wide(missing)[part]
+        mean[wide] = spread[wide] = np.nan
+        yield Estimate(mean, spread, missing[part])
 
     def first_pass(self, stack: Stack, plane: int, window: Window) -> tuple[Floats, Floats]:
         """One draw of y1 and its f(y1), from a stack of a single plane that counts as `plane`."""
         seen, drawn = self._surroundings(window, stack)
         y1 = self._draw_y1(stack.read(0, 0, drawn), drawn, (0, plane, 0))
-        return y1[within(window, drawn)], self._pass(y1[within(seen, drawn)], 0)[
-            within(window, seen)
-        ]
+        f = self._pass(y1[within(seen, drawn)], 0)
+        return y1[within(window, drawn)], f[within(window, seen)]
 
     def _surroundings(self, window: Window, stack: Stack) -> tuple[Window, Window]:
         """What the network must see to fill `window`, and the cells that cover that."""

@@ -9,8 +9,11 @@ import numpy as np
 from gr2r.calibration.measure import in_channel
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import Estimate, MonteCarlo
+from gr2r.denoiser.repairs import Repairs
 from gr2r.errors import InputError
 from gr2r.learning.devices import Device, is_out_of_memory
+from gr2r.noise import Noiseless
+from gr2r.stacks.defects import screened
 from gr2r.stacks.stack import Stack, Window, check_room
 from gr2r.stacks.tiles import extent, tiles, whole
 
@@ -47,7 +50,9 @@ class Prediction:
         check_room(stack.shape, copies=2 if spread else 1)
         self.mean = np.empty(stack.shape, np.float32)
         self.spread = np.empty_like(self.mean) if spread else None
-        self._missing = [0] * stack.channels
+        noise = tuple(each.noise if each else Noiseless() for each in channels)
+        self._screened = screened(stack, noise)
+        self._repairs = [Repairs() for _ in channels]
 
     def __iter__(self) -> Iterator[float]:
         stack, done = self.stack, 0.0
@@ -66,21 +71,20 @@ class Prediction:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        sentence = "{} pixel(s) were NaN or infinite, and are NaN in the result."
         return tuple(
-            in_channel(sentence.format(count), channel, self.stack.channels)
-            for channel, count in enumerate(self._missing)
-            if count
+            in_channel(sentence, channel, self.stack.channels)
+            for channel, repairs in enumerate(self._repairs)
+            for sentence in repairs.sentences()
         )
 
     def _fill(self, channel: int, plane: int, window: Window) -> Iterator[None]:
         if (passes := self._passes[channel]) is None:
             y = self.stack.read(channel, plane, window)
-            self._store(channel, plane, window, Estimate(y, 0 * y))
+            self._store(channel, plane, window, Estimate(y, 0 * y, np.isnan(y)))
             return
         side = max(extent(window))
         try:
-            for estimate in passes.refine(self.stack, channel, plane, window):
+            for estimate in passes.refine(self._screened, channel, plane, window):
                 if estimate is None:
                     yield None
                 else:
@@ -95,7 +99,7 @@ class Prediction:
             yield from self._fill(channel, plane, part)
 
     def _store(self, channel: int, plane: int, window: Window, estimate: Estimate) -> None:
-        self._missing[channel] += int(np.isnan(estimate.mean).sum())
+        self._repairs[channel].count(self.stack, channel, plane, window, estimate)
         Stack(self.mean, self.stack.axes).write(channel, plane, window, estimate.mean)
         if self.spread is not None:
             Stack(self.spread, self.stack.axes).write(channel, plane, window, estimate.spread)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.calibration.measure import NoiseRequest, calibrate_stacks
+from gr2r.calibration.measure import NoiseRequest, calibrate_stacks, in_channel
 from gr2r.denoiser.balance import balanced
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, prediction_of
@@ -18,8 +18,9 @@ from gr2r.learning.devices import choose_device
 from gr2r.learning.learner import Check, Learner
 from gr2r.learning.recipe import completed, recipe_for
 from gr2r.noise import Noiseless
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
+from gr2r.stacks.defects import screened
 from gr2r.stacks.excerpts import excerpts
 from gr2r.stacks.stack import Image, Stack, Window, as_stacks, check_room
 
@@ -40,13 +41,20 @@ class Progress:
 class Training:
     """Iterate to train. To stop, stop iterating: `denoiser` gives the best weights so far."""
 
-    def __init__(self, stacks: list[Stack], noise: NoiseRequest, settings: Settings | None) -> None:
+    def __init__(
+        self,
+        stacks: list[Stack],
+        noise: NoiseRequest,
+        settings: Settings | None,
+        dark: list[Stack] | None = None,
+    ) -> None:
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a gr2r.Settings, not {settings!r}.", "settings")
         settings = settings or Settings()
         self._axes = stacks[0].axes
         self.device = choose_device(settings.device)
-        self.calibration = calibrate_stacks(stacks, noise)
+        self.calibration = calibrate_stacks(stacks, noise, dark)
+        stacks = [screened(stack, self.calibration.noise) for stack in stacks]
         pixels = sum(stack.planes * math.prod(stack.plane_shape) for stack in stacks)
         self.settings = completed(settings, pixels, self.device.name)
         self._warnings = list(self.calibration.warnings)
@@ -54,9 +62,11 @@ class Training:
         for channel, model in enumerate(self.calibration.noise):
             if not isinstance(model, Noiseless):
                 parts = excerpts(stacks, channel, _BUDGET // stacks[0].channels)
-                planes = [part[0] for part in parts if np.isfinite(part).any()]
+                measured = [part for part in parts if np.isfinite(part.planes).any()]
                 recipe = recipe_for(self.settings, model)
-                self.learners[channel] = Learner(planes, model, recipe, self.device)
+                for notice in snap_notice(settings.alpha or recipe.alpha, recipe.alpha):
+                    self._warnings.append(in_channel(notice, channel, stacks[0].channels))
+                self.learners[channel] = Learner(measured, model, recipe, self.device)
         if self.learners and pixels < _FEW_PIXELS:
             self._warnings.append(
                 f"With only {pixels} pixels there is little to learn from, so expect little more "
@@ -83,6 +93,7 @@ class Training:
         """One pass of the best weights so far."""
         if (trained := self._trained(channel)) is None:
             return stack.read(channel, plane, window)
+        stack = screened(stack, self.calibration.noise)
         return MonteCarlo(trained, self.device, 1, 0).estimate(stack, channel, plane, window).mean
 
     def denoiser(self) -> Denoiser:
@@ -92,7 +103,7 @@ class Training:
         if done not in (None, self.settings.steps):
             warnings.append(f"Training was stopped at step {done} of {self.settings.steps}.")
         channels = tuple(
-            each and balanced(each, self.learners[channel].source.planes, self.device)
+            each and balanced(each, self.learners[channel].source.excerpts, self.device)
             for channel, each in enumerate(map(self._trained, range(len(self.calibration.noise))))
         )
         alphas = {each.alpha for each in channels if each}
@@ -126,6 +137,7 @@ def train(
     *,
     noise: NoiseRequest = None,
     settings: Settings | None = None,
+    mask: Image | None = None,
 ) -> Denoiser:
     """Learn to denoise from the noisy image itself.
 
@@ -141,6 +153,10 @@ def train(
         parameters measured. By default the model is chosen and measured too.
     settings
         α, the loss, the effort and so on. What is left out is chosen for you.
+    mask
+        A boolean array that broadcasts against the image, true where a pixel was measured; for a
+        list of images, one mask or a list. NaN pixels, hot and dead pixels and dropped lines count
+        as missing too; ``mask=True`` turns the search for the last three off.
 
     Warns
     -----
@@ -152,7 +168,7 @@ def train(
     Monroy, Bacca and Tachella, "Generalized Recorrupted-to-Recorrupted: Self-Supervised Learning
     Beyond Gaussian Noise", CVPR 2025.
     """
-    denoiser = Training(as_stacks(image, axes), noise, settings).run()
+    denoiser = Training(as_stacks(image, axes, mask), noise, settings).run()
     warn(denoiser.warnings)
     return denoiser
 
@@ -163,6 +179,7 @@ def denoise(
     *,
     noise: NoiseRequest = None,
     settings: Settings | None = None,
+    mask: Image | None = None,
 ) -> NDArray[np.float32]:
     """Calibrate, train on `image` and denoise it. The arguments are those of `train`.
 
@@ -171,7 +188,7 @@ def denoise(
     numpy.ndarray
         float32, in the input's shape, axis order and units; never rescaled, clipped or offset.
     """
-    stack = Stack.of(image, axes)
+    stack = Stack.of(image, axes, mask)
     check_room(stack.shape)
     denoiser = Training([stack], noise, settings).run()
     prediction = prediction_of(denoiser, stack, Settings()).run()

@@ -11,12 +11,14 @@ import torch
 from torch import Tensor
 
 from gr2r.learning.devices import Device
-from gr2r.learning.losses import Scaling
+from gr2r.learning.losses import Scaling, turned
 from gr2r.noise import NoiseModel
-from gr2r.stacks.gaps import bridged
+from gr2r.stacks.gaps import bridged, too_wide
 from gr2r.stacks.patches import Patches
 
 _THREADS = 4
+# A patch with fewer gaps than this share teaches too little about them to be worth a second pass.
+_GAPPY = 0.005
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Batch:
     """True at the measured pixels that enter the loss."""
     held_out: Tensor
     """True at the measured pixels that never do."""
+    remeasured: Tensor
+    """A·T·y1 for the first few patches, if they have gaps: turned, then seen through them again."""
 
     def on(self, device: Device) -> "Batch":
         return Batch(*(device.send(values) for values in vars(self).values()))
@@ -43,13 +47,19 @@ class Batch:
 def recorrupted(
     patches: Patches, noise: NoiseModel, alpha: float, scaling: Scaling, rng: np.random.Generator
 ) -> Batch:
-    y1, y2 = noise.split(patches.y, alpha, rng)
-    measured = np.isfinite(patches.y)
+    missing = patches.moved(np.isnan(patches.y))
+    gaps = missing & ~too_wide(missing)
+    shares = gaps.mean((1, 2))
+    order = np.argsort(-shares, kind="stable")
+    gappy = min(int((shares > _GAPPY).sum()), -(-len(shares) // 4))
+    y1, y2 = (patches.moved(half)[order] for half in noise.split(patches.y, alpha, rng))
+    again = np.where(gaps[order[:gappy]], np.nan, turned(torch.from_numpy(y1[:gappy])).numpy())
     return Batch(
         scaling.inward(bridged(y1, scaling.centre)),
-        scaling.inward(np.where(measured, y2, scaling.centre)),
-        torch.from_numpy(measured & ~patches.held_out)[:, None],
-        torch.from_numpy(measured & patches.held_out)[:, None],
+        scaling.inward(np.where(missing[order], scaling.centre, y2)),
+        torch.from_numpy(patches.moved(patches.trained)[order])[:, None],
+        torch.from_numpy(patches.moved(patches.scored)[order])[:, None],
+        scaling.inward(bridged(again, scaling.centre)),
     )
 
 

@@ -12,15 +12,18 @@ from gr2r.learning import losses
 from gr2r.learning.batches import Batch, feed, recorrupted
 from gr2r.learning.devices import Device, is_out_of_memory
 from gr2r.learning.losses import Scaling
+from gr2r.learning.muon import Muon
 from gr2r.learning.network import Network
 from gr2r.learning.recipe import Recipe
 from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
+from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.patches import PatchSource
 
 _CHECK_PATCHES = 96
 # Held-out losses are noisy: newer weights are dropped only if worse by this many standard errors.
 _DOUBT = 1.5
+_MUON_RATE = 15
 
 
 @dataclass(frozen=True)
@@ -35,24 +38,25 @@ class Learner:
     """Call `step` to learn and `check` to score; `best` always holds the weights to keep."""
 
     def __init__(
-        self, planes: list[Floats], noise: NoiseModel, recipe: Recipe, device: Device
+        self, excerpts: list[Excerpt], noise: NoiseModel, recipe: Recipe, device: Device
     ) -> None:
         self.noise, self.recipe, self.device = noise, recipe, device
         self.steps_done = self.best_step = 0
         # Patches in one pass. After running out of memory, a batch takes several passes.
         self.at_once = recipe.batch
-        self.scaling = _scaling(planes, noise)
+        self.scaling = _scaling([each.planes for each in excerpts], noise)
         rng = np.random.default_rng([recipe.seed, 0])
-        self.source = PatchSource(planes, noise, recipe.patch, rng)
+        self.source = PatchSource(excerpts, noise, recipe.patch)
         patches = self.source.draw(_CHECK_PATCHES, rng)
         self._checked = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
         # y1 − y2 is noise alone, with variance V/(α(1−α)); that of y1 is α times this.
         variance = float((self._checked.y1 - self._checked.y2).square().mean()) * recipe.alpha
         self.best = Network(recipe.widths).initialise(recipe.seed).requires_grad_(False)
-        self.best.adapt(self._checked.y1, variance)
+        self.best.adapt(self._checked.y1, variance, self.scaling.variance_curve(noise))
         self.network = device.place(self.best).requires_grad_(True)
+        self._muon = Muon(self.network.inner_kernels())
         # The running mean of the weights is steadier than they are, so a run can stop at any time.
-        self._averaged = device.place(self.best)
+        self.averaged = device.place(self.best)
         self._batches = feed(self.draw, ahead=device.kind != "cpu")
         self._first: Floats | None = None
         self._lowest: Floats | None = None
@@ -64,8 +68,13 @@ class Learner:
         return recorrupted(patches, self.noise, self.recipe.alpha, self.scaling, rng)
 
     def loss(self, batch: Batch) -> Tensor:
-        """The GR2R loss: f(y1) against y2."""
-        return (self.pixel_loss(self.network(batch.y1), batch.y2) * batch.trained).mean()
+        """The GR2R loss, A·f(y1) against y2, plus equivariant imaging where there are gaps."""
+        gappy = len(batch.remeasured)
+        f, again = self.network(torch.cat([batch.y1, batch.remeasured])).split([len(batch), gappy])
+        total = (self.pixel_loss(f, batch.y2) * batch.trained).sum()
+        if gappy:
+            total = total + losses.equivariance(again, f[:gappy], batch.trained[:gappy]).sum()
+        return total / f.numel()
 
     def pixel_loss(self, f: Tensor, y2: Tensor) -> Tensor:
         if self.recipe.loss == "nll":
@@ -81,13 +90,14 @@ class Learner:
             except (RuntimeError, MemoryError) as error:
                 self._shrink(error)
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
-        self._optimiser.param_groups[0]["lr"] = self._learning_rate()
-        self._optimiser.step()
+        self._adam.param_groups[0]["lr"] = self._learning_rate()
+        self._adam.step()
+        self._muon.step(_MUON_RATE * self._learning_rate())
         self.steps_done += 1
         with torch.no_grad():
             share = max(0.02, 9 / (9 + self.steps_done))
             for mean, new in zip(
-                self._averaged.parameters(), self.network.parameters(), strict=True
+                self.averaged.parameters(), self.network.parameters(), strict=True
             ):
                 mean.lerp_(new, share)
 
@@ -105,7 +115,7 @@ class Learner:
             self._first = self._lowest = scores
         excess = (scores - self._lowest)[:, 1]
         if excess.mean() <= _DOUBT * excess.std() / np.sqrt(len(excess)):
-            self.best, self.best_step = copy.deepcopy(self._averaged).cpu(), self.steps_done
+            self.best, self.best_step = copy.deepcopy(self.averaged).cpu(), self.steps_done
         if excess.mean() < 0:
             self._lowest = scores
         return Check(*(scores - self._first).mean(0).tolist())
@@ -114,10 +124,12 @@ class Learner:
         self._batches.close()
 
     @cached_property
-    def _optimiser(self) -> torch.optim.Optimizer:
+    def _adam(self) -> torch.optim.Optimizer:
         # Made at the first step: torch takes a second to load it, which need not delay a preview.
         fused = self.device.kind in ("cpu", "cuda")
-        return torch.optim.AdamW(self.network.parameters(), betas=(0.9, 0.99), fused=fused)
+        inner = set(map(id, self.network.inner_kernels()))
+        others = [each for each in self.network.parameters() if id(each) not in inner]
+        return torch.optim.AdamW(others, betas=(0.9, 0.99), fused=fused)
 
     def _learning_rate(self) -> float:
         """One cycle: up for a tenth of the run, then down."""
@@ -138,7 +150,7 @@ class Learner:
         for start in range(0, len(self._checked), self.at_once):
             part = self._checked[start : start + self.at_once].on(self.device)
             with torch.no_grad(), self.device.mixed_precision():
-                error = losses.mse(self._averaged(part.y1), part.y2)
+                error = losses.mse(self.averaged(part.y1), part.y2)
             sums.append((error * torch.cat([part.trained, part.held_out], 1)).sum((2, 3)))
         pixels = [
             max(int(which.sum()), 1) for which in (self._checked.trained, self._checked.held_out)

@@ -28,6 +28,12 @@ class Scaling:
     def outward(self, f: Tensor) -> Floats:
         return f[:, 0].cpu().numpy().astype(np.float64) * self.unit + self.centre
 
+    def variance_curve(self, noise: NoiseModel) -> tuple[float, float, float]:
+        """V(f) = a + b·f + c·f² in these units. Every model's variance is a parabola."""
+        below, at, above = noise.variance_curve(self.centre + self.unit * np.array([-1.0, 0, 1]))
+        a, b, c = np.array([at, (above - below) / 2, (above + below) / 2 - at]) / self.unit**2
+        return a, b, c
+
 
 def mse(f: Tensor, y2: Tensor) -> Tensor:
     return (f - y2) ** 2
@@ -47,6 +53,20 @@ def nll(f: Tensor, y2: Tensor, noise: NoiseModel, scaling: Scaling) -> Tensor:
             deviation = math.sqrt(noise.variance(edge))
             loss = loss + ((outside - y2) / deviation) ** 2 - ((edge - y2) / deviation) ** 2
     return loss
+
+
+def turned(patches: Tensor) -> Tensor:
+    """T, which moves the specimen under the gaps: a quarter turn, or a half if not square."""
+    return patches.rot90(1 if patches.shape[-2] == patches.shape[-1] else 2, (-2, -1))
+
+
+def equivariance(again: Tensor, f: Tensor, measured: Tensor) -> Tensor:
+    """The equivariant-imaging term, ‖f(A·T·x̂ + noise) − T·x̂‖², for x̂ = `f`.
+
+    The noise is x̂'s own residual, so `again` is f(A·T·y1). The paper adds none, but a network
+    that is shown clean inputs learns the gaps of clean inputs. x̂ counts where it was `measured`.
+    """
+    return (again - turned(f.detach())) ** 2 * turned(measured)
 
 
 def _trusted_range(noise: NoiseModel, scaling: Scaling) -> tuple[float, float]:

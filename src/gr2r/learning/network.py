@@ -16,19 +16,24 @@ class Network(nn.Module):
 
     Values are in units of the noise's standard deviation. The blur stays in float32 and the U-Net
     gives only the correction, so bfloat16 never has to hold a bright pixel to within its noise.
+    The U-Net sees three bands of frequency. The finer two, and its correction, are in units of the
+    noise at the local brightness, so that it need learn an edge only once.
     """
 
     contrast: Tensor
     """The image's standard deviation, which scales the U-Net's view of the blur."""
     kept: Tensor
     """The share of the detail lost in the blur that goes straight to the output."""
+    curve: Tensor
+    """The noise's variance as a parabola in the brightness."""
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
         self.widths = tuple(widths)
         self.register_buffer("contrast", torch.ones(()))
         self.register_buffer("kept", torch.zeros(()))
-        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((8, *widths)))
+        self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
+        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((12, *widths)))
         self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))
         self.decoders = nn.ModuleList(_Stage(a, a) for a in widths[:-1])
         self.head = nn.Conv2d(widths[0], 4, 3, padding=1)
@@ -41,7 +46,13 @@ class Network(nn.Module):
     @property
     def reach(self) -> int:
         """No pixel further away than this affects an output pixel."""
-        return 1 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2)
+        return 3 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2)
+
+    def inner_kernels(self) -> list[nn.Parameter]:
+        """The weights of every convolution but the last."""
+        return [
+            each for each in self.parameters() if each.ndim == 4 and each is not self.head.weight
+        ]
 
     def initialise(self, seed: int) -> "Network":
         """Start as the plain blur, so that even step 0 is of some use."""
@@ -55,7 +66,7 @@ class Network(nn.Module):
             self.head.weight.zero_()
         return self
 
-    def adapt(self, y1: Tensor, variance: float) -> "Network":
+    def adapt(self, y1: Tensor, variance: float, curve: tuple[float, float, float]) -> "Network":
         """Suit the fixed parts to patches whose noise has `variance`.
 
         Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
@@ -67,6 +78,7 @@ class Network(nn.Module):
             x.clamp(*x.flatten()[: 2**22].quantile(torch.tensor([2e-4, 1 - 2e-4])))
             for x in (blurred, detail)
         )
+        self.curve.copy_(torch.tensor(curve))
         self.contrast.fill_(max(float(blurred.std()), 1.0))
         noise = _DETAIL_NOISE * variance
         self.kept.fill_(1 - noise / max(float(detail.square().mean()), noise, 1e-12))
@@ -81,7 +93,11 @@ class Network(nn.Module):
             )
         blurred = _blur(y1)
         detail = y1 - blurred
-        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
+        smooth = _blur(blurred, 2)
+        variance = self.curve[0] + smooth * (self.curve[1] + smooth * self.curve[2])
+        deviation = (0.9 * variance.clamp(min=0) + 0.1).sqrt()
+        bands = [smooth / self.contrast, detail / deviation, 2 * (blurred - smooth) / deviation]
+        x = functional.pixel_unshuffle(torch.cat(bands, 1), 2)
         skips = []
         for level, encoder in enumerate(self.encoders):
             x = encoder(functional.avg_pool2d(x, 2) if level else x)
@@ -90,7 +106,7 @@ class Network(nn.Module):
             x = self.decoders[level](
                 functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
             )
-        correction = functional.pixel_shuffle(self.head(x), 2).float()
+        correction = functional.pixel_shuffle(self.head(x), 2).float() * deviation
         return (blurred + self.kept * detail + correction)[..., :rows, :columns]
 
 
@@ -101,11 +117,13 @@ class _Stage(nn.Module):
         self.second = nn.Conv2d(width, width, 3, padding=1)
 
     def forward(self, x: Tensor) -> Tensor:
-        return functional.silu(self.second(functional.silu(self.first(x))))
+        x = self.first(x)
+        change: Tensor = self.second(functional.silu(x))
+        return x + change
 
 
-def _blur(image: Tensor) -> Tensor:
-    """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
-    x = functional.pad(image, (1, 1, 1, 1), "replicate")
-    x = x[..., :-2, :] + 2 * x[..., 1:-1, :] + x[..., 2:, :]
-    return (x[..., :-2] + 2 * x[..., 1:-1] + x[..., 2:]) / 16
+def _blur(image: Tensor, k: int = 1) -> Tensor:
+    """The 3×3 binomial blur with taps `k` apart, as sums, which autocast leaves in float32."""
+    x = functional.pad(image, (k, k, k, k), "replicate")
+    x = (x[..., : -2 * k, :] + x[..., 2 * k :, :]).add_(x[..., k:-k, :], alpha=2)
+    return (x[..., : -2 * k] + x[..., 2 * k :]).add_(x[..., k:-k], alpha=2) / 16

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from gr2r.noise import Gaussian, NoiseModel
+from gr2r.noise import Additive, Gamma, Gaussian, NoiseModel
 from gr2r.settings import Settings
 
 # Steps and Monte Carlo samples for one 512×512 plane.
@@ -41,15 +41,24 @@ def completed(settings: Settings, pixels: int, device: str) -> Settings:
     )
 
 
+def automatic_alpha(noise: NoiseModel) -> float:
+    """From benchmarks/sweeps.py."""
+    return noise.snapped(0.35 if isinstance(noise, Gaussian | Additive) else 0.2)
+
+
+def automatic_loss(noise: NoiseModel) -> str:
+    return "nll" if isinstance(noise, Gamma) else "mse"
+
+
 def recipe_for(settings: Settings, noise: NoiseModel) -> Recipe:
     """The recipe for one channel, from completed settings."""
     assert settings.steps is not None
     return Recipe(
-        alpha=settings.alpha or (0.3 if isinstance(noise, Gaussian) else 0.15),
-        loss=settings.loss or "mse",
+        alpha=noise.snapped(settings.alpha) if settings.alpha else automatic_alpha(noise),
+        loss=settings.loss or automatic_loss(noise),
         steps=settings.steps,
         seed=settings.seed or 0,
-        # A GPU takes four times the patches in about the same time.
-        batch=8 if settings.device == "cpu" else 32,
-        widths=(32, 64),
+        # A GPU takes many more patches in about the same time.
+        batch=4 if settings.device == "cpu" else 32,
+        widths=(24, 48),
     )

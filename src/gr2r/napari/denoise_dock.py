@@ -33,7 +33,8 @@ class DenoiseDock(QScrollArea):
         self.button, self.verdict = QPushButton("Denoise"), Note()
         self._worker = Worker(self, self._receive, self._finish)
         self._controls = jobs.Controls()
-        self._layer: Image | None = None
+        self._layers: list[Image] = []
+        self._warnings: dict[str, None] = {}
         self._preview: LivePreview | None = None
         self._model_name = ""
         # On a small screen the verdict may be below the fold, once the layout has settled.
@@ -62,7 +63,7 @@ class DenoiseDock(QScrollArea):
             self._worker.abandon()
             self._finish()
             self.noise.halt()
-            self.source.layers.detach()
+            self.source.detach()
         super().changeEvent(event)
 
     def _lay_out(self) -> None:
@@ -84,10 +85,10 @@ class DenoiseDock(QScrollArea):
         self.setMinimumWidth(300)
 
     def _follow_source(self) -> None:
-        stack = None
+        source = None
         with suppress(InputError):
-            stack = None if self.source.layer is None else self.source.stack()
-        self.noise.follow(stack)
+            source = None if self.source.layer is None else self.source.read()
+        self.noise.follow(source)
 
     def _denoise_or_stop(self) -> None:
         if self.busy:
@@ -96,21 +97,21 @@ class DenoiseDock(QScrollArea):
             return
         # Each panel shows what is wrong beside its own field.
         with suppress(InputError):
-            stack, noise = self.source.stack(), self.noise.request()
+            source, noise = self.source.read(), self.noise.request()
             settings, spread = self.settings.settings(), self.settings.spread.isChecked()
             assert self.source.layer is not None
             self.noise.halt()
             self._model_name = self.source.layer.name
-            self._preview = LivePreview(self._viewer, self, self.source.layer, stack)
+            self._preview = LivePreview(self._viewer, self, self.source.layer, source.stacks[0])
             self._controls = jobs.Controls(self._preview.view())
-            self._start(jobs.denoise(stack, noise, settings, spread, self._controls))
+            self._start(jobs.denoise(source, noise, settings, spread, self._controls))
 
     def _apply(self) -> None:
         with suppress(InputError):
-            stack, chosen = self.source.stack(), self.settings.settings()
+            source, chosen = self.source.read(), self.settings.settings()
             wishes = Settings(samples=chosen.samples, seed=chosen.seed, device=chosen.device)
             self._controls, spread = jobs.Controls(), self.settings.spread.isChecked()
-            self._start(jobs.apply(self.models.denoiser, stack, wishes, spread, self._controls))
+            self._start(jobs.apply(self.models.denoiser, source, wishes, spread, self._controls))
 
     def _save(self) -> None:
         if path := self.models.ask_where_to_save():
@@ -124,7 +125,7 @@ class DenoiseDock(QScrollArea):
             self._start(jobs.load(path))
 
     def _start(self, job: Job) -> None:
-        self._layer = self.source.layer
+        self._layers, self._warnings = self.source.all_layers, {}
         self.verdict.say("")
         self._set_running(True)
         self._worker.start(job)
@@ -140,7 +141,7 @@ class DenoiseDock(QScrollArea):
             case jobs.Preview() if self._preview:
                 self._preview.show(record)
                 self._controls.view = self._preview.view()
-            case Calibration() if self.source.layer == self._layer:
+            case Calibration() if self.source.all_layers == self._layers:
                 self.noise.receive(record)
             case jobs.Learnt():
                 self.models.keep(record.denoiser, self._model_name)
@@ -151,8 +152,7 @@ class DenoiseDock(QScrollArea):
                 self._report(record)
 
     def _add_result(self, result: jobs.Finished) -> None:
-        source = self._layer
-        assert source is not None
+        source = self._layers[result.index]
         if result.spread is not None:
             name = f"{source.name} sensitivity to noise"
             top = float(np.nan_to_num(result.spread.flat[:: result.spread.size // 10**5 + 1]).max())
@@ -165,8 +165,9 @@ class DenoiseDock(QScrollArea):
         # Where layers show through each other, the noise would be added back on the screen.
         if source.blending in ("additive", "minimum") or source.opacity < 1:
             source.visible = False
-        if result.warnings:
-            self.verdict.say("\n".join([*result.warnings, f"Done: {result.summary}."]), "warning")
+        self._warnings |= dict.fromkeys(result.warnings)
+        if self._warnings:
+            self.verdict.say("\n".join([*self._warnings, f"Done: {result.summary}."]), "warning")
         else:
             self.verdict.say(f"Done: {result.summary}.")
 
@@ -177,7 +178,7 @@ class DenoiseDock(QScrollArea):
             self.verdict.say(f"The run failed; your layers and models are kept. {cause}", "error")
         elif error.field in ("alpha", "device"):
             self.settings.object_to(error)
-        elif error.field == "axes":
+        elif error.field in ("axes", "mask", "dark"):
             self.source.note.say(str(error), "error")
         elif error.field == "noise":
             self.noise.receive(error)
@@ -187,7 +188,7 @@ class DenoiseDock(QScrollArea):
     def _finish(self) -> None:
         if self._preview:
             self._preview.remove()
-        self._preview = self._layer = None
+        self._preview, self._layers = None, []
         self.progress.rest()
         self._set_running(False)
         self._reveal.start()

@@ -1,5 +1,6 @@
 """What the Denoise dock does in the background, as generators of records. No Qt, no layers."""
 
+import math
 import sys
 import threading
 import time
@@ -23,6 +24,13 @@ if TYPE_CHECKING:
     from gr2r.denoiser.training import Training
 
 _PREVIEW_SECONDS = 1.2
+
+
+@dataclass(frozen=True)
+class Source:
+    stacks: list[Stack]
+    """One for each layer."""
+    dark: list[Stack] | None
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,8 @@ class Learnt:
 
 @dataclass(frozen=True)
 class Finished:
+    index: int
+    """Which of the source's stacks this is."""
     mean: NDArray[np.float32]
     spread: NDArray[np.float32] | None
     axes: str
@@ -79,12 +89,12 @@ class Finished:
     heavy = True
 
 
-def measure(stack: Stack, noise: NoiseRequest) -> Job:
-    yield calibrate_stacks([stack], noise)
+def measure(source: Source, noise: NoiseRequest) -> Job:
+    yield calibrate_stacks(source.stacks, noise, source.dark)
 
 
 def denoise(
-    stack: Stack, noise: NoiseRequest, settings: Settings, spread: bool, controls: Controls
+    source: Source, noise: NoiseRequest, settings: Settings, spread: bool, controls: Controls
 ) -> Job:
     """Train, then apply. Stopping the training still applies what it has learnt."""
     yield Status("Starting…")
@@ -92,8 +102,8 @@ def denoise(
     from gr2r.denoiser.model import summary_of
     from gr2r.denoiser.training import Training
 
-    check_room(stack.shape)
-    training = Training([stack], noise, settings)
+    check_room((sum(math.prod(stack.shape) for stack in source.stacks),))
+    training = Training(source.stacks, noise, settings, source.dark)
     yield training.calibration
     if not training.learners:
         raise InputError("There is no noise to remove; choose another layer or noise model.")
@@ -104,7 +114,7 @@ def denoise(
             break
         yield Status(f"Training on {training.device.description}", step / progress.steps)
         if (view := controls.view) and (began := time.monotonic()) >= due:
-            preview = _preview(training, stack, view)
+            preview = _preview(training, source.stacks[0], view)
             # On a slow computer, previews come less often and never take over.
             due = time.monotonic() + max(_PREVIEW_SECONDS, 8 * (time.monotonic() - began))
             yield preview
@@ -116,23 +126,24 @@ def denoise(
     controls.stop.clear()
     denoiser = training.denoiser()
     yield Learnt(denoiser, summary_of(denoiser))
-    yield from apply(denoiser, stack, denoiser.settings, spread, controls)
+    yield from apply(denoiser, source, denoiser.settings, spread, controls)
 
 
 def apply(
-    denoiser: "Denoiser", stack: Stack, wishes: Settings, spread: bool, controls: Controls
+    denoiser: "Denoiser", source: Source, wishes: Settings, spread: bool, controls: Controls
 ) -> Job:
     from gr2r.denoiser.model import prediction_of, summary_of
 
-    prediction = prediction_of(denoiser, stack, wishes, spread=spread)
-    passes = f"{prediction.samples} passes on {prediction.device.description}"
-    for share in prediction:
-        if controls.stop.is_set():
-            return
-        yield Status(f"Averaging {passes}", share)
-    summary = f"{summary_of(denoiser)}, {passes}"
-    warnings = denoiser.warnings + prediction.warnings
-    yield Finished(prediction.mean, prediction.spread, stack.axes, summary, warnings)
+    for index, stack in enumerate(source.stacks):
+        prediction = prediction_of(denoiser, stack, wishes, spread=spread)
+        passes = f"{prediction.samples} passes on {prediction.device.description}"
+        for share in prediction:
+            if controls.stop.is_set():
+                return
+            yield Status(f"Averaging {passes}", (index + share) / len(source.stacks))
+        summary = f"{summary_of(denoiser)}, {passes}"
+        warnings = denoiser.warnings + prediction.warnings
+        yield Finished(index, prediction.mean, prediction.spread, stack.axes, summary, warnings)
 
 
 def load(path: Path) -> Job:

@@ -12,7 +12,6 @@ from gr2r.napari import jobs
 from gr2r.napari.forms import Form, Note, ParameterForm, add_models, chosen_model
 from gr2r.napari.worker import Worker
 from gr2r.noise import MODELS, NoiseModel
-from gr2r.stacks.stack import Stack
 
 _MODEL_TIP = (
     "How your detector's noise depends on brightness. Automatic measures it from the image; "
@@ -73,7 +72,7 @@ class NoisePanel(Form):
         for part in (self._picker, self._pages, self.doubts):
             self.rows.addRow(part)
         self.channel.currentIndexChanged.connect(self._turn_page)
-        self._stack: Stack | None = None
+        self._source: jobs.Source | None = None
         self._worker = Worker(self, self.receive, lambda: None)
         # Typing, or opening several layers at once, leads to one measurement.
         self._delay = QTimer(self)
@@ -85,10 +84,21 @@ class NoisePanel(Form):
     def measuring(self) -> bool:
         return self._delay.isActive() or self._worker.busy
 
-    def follow(self, stack: Stack | None) -> None:
-        """Start afresh on another stack."""
+    def follow(self, source: jobs.Source | None) -> None:
+        """Measure anew. Another stack starts afresh; another mask or background does not."""
         self.halt()
-        self._stack, self.forms = stack, []
+        stack, before = (each.stacks[0] if each else None for each in (source, self._source))
+        self._source = source
+        if (
+            self.forms
+            and stack
+            and before
+            and stack.data is before.data
+            and stack.axes == before.axes
+        ):
+            self._measure_soon()
+            return
+        self.forms = []
         self.channel.clear()
         while self._pages.rows.rowCount():
             self._pages.rows.removeRow(0)
@@ -138,9 +148,9 @@ class NoisePanel(Form):
         self._delay.start()
 
     def _measure(self) -> None:
-        if self._stack is not None:
+        if self._source is not None:
             with suppress(InputError):
-                self._worker.start(jobs.measure(self._stack, self.request()))
+                self._worker.start(jobs.measure(self._source, self.request()))
 
     def _turn_page(self, index: int) -> None:
         page: QWidget

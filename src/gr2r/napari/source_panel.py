@@ -1,22 +1,39 @@
-"""Which layer to denoise, and what its axes are."""
+"""Which layers to denoise, what their axes are, and which of their pixels are missing."""
 
 from contextlib import suppress
+from typing import Any
 
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Labels, Shapes
 from psygnal import Signal
 from qtpy.QtWidgets import QLineEdit
 
+from gr2r.calibration.measure import dark_stacks
 from gr2r.errors import InputError
 from gr2r.napari.forms import Form, Note
-from gr2r.napari.layer_menu import LayerMenu
+from gr2r.napari.jobs import Source
+from gr2r.napari.layer_menu import RAW, LayerMenu, MoreLayers
 from gr2r.napari.layers import axes_of, finest
+from gr2r.napari.regions import mask_of, regions_of
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.stack import Stack
 
+_FIND, _KEEP = "find them", "none: keep every pixel"
 _AXES_TIP = (
     "One letter for each axis of the layer, in order: T time, Z depth, C channel, Y, X, and S for "
     "separate wells or positions. Each channel gets its own noise model and network."
+)
+_MORE_TIP = (
+    "More images from the same detector and settings, of any sizes. One model learns from them "
+    "all, and each gets its denoised layer."
+)
+_MISSING_TIP = (
+    "Hot, dead and NaN pixels and dropped lines are found and filled from their surroundings. "
+    "To mark more, paint them in a Labels layer and choose it here. Wide gaps stay empty."
+)
+_DARK_TIP = (
+    "Optional: what the detector gives without light. Choose a layer of dark frames, or a Shapes "
+    "layer with a shape drawn on an empty part of the image."
 )
 
 
@@ -25,42 +42,97 @@ class SourcePanel(Form):
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self.layers = LayerMenu(viewer, follows=(None, "simulated"))
+        self._viewer = viewer
+        self.layers = LayerMenu(viewer, follows=RAW)
+        self.more = MoreLayers(viewer, lambda: self.layer)
+        self.missing = LayerMenu(viewer, kinds=(Labels,), fixed=(_FIND, _KEEP))
+        self.dark = LayerMenu(viewer, kinds=(Image, Shapes), fixed=("none",))
         self.axes, self.note = QLineEdit(), Note()
         self.add("Layer", self.layers.native, "The noisy image, as the detector recorded it.")
         self.add("Axes", self.axes, _AXES_TIP)
         self.rows.addRow(self.note)
+        self.add("Other layers", self.more, _MORE_TIP)
+        self.add("Bad pixels", self.missing.native, _MISSING_TIP)
+        self.add("Background", self.dark.native, _DARK_TIP)
         self._origin = ""
+        self._shapes: Shapes | None = None
+        self.dark.changed.connect(self._watch_shapes)
         self.layers.changed.connect(self._read_layer)
         self.axes.textEdited.connect(self._axes_edited)
+        self.more.changed.connect(self._announce)
+        self.missing.changed.connect(self._announce)
+        viewer.layers.events.removed.connect(self.more.refresh)
         self._read_layer()
 
     @property
     def layer(self) -> Image | None:
-        return self.layers.value
+        layer: Image | None = self.layers.value
+        return layer
 
-    def stack(self) -> Stack:
+    @property
+    def all_layers(self) -> list[Image]:
+        return [] if self.layer is None else [self.layer, *self.more.layers]
+
+    def read(self) -> Source:
         with self.note.reporting():
             if self.layer is None:
                 raise InputError("Open an image first, or try File → Open Sample → GR2R.", "image")
-            stack = Stack.of(finest(self.layer), self.axes.text())
+            stacks = [self._stack(layer) for layer in self.all_layers]
+            dark = self._dark(stacks[0])
         origin = f" ({self._origin})" if self._origin else ""
         hint = ". If an axis holds channels, name it C." if self._origin == "assumed" else ""
-        self.note.say(describe_axes(stack.axes, stack.shape) + origin + hint)
-        return stack
+        self.note.say(describe_axes(stacks[0].axes, stacks[0].shape) + origin + hint)
+        return Source(stacks, dark)
+
+    def detach(self) -> None:
+        self.layers.detach()
+        self.missing.detach()
+        self.dark.detach()
+        if self._shapes is not None:
+            self._shapes.events.data.disconnect(self._redrawn)
+        self._viewer.layers.events.removed.disconnect(self.more.refresh)
+
+    def _stack(self, layer: Image) -> Stack:
+        axes, origin = axes_of(layer)
+        typed = self.axes.text().strip()
+        if layer == self.layer or (origin == "assumed" and len(axes) == len(typed)):
+            axes = typed
+        choice = self.missing.value
+        mask = mask_of(choice, layer) if isinstance(choice, Labels) else choice == _KEEP or None
+        return Stack.of(finest(layer), axes, mask)
+
+    def _dark(self, stack: Stack) -> list[Stack] | None:
+        if isinstance(choice := self.dark.value, Shapes):
+            return regions_of(choice, self.all_layers[0], stack)
+        if choice == self.layer:
+            raise InputError("The background cannot be the image itself; choose another.", "dark")
+        return dark_stacks(finest(choice), stack.axes) if isinstance(choice, Image) else None
+
+    def _watch_shapes(self, choice: object) -> None:
+        if self._shapes is not None:
+            self._shapes.events.data.disconnect(self._redrawn)
+        self._shapes = choice if isinstance(choice, Shapes) else None
+        if self._shapes is not None:
+            self._shapes.events.data.connect(self._redrawn)
+        self._announce()
+
+    def _redrawn(self, event: Any) -> None:
+        if self.isEnabled() and str(event.action).endswith("ed"):  # not while it is being drawn
+            self._announce()
 
     def _read_layer(self, *_: object) -> None:
         axes, self._origin = ("", "") if self.layer is None else axes_of(self.layer)
         self.axes.setText(axes)
+        self.more.refresh()
         self._announce()
 
     def _axes_edited(self) -> None:
         self._origin = ""
         self._announce()
 
-    def _announce(self) -> None:
+    def _announce(self, *_: object) -> None:
         with suppress(InputError):
-            self.stack()
+            self.read()
         if self.layer is None:
             self.note.say(self.note.text())
         self.changed.emit()

@@ -40,7 +40,7 @@ class Camera(NoiseModel):
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         return self._shifted.nll(f, y2, log)
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance_curve(self, x: Floats) -> Floats:
         return self.gain * (x - self.offset) + self.read_noise**2
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:

@@ -35,7 +35,7 @@ class Gamma(NoiseModel):
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         return self.looks * (log(f) + y2 / f)
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance_curve(self, x: Floats) -> Floats:
         return x**2 / self.looks
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:

@@ -6,6 +6,8 @@ import numpy as np
 
 from gr2r.noise.model import Floats, Log, NoiseModel, Values, about
 
+SIGMA = about("Standard deviation of the noise, in grey levels.", "above zero")
+
 
 @dataclass(frozen=True)
 class Gaussian(NoiseModel):
@@ -14,14 +16,12 @@ class Gaussian(NoiseModel):
     name = "gaussian"
     detectors = "Noise that does not grow with brightness: read noise dominates."
 
-    sigma: float = field(
-        metadata=about("Standard deviation of the noise, in grey levels.", "above zero")
-    )
+    sigma: float = field(metadata=SIGMA)
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         return ((f - y2) / self.sigma) ** 2 / 2
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance_curve(self, x: Floats) -> Floats:
         return np.full_like(x, self.sigma**2)
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:

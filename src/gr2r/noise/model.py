@@ -10,19 +10,26 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gr2r.errors import InputError
+from gr2r.errors import InputError, warn
 from gr2r.settings import checked_alpha
 
 Floats: TypeAlias = NDArray[np.float64]
 # A NumPy array or a torch tensor: the likelihoods use arithmetic and the `log` they are handed.
 Values: TypeAlias = Any
 Log: TypeAlias = Callable[[Values], Values]
-Bound: TypeAlias = Literal["a finite number", "above zero", "zero or more"]
+Bound: TypeAlias = Literal["a finite number", "above zero", "zero or more", "a whole number from 1"]
 
 
 def about(meaning: str, bound: Bound = "a finite number") -> dict[str, str]:
     """A parameter's metadata: its tooltip, and the values that it may take."""
     return {"meaning": meaning, "bound": bound}
+
+
+def snap_notice(wanted: float, alpha: float) -> list[str]:
+    """What to tell the user if the α that they wanted was snapped to another."""
+    if math.isclose(wanted, alpha):
+        return []
+    return [f"α was moved from {wanted:g} to {alpha:.4g}, to set aside a whole number of frames."]
 
 
 @dataclass(frozen=True)
@@ -38,14 +45,17 @@ class NoiseModel(ABC):
         for parameter in fields(self):
             value, bound = getattr(self, parameter.name), parameter.metadata["bound"]
             number = float(value) if isinstance(value, Real) else math.nan
+            whole = bound == "a whole number from 1"
             allowed = {"above zero": number > 0, "zero or more": number >= 0}.get(bound, True)
+            if whole:
+                allowed = 1 <= number < 1e9 and number.is_integer()
             if isinstance(value, bool) or not (math.isfinite(number) and allowed):
                 raise InputError(
                     f"The {type(self).__name__} model's {parameter.name} must be {bound}, "
                     f"not {value}.",
                     parameter.name,
                 )
-            object.__setattr__(self, parameter.name, number)
+            object.__setattr__(self, parameter.name, int(number) if whole else number)
 
     def corrupt(self, x: ArrayLike, rng: np.random.Generator) -> Floats:
         """Draw a noisy measurement of the clean image `x`. NaN pixels stay NaN."""
@@ -54,17 +64,22 @@ class NoiseModel(ABC):
     def split(self, y: ArrayLike, alpha: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Turn one measurement into two, with mean x and variances V/(1−α) and V/α."""
         y = np.asarray(y, dtype=np.float64)
-        alpha = checked_alpha(alpha)
+        alpha, wanted = self.snapped(checked_alpha(alpha)), alpha
         self.check(y)
+        warn(snap_notice(wanted, alpha))
         y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
         return y1, (y - (1 - alpha) * y1) / alpha
 
     def variance(self, x: ArrayLike) -> Floats:
         """V, the variance of a pixel whose mean is `x`."""
-        return np.maximum(self._variance(np.asarray(x, dtype=np.float64)), 0.0)
+        return np.maximum(self.variance_curve(np.asarray(x, dtype=np.float64)), 0.0)
 
     def check(self, y: Floats) -> None:  # noqa: B027 (most models accept any value)
         """Refuse pixel values that this noise cannot have produced."""
+
+    def snapped(self, alpha: float) -> float:
+        """The nearest α with which this noise can be split."""
+        return alpha
 
     @property
     def mean_range(self) -> tuple[float, float]:
@@ -76,7 +91,8 @@ class NoiseModel(ABC):
         """−log p(y2 | f) up to a constant, scaled so that its slope in f is (f − y2)/V(f)."""
 
     @abstractmethod
-    def _variance(self, x: Floats) -> Floats: ...
+    def variance_curve(self, x: Floats) -> Floats:
+        """The formula for V, which goes on below zero outside `mean_range`."""
 
     @abstractmethod
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats: ...

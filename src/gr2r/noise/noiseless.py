@@ -17,7 +17,7 @@ class Noiseless(NoiseModel):
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         raise TypeError("A noiseless channel has no likelihood.")
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance_curve(self, x: Floats) -> Floats:
         return np.zeros_like(x)
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:

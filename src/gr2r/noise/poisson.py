@@ -35,7 +35,7 @@ class Poisson(NoiseModel):
     def _counts(self, y: Values) -> Values:
         return (y - self.offset) / self.gain
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance_curve(self, x: Floats) -> Floats:
         return self.gain * (x - self.offset)
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:

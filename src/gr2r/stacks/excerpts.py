@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,10 +13,18 @@ from gr2r.stacks.tiles import window_around
 _LARGEST_SIDE = 1024
 
 
-def excerpts(stacks: list[Stack], channel: int, budget: int, run: int = 1) -> Iterator[Floats]:
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    planes: Floats
+    """Planes × rows × columns."""
+    origin: tuple[int, int] = (0, 0)
+    """The row and column of the detector at which they begin."""
+
+
+def excerpts(stacks: list[Stack], channel: int, budget: float, run: int = 1) -> Iterator[Excerpt]:
     """Yield about `budget` pixels, or all of them if there are fewer.
 
-    Each excerpt is a window through up to `run` consecutive planes, as planes × rows × columns.
+    Each excerpt is a window through up to `run` consecutive planes.
     They are spread over all stacks and planes, and are the same on every call.
     """
     sizes = [stack.planes * math.prod(stack.plane_shape) for stack in stacks]
@@ -39,4 +48,5 @@ def excerpts(stacks: list[Stack], channel: int, budget: int, run: int = 1) -> It
             centre = int(row) * size[0] + size[0] // 2, int(column) * size[1] + size[1] // 2
             window = window_around(centre, size, stack.plane_shape)
             first = int(series) * stack.series_length + int(start) * length
-            yield np.stack([stack.read(channel, first + i, window) for i in range(length)])
+            planes = [stack.read(channel, first + i, window) for i in range(length)]
+            yield Excerpt(np.stack(planes), (window[0].start, window[1].start))

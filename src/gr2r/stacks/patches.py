@@ -1,61 +1,79 @@
 """Training patches that favour signal over empty background."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
-from gr2r.stacks.tiles import window_around
+from gr2r.stacks.excerpts import Excerpt
+from gr2r.stacks.held_out import HeldOut
+from gr2r.stacks.stack import Flags
+from gr2r.stacks.tiles import extent, shifted, whole, window_around
 
 _CELL = 32
 # This share of the patches falls anywhere, so that background is learnt too.
 _UNIFORM_SHARE = 0.5
+_Array = TypeVar("_Array", Floats, Flags)
 
 
 @dataclass(frozen=True)
 class Patches:
+    """Arrays of patches × rows × columns, still as they lie on the detector."""
+
     y: Floats
-    """Patches × rows × columns, with NaN where nothing was measured."""
-    held_out: NDArray[np.bool_]
+    """NaN where nothing was measured."""
+    trained: Flags
+    scored: Flags
     """Pixels that never enter the training loss."""
+    origins: list[tuple[int, int]]
+    moves: NDArray[np.int64]
+    """For each patch, −1 to flip it upside down, to flip it left to right, and to transpose it."""
+
+    def moved(self, values: _Array) -> _Array:
+        """`values` with each patch under its own random flip or quarter turn."""
+        result = values.copy()
+        for patch, (up, along, turn), into in zip(values, self.moves, result, strict=True):
+            flipped = patch[::up, ::along]
+            into[:] = flipped.T if turn < 0 and patch.shape[0] == patch.shape[1] else flipped
+        return result
 
 
 class PatchSource:
-    """Cuts patches out of planes of any sizes."""
+    """Cuts patches out of single-plane excerpts of any sizes."""
 
-    def __init__(
-        self, planes: list[Floats], noise: NoiseModel, side: int, rng: np.random.Generator
-    ) -> None:
-        self.planes = planes
+    def __init__(self, excerpts: list[Excerpt], noise: NoiseModel, side: int) -> None:
+        self.excerpts = excerpts
+        planes = [each.planes[0] for each in excerpts]
         self.shape = (
             min(side, max(plane.shape[0] for plane in planes)),
             min(side, max(plane.shape[1] for plane in planes)),
         )
-        # A small image is memorised sooner, and needs a larger share to show it.
-        share = float(np.clip(12_000 / sum(plane.size for plane in planes), 0.05, 0.15))
-        self._held_out = [rng.random(plane.shape, dtype=np.float32) < share for plane in planes]
+        self.held_out = HeldOut.for_training(sum(plane.size for plane in planes), 0)
         cells = np.concatenate([_cells(plane, index) for index, plane in enumerate(planes)])
         self._corners = cells[:, :3].astype(np.int64)
         self._odds = np.cumsum(_weights(cells[:, 3], cells[:, 4], noise))
 
     def draw(self, count: int, rng: np.random.Generator) -> Patches:
-        """Random patches, each under a random flip or quarter turn."""
         y = np.full((count, *self.shape), np.nan)
-        held_out = np.zeros(y.shape, dtype=bool)
+        trained, scored, origins = np.zeros(y.shape, bool), np.zeros(y.shape, bool), []
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
-            plane = self.planes[index]
+            excerpt = self.excerpts[index]
             row, column = rng.integers(_CELL, size=2) + np.array([top, left])
-            window = window_around((row, column), self.shape, plane.shape)
-            up, along, turn = rng.choice((1, -1), 3)
-            for source, batch in ((plane, y), (self._held_out[index], held_out)):
-                patch = source[window][::up, ::along]
-                if turn < 0 and self.shape[0] == self.shape[1]:
-                    patch = patch.T
-                batch[i, : patch.shape[0], : patch.shape[1]] = patch
-        return Patches(y, held_out)
+            window = window_around((row, column), self.shape, excerpt.planes.shape[1:])
+            place, part = shifted(window, excerpt.origin), (i, *whole(extent(window)))
+            y[part] = excerpt.planes[0][window]
+            trained[part], scored[part] = (
+                ~self.held_out.untrained(place),
+                self.held_out.scored(place),
+            )
+            origins.append((place[0].start, place[1].start))
+        measured = np.isfinite(y)
+        moves = 2 * rng.integers(2, size=(count, 3)) - 1
+        return Patches(y, trained & measured, scored & measured, origins, moves)
 
 
 def _cells(plane: Floats, index: int) -> Floats:

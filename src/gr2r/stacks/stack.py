@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import psutil
+from numpy.typing import NDArray
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
@@ -14,6 +15,7 @@ from gr2r.stacks.axes import resolve_axes
 # NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
 Image: TypeAlias = Any
 Window: TypeAlias = tuple[slice, slice]
+Flags: TypeAlias = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +24,18 @@ class Stack:
 
     data: Image
     axes: str
+    mask: Image | None = None
+    """True where a pixel was measured. It broadcasts against `data`."""
+    screen: bool = True
+    """Whether to look for defects."""
 
     @classmethod
-    def of(cls, image: Image, axes: str | None = None) -> "Stack":
+    def of(cls, image: Image, axes: str | None = None, mask: Image | None = None) -> "Stack":
         data = as_array(image)
-        return cls(data, resolve_axes(axes, tuple(data.shape)))
+        axes = resolve_axes(axes, tuple(data.shape))
+        if mask is None or mask is True:
+            return cls(data, axes, screen=mask is None)
+        return cls(data, axes, _checked_mask(mask, tuple(data.shape)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,11 +74,14 @@ class Stack:
 
     def read(self, channel: int, plane: int, window: Window) -> Floats:
         """A copy of part of a plane, as rows by columns, with NaN where nothing was measured."""
-        part = self.data[self._index(channel, plane, window)]
+        index = self._index(channel, plane, window)
+        part = self.data[index]
         if isinstance(part, np.ma.MaskedArray):
             part = np.ma.filled(part.astype(np.float64), np.nan)
         pixels = np.asarray(part).astype(np.float64)
         pixels[np.isinf(pixels)] = np.nan
+        if self.mask is not None:
+            pixels = np.where(_broadcast_part(self.mask, index), pixels, np.nan)
         return np.ascontiguousarray(self._upright(pixels))
 
     def write(self, channel: int, plane: int, window: Window, pixels: Floats) -> None:
@@ -113,6 +125,35 @@ def as_array(image: Image) -> Image:
     return image
 
 
+def _checked_mask(mask: Image, shape: tuple[int, ...]) -> Image:
+    try:
+        mask = as_array(mask)
+    except InputError:
+        mask = None
+    if mask is None or mask.dtype.kind == "f":
+        raise InputError(
+            "The mask must be a boolean array, true where a pixel was measured.", "mask"
+        )
+    lengths = zip(mask.shape[::-1], shape[::-1], strict=False)
+    if len(mask.shape) > len(shape) or any(ours not in (1, theirs) for ours, theirs in lengths):
+        raise InputError(
+            f"The mask's shape {tuple(mask.shape)} does not fit the image's {shape}; give it the "
+            "image's shape, or that of its last axes.",
+            "mask",
+        )
+    return mask
+
+
+def _broadcast_part(mask: Image, index: tuple[int | slice, ...]) -> Flags:
+    """What `index` picks from the broadcast mask, reading no more of it than that."""
+    lacking = len(index) - len(mask.shape)
+    own = tuple(
+        at if length > 1 else slice(None) if isinstance(at, slice) else 0
+        for at, length in zip(index[lacking:], mask.shape, strict=True)
+    )
+    return np.asarray(mask[own], dtype=bool)
+
+
 def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
     """Refuse float32 results that cannot fit in memory, before any time is spent on them."""
     needed, free = 4 * copies * math.prod(shape), psutil.virtual_memory().available
@@ -124,12 +165,23 @@ def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
         )
 
 
-def as_stacks(images: Image, axes: str | None) -> list[Stack]:
-    """One image, or a list of images with the same channels."""
-    several = isinstance(images, list | tuple) and any(
-        len(getattr(image, "shape", ())) >= 2 for image in images
+def as_stacks(images: Image, axes: str | None, mask: Image | None = None) -> list[Stack]:
+    """One image, or a list of images with the same channels and one mask or a list of masks."""
+    if not _is_list_of_arrays(images):
+        return [Stack.of(images, axes, mask)]
+    masks = mask if _is_list_of_arrays(mask) and mask is not None else [mask] * len(images)
+    if len(masks) != len(images):
+        raise InputError(
+            f"There are {len(masks)} masks for {len(images)} images; give one, or one for each.",
+            "mask",
+        )
+    return [Stack.of(image, axes, each) for image, each in zip(images, masks, strict=True)]
+
+
+def _is_list_of_arrays(value: object) -> bool:
+    return isinstance(value, list | tuple) and any(
+        len(getattr(each, "shape", ())) >= 2 for each in value
     )
-    return [Stack.of(image, axes) for image in (images if several else [images])]
 
 
 def shared_channels(stacks: list[Stack]) -> int:

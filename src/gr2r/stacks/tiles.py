@@ -44,6 +44,11 @@ def within(inner: Window, outer: Window) -> Window:
     return rows, columns
 
 
+def shifted(window: Window, origin: tuple[int, int]) -> Window:
+    rows, columns = (slice(s.start + by, s.stop + by) for s, by in zip(window, origin, strict=True))
+    return rows, columns
+
+
 def window_around(centre: tuple[int, int], size: tuple[int, int], shape: tuple[int, ...]) -> Window:
     """The window of `size` nearest to `centre` that lies inside the plane."""
     spans = []

@@ -1,0 +1,114 @@
+"""What the paper compares GR2R with: the product's network and training loop under other losses."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch.nn.functional import pixel_unshuffle
+
+import gr2r
+from gr2r.denoiser.balance import balanced
+from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.model_file import Model
+from gr2r.learning.batches import Batch
+from gr2r.learning.devices import choose_device
+from gr2r.learning.learner import Learner
+from gr2r.learning.losses import turned
+from gr2r.learning.recipe import completed, recipe_for
+from gr2r.stacks.excerpts import Excerpt
+from gr2r.stacks.gaps import bridged
+
+
+class Baseline(Learner):
+    """Sees y itself, as `batch.y1`, and learns from every pixel."""
+
+    needs_float32 = False
+
+    def draw(self, step):
+        y = self.patches(self.source, step)
+        measured = torch.from_numpy(np.isfinite(y))[:, None]
+        y = self.scaling.inward(bridged(y, self.scaling.centre))
+        return Batch(y, self.target(y, step), measured, ~measured, y[:0])
+
+    def patches(self, source, step):
+        rng = np.random.default_rng([self.recipe.seed, 1, step])
+        patches = source.draw(self.recipe.batch, rng)
+        return patches.moved(patches.y)
+
+    def target(self, y, step):
+        return y
+
+
+class Supervised(Baseline):
+    """The only one that sees the clean images, missing pixels included."""
+
+    clean: list[Excerpt]
+
+    def target(self, y, step):
+        source = copy.copy(self.source)
+        source.excerpts = self.clean
+        return self.scaling.inward(self.patches(source, step))
+
+    def loss(self, batch):
+        return ((self.network(batch.y1) - batch.y2) ** 2).mean()
+
+
+class UnbiasedRisk(Baseline):
+    """SURE for Gaussian noise and first-order PURE for Poisson, with one random probe."""
+
+    needs_float32 = True
+
+    def loss(self, batch):
+        y, nudge = batch.y1, 0.05
+        probe = 2.0 * torch.randint_like(y, 2) - 1
+        f, nudged = self.network(torch.cat([y, y + nudge * probe])).chunk(2)
+        variance = self.noise.variance(self.scaling.outward(y)) / self.scaling.unit**2
+        divergence = torch.from_numpy(variance)[:, None].to(y) * probe * (nudged - f) / nudge
+        return ((f - y) ** 2 + 2 * divergence).mean()
+
+
+class Neighbor2Neighbor(Baseline):
+    """Huang and colleagues, CVPR 2021, with their regulariser rising to a weight of 2."""
+
+    def loss(self, batch):
+        cells = pixel_unshuffle(batch.y1, 2)
+        first = torch.randint_like(cells[:, :1], 4).long()
+        second = first ^ torch.randint_like(first, 1, 3)
+        with torch.no_grad():
+            whole = pixel_unshuffle(self.network(batch.y1), 2)
+        error = self.network(cells.gather(1, first)) - cells.gather(1, second)
+        expected = whole.gather(1, first) - whole.gather(1, second)
+        weight = 2 * self.steps_done / self.recipe.steps
+        return (error**2 + weight * (error - expected) ** 2).mean()
+
+
+class EquivariantAlone(Baseline):
+    """Chen, Tachella and Davies, ICCV 2021: ‖A·f(y) − y‖² + ‖f(A·T·x̂) − T·x̂‖²."""
+
+    def loss(self, batch):
+        f = self.network(batch.y1)
+        moved = turned(f.detach())
+        seen = torch.where(batch.trained, moved, torch.nan).cpu().double().numpy()
+        again = self.network(torch.from_numpy(bridged(seen, 0.0)).to(moved))
+        return ((f - batch.y1) ** 2 * batch.trained + (again - moved) ** 2).mean()
+
+
+def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
+    """A denoiser that averages the eight flips and turns of y, as GR2R does those of y1."""
+    torch.manual_seed(0)
+    device = choose_device(settings.device)
+    device = replace(device, bfloat16=device.bfloat16 and not kind.needs_float32)
+    settings = completed(settings, sum(each.size for each in noisy), device.name)
+    noisy = [Excerpt(each[None]) for each in noisy]
+    learner = kind(noisy, noise, recipe_for(settings, noise), device)
+    if kind is Supervised:
+        learner.clean = [Excerpt(each[None]) for each in clean]
+    for _ in range(settings.steps):
+        learner.step()
+    learner.close()
+    scalings, network = (learner.scaling, learner.scaling), learner.averaged.cpu()
+    trained = TrainedChannel(gr2r.Noiseless(), 0.5, "mse", *scalings, network, settings.steps)
+    return gr2r.Denoiser(
+        Model((balanced(trained, noisy, device),), "YX", settings, ()), device.name
+    )

@@ -1,0 +1,47 @@
+"""Measuring many things, with the results kept on disk so that a long benchmark can resume."""
+
+import json
+import multiprocessing
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+RESULTS = Path(__file__).parent / "results"
+
+
+def measured(tasks: list[Callable[[], object]], path: Path) -> dict:
+    """Each task's result, from the ledger at `path` if it is there under the task's `repr`.
+
+    Networks this small get more out of one process for each core than out of threads.
+    """
+    ledger = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    if pending := [task for task in dict.fromkeys(tasks) if repr(task) not in ledger]:
+        os.environ["OMP_NUM_THREADS"] = "1"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with multiprocessing.get_context("spawn").Pool(min(os.cpu_count(), 8)) as pool:
+            for done, (key, result, seconds) in enumerate(pool.imap_unordered(_run, pending), 1):
+                print(f"{done}/{len(pending)} {key}: {result} ({seconds:.0f} s)", file=sys.stderr)
+                ledger[key] = result
+                draft = path.with_suffix(".part")
+                draft.write_text(json.dumps(ledger, indent=1), encoding="utf-8")
+                draft.replace(path)
+    return {task: ledger[repr(task)] for task in tasks}
+
+
+def _run(task):
+    import gr2r
+
+    warnings.simplefilter("ignore", gr2r.NoiseWarning)
+    began = time.perf_counter()
+    return repr(task), task(), time.perf_counter() - began
+
+
+def table(header: list[str], rows: list[list[object]]) -> str:
+    def cell(value: object) -> str:
+        return f"{value:.2f}" if isinstance(value, float) else "" if value is None else str(value)
+
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines) + "\n"

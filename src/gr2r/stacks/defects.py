@@ -1,0 +1,104 @@
+"""Pixels whose values no optics could have formed: hot and dead pixels, and dropped lines.
+
+Every rule looks at a small neighbourhood of one plane, so tiles cannot change what is found. In
+doubt a pixel is kept: to erase a real spot is worse than to leave a warm pixel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from gr2r.noise import Noiseless, NoiseModel
+from gr2r.noise.model import Floats
+from gr2r.stacks.stack import Flags, Stack, Window
+from gr2r.stacks.tiles import grown, within
+
+# A dropped line is known by this many equal values in a row.
+_RUN = 33
+# A spot as narrow as σ = 0.45 pixels still gives its four neighbours more than this share.
+_SHOULDER = 0.06
+_DISTANCE = np.maximum.outer(*[np.abs(np.arange(-2, 3))] * 2)
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedStack(Stack):
+    """Reads defects as not measured."""
+
+    noise: tuple[NoiseModel, ...] = ()
+
+    def read(self, channel: int, plane: int, window: Window) -> Floats:
+        around = grown(window, _RUN, 1, self.plane_shape)
+        y = super().read(channel, plane, around)
+        y[defects(y, self.noise[channel])] = np.nan
+        return y[within(window, around)].copy()
+
+
+def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> Stack:
+    return ScreenedStack(stack.data, stack.axes, stack.mask, noise=noise) if stack.screen else stack
+
+
+def defects(y: Floats, noise: NoiseModel) -> Flags:
+    if isinstance(noise, Noiseless):
+        return np.zeros(y.shape, bool)
+    found = _dropped_rows(y, noise) | _dropped_rows(y.T, noise).T
+    padded = np.pad(np.where(found, np.nan, y), 2, constant_values=np.nan)
+    for sign in (1, -1):
+        found[_lone_pixels(padded, sign, noise)] = True
+    return found
+
+
+def _lone_pixels(padded: Floats, sign: int, noise: NoiseModel) -> tuple[np.ndarray, ...]:
+    """Pixels far above (sign 1) or below (−1) their neighbours, which do not follow them at all."""
+    s = sign * padded[1:-1, 1:-1]
+    beside = np.fmax(s[:, :-2], s[:, 2:])
+    triple = np.fmax(beside, s[:, 1:-1])
+    nearest = np.fmax(beside[1:-1], np.fmax(triple[:-2], triple[2:]))
+    lead = s[1:-1, 1:-1] - nearest
+    places = np.nonzero(lead > 0)
+    lead, nearest = lead[places], nearest[places]
+    # The variance is taken part of the way up, or a lone photon in the dark would be infinitely odd.
+    odd = lead > 9 * np.sqrt(noise.variance(sign * nearest + (sign > 0) * lead / 4))
+    places, lead = (places[0][odd], places[1][odd]), lead[odd]
+
+    around = sign * sliding_window_view(padded, (5, 5))[places]
+    ring, cross = around[:, _DISTANCE == 2], around[:, (1, 3, 2, 2), (2, 2, 1, 3)]
+    # With no neighbour along an axis, a spot cannot be told from a defect.
+    seen = np.isfinite(cross).reshape(-1, 2, 2).any(2).all(1) & (np.isfinite(ring).sum(1) >= 5)
+    places, lead, around = (places[0][seen], places[1][seen]), lead[seen], around[seen]
+    ring, cross = ring[seen], cross[seen]
+    background = np.nanmedian(ring, 1) if len(ring) else lead
+    height, shoulder = around[:, 2, 2] - background, np.nanmean(cross, 1) - background
+    doubt = np.sqrt(noise.variance(sign * background + np.abs(shoulder)) / 3)
+    lone = (np.abs(shoulder) + doubt < _SHOULDER * height) & (lead > 0.75 * height)
+    # In a texture, some pixel always happens to pass; a defect dwarfs all that is around it.
+    lone &= np.nanmax(ring, 1) - np.nanmin(ring, 1) < 0.5 * height
+    return places[0][lone], places[1][lone]
+
+
+def _dropped_rows(y: Floats, noise: NoiseModel) -> Flags:
+    """Runs of one value, with clearly more light within three rows both above and below."""
+    found = np.zeros(y.shape, bool)
+    if y.shape[1] < _RUN:
+        return found
+    equal = y[:, 1:] == y[:, :-1]
+    rows = np.flatnonzero(equal.sum(1) >= _RUN - 1)
+    # True where a run starts.
+    runs = minimum_filter1d(equal[rows], _RUN - 1, 1, mode="constant", origin=-(_RUN // 2))
+    if not runs.any():
+        return found
+    runs = runs[:, : y.shape[1] - _RUN + 1]
+    value = y[rows, : runs.shape[1]]
+    total, count = (
+        np.pad(np.cumsum(part, 1, dtype=np.float64), ((3, 3), (1, 0)))
+        for part in (np.nan_to_num(y), np.isfinite(y))
+    )
+    total, count = (part[:, _RUN:] - part[:, :-_RUN] for part in (total, count))
+    means = np.where(count > _RUN / 2, total / np.maximum(count, 1), np.nan)
+    above, below = (np.fmax.reduce([means[rows + 3 + i * k] for k in (1, 2, 3)]) for i in (-1, 1))
+    light = np.minimum(above, below)
+    starts = np.zeros((len(rows), y.shape[1]), bool)
+    starts[:, : runs.shape[1]] = runs & (light - value > 7 * np.sqrt(noise.variance(light) / _RUN))
+    found[rows] = maximum_filter1d(starts, _RUN, 1, mode="constant", origin=_RUN // 2)
+    return found
