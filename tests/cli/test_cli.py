@@ -93,3 +93,24 @@ def test_demo_without_a_display_writes_a_picture(monkeypatch):
     with Image.open("gr2r-demo.png") as picture:
         noisy, denoised, truth = np.split(np.asarray(picture, float)[36:], 3, axis=1)
     assert np.std(denoised - truth) < np.std(noisy - truth) / 2
+
+
+def test_a_mask_and_dark_frames_are_used_and_never_overwritten(truth, rng, capsys):
+    noisy, dark = (gr2r.LogRayleigh(2).corrupt(x * truth, rng) for x in (1, 0))
+    mask = np.ones((128, 128), np.uint8)
+    mask[9], noisy[:, 9] = 0, 1000
+    for name, image in {"y": noisy, "dark": dark, "mask": mask}.items():
+        tifffile.imwrite(f"{name}.tif", image, photometric="minisblack")
+    line = f"denoise y.tif --mask mask.tif --dark dark.tif {BRIEF} --overwrite -o"
+    assert run(f"{line} out.tif") == 0
+    assert "additive:sigma=" in capsys.readouterr().err
+    assert tifffile.imread("out.tif").max() < 100
+    assert run(f"{line} mask.tif") == run(f"{line} dark.tif") == 2
+
+
+def test_one_model_from_a_folder_of_unlike_sizes(counts):
+    Path("folder").mkdir()
+    for i, plane in enumerate(counts):
+        tifffile.imwrite(f"folder/{i}.tif", plane[20 * i :])
+    assert run(f"train folder -o m.gr2r {BRIEF}") == 0
+    assert gr2r.load("m.gr2r").noise == (gr2r.Poisson(),)

@@ -57,7 +57,7 @@ def test_split_has_the_papers_moments(noise, x, alpha, rng):
     np.testing.assert_allclose((1 - alpha) * y1 + alpha * y2, y, atol=1e-9)
 
 
-@pytest.mark.parametrize("noise", [Gaussian(2), Poisson(0.1), Gamma(2), Binomial(10, 0.1)], ids=str)
+@pytest.mark.parametrize("noise", [Gaussian(2), Poisson(0.1), Gamma(2), Binomial(30, 0.1)], ids=str)
 def test_halves_are_independent_and_not_merely_uncorrelated(noise, rng):
     y = noise.corrupt(np.full(N, 0.7), rng).astype(np.float32)
     bins = [

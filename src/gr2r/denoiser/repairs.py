@@ -48,6 +48,6 @@ class Repairs:
             yield f"{count} pixel(s) were NaN or infinite, and were filled from their surroundings."
         if count := self._counts["empty"]:
             yield (
-                f"{count} missing pixel(s) are left as NaN: a gap is too wide to fill if it is more "
-                f"than {WIDEST_FILLED} pixels across."
+                f"{count} missing pixel(s) are left as NaN: a gap is too wide to fill if it is "
+                f"more than {WIDEST_FILLED} pixels across."
             )

@@ -21,9 +21,7 @@ class Additive(NoiseModel):
     """
 
     name = "additive"
-    detectors = (
-        "Lopsided noise that does not grow with brightness, measured where there is no light."
-    )
+    detectors = "Lopsided noise that does not grow with brightness."
 
     sigma: float = field(metadata=SIGMA)
     skewness: float = field(

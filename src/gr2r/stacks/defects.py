@@ -58,8 +58,8 @@ def _lone_pixels(padded: Floats, sign: int, noise: NoiseModel) -> tuple[np.ndarr
     lead = s[1:-1, 1:-1] - nearest
     places = np.nonzero(lead > 0)
     lead, nearest = lead[places], nearest[places]
-    # The variance is taken part of the way up, or a lone photon in the dark would be infinitely odd.
-    odd = lead > 9 * np.sqrt(noise.variance(sign * nearest + (sign > 0) * lead / 4))
+    # Where the variance ends, one grey level down or one photon up would be infinitely odd.
+    odd = lead > 9 * np.sqrt(noise.variance(sign * nearest + lead / 4))
     places, lead = (places[0][odd], places[1][odd]), lead[odd]
 
     around = sign * sliding_window_view(padded, (5, 5))[places]
