@@ -58,7 +58,7 @@ def _best_model(survey: Survey, points: Points) -> type[NoiseModel]:
         if _skewed_like_speckle(survey, points):
             return Gamma
         skewness, error = _skewness(points)
-        return Additive if abs(skewness) > max(0.4, 5 * error) else Gaussian
+        return Additive if points.white and abs(skewness) > max(0.4, 5 * error) else Gaussian
     # Over a short range a parabola passes for a line, and a line is by far the likelier.
     benefit = 0.2 if points.mean[-1] > 2.5 * points.mean[0] else -0.5
     if survey.values[0] >= 0 and fit_curve(points, points.square).misfit < line.misfit + benefit:

@@ -71,10 +71,10 @@ class Learner:
         """The GR2R loss, A·f(y1) against y2, plus equivariant imaging where there are gaps."""
         gappy = len(batch.remeasured)
         f, again = self.network(torch.cat([batch.y1, batch.remeasured])).split([len(batch), gappy])
-        total = (self.pixel_loss(f, batch.y2) * batch.trained).sum()
+        total: Tensor = (self.pixel_loss(f, batch.y2) * batch.trained).sum()
         if gappy:
             total = total + losses.equivariance(again, f[:gappy], batch.trained[:gappy]).sum()
-        return total / f.numel()
+        return total / batch.y1.numel()
 
     def pixel_loss(self, f: Tensor, y2: Tensor) -> Tensor:
         if self.recipe.loss == "nll":

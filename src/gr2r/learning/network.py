@@ -107,7 +107,8 @@ class Network(nn.Module):
                 functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
             )
         correction = functional.pixel_shuffle(self.head(x), 2).float() * deviation
-        return (blurred + self.kept * detail + correction)[..., :rows, :columns]
+        f: Tensor = blurred + self.kept * detail + correction
+        return f[..., :rows, :columns]
 
 
 class _Stage(nn.Module):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from gr2r.noise import Additive, Gamma, Gaussian, NoiseModel
+from gr2r.noise import Gamma, NoiseModel
 from gr2r.settings import Settings
 
 # Steps and Monte Carlo samples for one 512×512 plane.
@@ -43,7 +43,7 @@ def completed(settings: Settings, pixels: int, device: str) -> Settings:
 
 def automatic_alpha(noise: NoiseModel) -> float:
     """From benchmarks/sweeps.py."""
-    return noise.snapped(0.35 if isinstance(noise, Gaussian | Additive) else 0.2)
+    return noise.snapped(0.35)
 
 
 def automatic_loss(noise: NoiseModel) -> str:

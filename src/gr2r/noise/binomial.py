@@ -46,7 +46,8 @@ class Binomial(NoiseModel):
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:
         self._check_range(x)
-        return self.gain * rng.binomial(self.trials, (x / self.mean_range[1]).clip(0, 1))
+        hits = rng.binomial(self.trials, (x / self.mean_range[1]).clip(0, 1))
+        return self.gain * np.asarray(hits, np.float64)
 
     def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats:
         trials = self.trials

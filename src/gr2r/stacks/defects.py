@@ -65,7 +65,8 @@ def _lone_pixels(padded: Floats, sign: int, noise: NoiseModel) -> tuple[np.ndarr
     around = sign * sliding_window_view(padded, (5, 5))[places]
     ring, cross = around[:, _DISTANCE == 2], around[:, (1, 3, 2, 2), (2, 2, 1, 3)]
     # With no neighbour along an axis, a spot cannot be told from a defect.
-    seen = np.isfinite(cross).reshape(-1, 2, 2).any(2).all(1) & (np.isfinite(ring).sum(1) >= 5)
+    seen = np.isfinite(cross[:, :2]).any(1) & np.isfinite(cross[:, 2:]).any(1)
+    seen &= np.isfinite(ring).sum(1) >= 5
     places, lead, around = (places[0][seen], places[1][seen]), lead[seen], around[seen]
     ring, cross = ring[seen], cross[seen]
     background = np.nanmedian(ring, 1) if len(ring) else lead

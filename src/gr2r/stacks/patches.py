@@ -16,7 +16,7 @@ from gr2r.stacks.tiles import extent, shifted, whole, window_around
 _CELL = 32
 # This share of the patches falls anywhere, so that background is learnt too.
 _UNIFORM_SHARE = 0.5
-_Array = TypeVar("_Array", Floats, Flags)
+_Value = TypeVar("_Value", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Patches:
     moves: NDArray[np.int64]
     """For each patch, −1 to flip it upside down, to flip it left to right, and to transpose it."""
 
-    def moved(self, values: _Array) -> _Array:
+    def moved(self, values: NDArray[_Value]) -> NDArray[_Value]:
         """`values` with each patch under its own random flip or quarter turn."""
         result = values.copy()
         for patch, (up, along, turn), into in zip(values, self.moves, result, strict=True):
