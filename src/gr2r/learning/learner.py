@@ -23,7 +23,7 @@ from gr2r.stacks.patches import PatchSource
 _CHECK_PATCHES = 96
 # Held-out losses are noisy: newer weights are dropped only if worse by this many standard errors.
 _DOUBT = 1.5
-_MUON_RATE = 15
+_MUON_RATE = 40
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Learner:
         # y1 − y2 is noise alone, with variance V/(α(1−α)); that of y1 is α times this.
         variance = float((self._checked.y1 - self._checked.y2).square().mean()) * recipe.alpha
         self.best = Network(recipe.widths).initialise(recipe.seed).requires_grad_(False)
-        self.best.adapt(self._checked.y1, variance, self.scaling.variance_curve(noise))
+        self.best.adapt(self._checked.y1, variance)
         self.network = device.place(self.best).requires_grad_(True)
         self._muon = Muon(self.network.inner_kernels())
         # The running mean of the weights is steadier than they are, so a run can stop at any time.

@@ -28,12 +28,6 @@ class Scaling:
     def outward(self, f: Tensor) -> Floats:
         return f[:, 0].cpu().numpy().astype(np.float64) * self.unit + self.centre
 
-    def variance_curve(self, noise: NoiseModel) -> tuple[float, float, float]:
-        """V(f) = a + b·f + c·f² in these units. Every model's variance is a parabola."""
-        below, at, above = noise.variance_curve(self.centre + self.unit * np.array([-1.0, 0, 1]))
-        a, b, c = np.array([at, (above - below) / 2, (above + below) / 2 - at]) / self.unit**2
-        return a, b, c
-
 
 def mse(f: Tensor, y2: Tensor) -> Tensor:
     return (f - y2) ** 2

@@ -16,24 +16,19 @@ class Network(nn.Module):
 
     Values are in units of the noise's standard deviation. The blur stays in float32 and the U-Net
     gives only the correction, so bfloat16 never has to hold a bright pixel to within its noise.
-    The U-Net sees three bands of frequency. The finer two, and its correction, are in units of the
-    noise at the local brightness, so that it need learn an edge only once.
     """
 
     contrast: Tensor
     """The image's standard deviation, which scales the U-Net's view of the blur."""
     kept: Tensor
     """The share of the detail lost in the blur that goes straight to the output."""
-    curve: Tensor
-    """The noise's variance as a parabola in the brightness."""
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
         self.widths = tuple(widths)
         self.register_buffer("contrast", torch.ones(()))
         self.register_buffer("kept", torch.zeros(()))
-        self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
-        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((12, *widths)))
+        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((8, *widths)))
         self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))
         self.decoders = nn.ModuleList(_Stage(a, a) for a in widths[:-1])
         self.head = nn.Conv2d(widths[0], 4, 3, padding=1)
@@ -46,7 +41,7 @@ class Network(nn.Module):
     @property
     def reach(self) -> int:
         """No pixel further away than this affects an output pixel."""
-        return 3 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2)
+        return 1 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2)
 
     def inner_kernels(self) -> list[nn.Parameter]:
         """The weights of every convolution but the last."""
@@ -66,7 +61,7 @@ class Network(nn.Module):
             self.head.weight.zero_()
         return self
 
-    def adapt(self, y1: Tensor, variance: float, curve: tuple[float, float, float]) -> "Network":
+    def adapt(self, y1: Tensor, variance: float) -> "Network":
         """Suit the fixed parts to patches whose noise has `variance`.
 
         Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
@@ -78,7 +73,6 @@ class Network(nn.Module):
             x.clamp(*x.flatten()[: 2**22].quantile(torch.tensor([2e-4, 1 - 2e-4])))
             for x in (blurred, detail)
         )
-        self.curve.copy_(torch.tensor(curve))
         self.contrast.fill_(max(float(blurred.std()), 1.0))
         noise = _DETAIL_NOISE * variance
         self.kept.fill_(1 - noise / max(float(detail.square().mean()), noise, 1e-12))
@@ -93,11 +87,7 @@ class Network(nn.Module):
             )
         blurred = _blur(y1)
         detail = y1 - blurred
-        smooth = _blur(blurred, 2)
-        variance = self.curve[0] + smooth * (self.curve[1] + smooth * self.curve[2])
-        deviation = (0.9 * variance.clamp(min=0) + 0.1).sqrt()
-        bands = [smooth / self.contrast, detail / deviation, 2 * (blurred - smooth) / deviation]
-        x = functional.pixel_unshuffle(torch.cat(bands, 1), 2)
+        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
         skips = []
         for level, encoder in enumerate(self.encoders):
             x = encoder(functional.avg_pool2d(x, 2) if level else x)
@@ -106,12 +96,14 @@ class Network(nn.Module):
             x = self.decoders[level](
                 functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
             )
-        correction = functional.pixel_shuffle(self.head(x), 2).float() * deviation
+        correction = functional.pixel_shuffle(self.head(x), 2).float()
         f: Tensor = blurred + self.kept * detail + correction
         return f[..., :rows, :columns]
 
 
 class _Stage(nn.Module):
+    """Features that gate themselves: the shortest way to a filter that adapts to the image."""
+
     def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
         self.first = nn.Conv2d(inputs, width, 3, padding=1)
@@ -119,12 +111,11 @@ class _Stage(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.first(x)
-        change: Tensor = self.second(functional.silu(x))
-        return x + change
+        return 2 * x * torch.sigmoid(self.second(functional.silu(x)))
 
 
-def _blur(image: Tensor, k: int = 1) -> Tensor:
-    """The 3×3 binomial blur with taps `k` apart, as sums, which autocast leaves in float32."""
-    x = functional.pad(image, (k, k, k, k), "replicate")
-    x = (x[..., : -2 * k, :] + x[..., 2 * k :, :]).add_(x[..., k:-k, :], alpha=2)
-    return (x[..., : -2 * k] + x[..., 2 * k :]).add_(x[..., k:-k], alpha=2) / 16
+def _blur(image: Tensor) -> Tensor:
+    """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
+    x = functional.pad(image, (1, 1, 1, 1), "replicate")
+    x = (x[..., :-2, :] + x[..., 2:, :]).add_(x[..., 1:-1, :], alpha=2)
+    return (x[..., :-2] + x[..., 2:]).add_(x[..., 1:-1], alpha=2) / 16

@@ -21,7 +21,7 @@ class Recipe:
     batch: int
     widths: tuple[int, ...]
     patch: int = 64
-    learning_rate: float = 3e-3
+    learning_rate: float = 1e-3
 
 
 def completed(settings: Settings, pixels: int, device: str) -> Settings:

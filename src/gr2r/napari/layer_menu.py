@@ -41,7 +41,9 @@ class LayerMenu(ComboBox):
             emitter.disconnect(self._update)
 
     def _entries(self, _: object = None) -> list[tuple[str, Any]]:
-        layers: list[Any] = [layer for layer in self._viewer.layers if isinstance(layer, self._kinds)]
+        layers: list[Any] = [
+            layer for layer in self._viewer.layers if isinstance(layer, self._kinds)
+        ]
         named = [(layer.name, layer) for layer in layers if role_of(layer) != "preview"]
         return [*((text, text) for text in self._fixed), *named]
 
