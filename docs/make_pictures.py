@@ -4,7 +4,12 @@ import time
 from pathlib import Path
 
 import napari
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtWidgets import QApplication
+
+import gr2r
+from gr2r.simulation.samples import time_lapse
 
 IMAGES = Path(__file__).parent / "images"
 
@@ -32,5 +37,19 @@ def dock() -> None:
     viewer.close()
 
 
+def split() -> None:
+    film = time_lapse().noisy
+    denoiser, y = gr2r.train(film, "TYX"), film[0]
+    y1, y2 = denoiser.noise[0].split(y, denoiser.settings.alpha, np.random.default_rng(0))
+    panels = {"measured, y": y, "input, y1": y1, "target, y2": y2, "result": denoiser.predict(y)}
+    picture = Image.new("L", (4 * 260 - 4, 284), 255)
+    for index, (title, plane) in enumerate(panels.items()):
+        grey = (plane[20:148, 20:148] * 28.0).clip(0, 255).astype(np.uint8)
+        picture.paste(Image.fromarray(grey.repeat(2, 0).repeat(2, 1)), (260 * index, 28))
+        ImageDraw.Draw(picture).text((260 * index + 4, 3), title, 0, ImageFont.load_default(18))
+    picture.save(IMAGES / "split.png")
+
+
 if __name__ == "__main__":
+    split()
     dock()

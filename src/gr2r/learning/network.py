@@ -111,7 +111,8 @@ class _Stage(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.first(x)
-        return 2 * x * torch.sigmoid(self.second(functional.silu(x)))
+        gate = torch.sigmoid(self.second(functional.silu(x)))
+        return torch.mul(x, 2 * gate)
 
 
 def _blur(image: Tensor) -> Tensor:
