@@ -122,7 +122,7 @@ def test_binomial_alpha_snaps_to_whole_frames_and_says_so(wanted, snapped, rng):
 def test_a_third_matched_moment_frees_the_target_from_the_inputs_square(alpha, rng):
     y = LogRayleigh(1).corrupt(np.zeros(N), rng)
     measured = Additive.from_samples(100 + LogRayleigh(1).corrupt(np.zeros(N), rng))
-    assert vars(measured) == pytest.approx({"sigma": 1, "skewness": -1.14}, abs=0.03)
+    assert measured.numbers() == pytest.approx({"sigma": 1, "skewness": -1.14}, abs=0.03)
     (a1, a2), (b1, b2) = (noise.split(y, alpha, rng) for noise in (measured, Additive(1)))
     assert abs(np.mean(a1**2 * a2)) < 0.1
     assert np.mean(b1**2 * b2) < -1

@@ -3,7 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from gr2r import Camera, Gamma, Poisson
-from gr2r.stacks.defects import defects, screened
+from gr2r.stacks.defects import defects
+from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
 from gr2r.stacks.tiles import tiles, whole
 

@@ -32,6 +32,8 @@ class Blocks:
     around: Floats
     """Power in the neighbouring blocks, whose noise is independent of this one's."""
     peak: Floats
+    floored: Floats
+    """The share of the pixels that lie at the level where the detector may clip."""
 
     @classmethod
     def joined(cls, parts: list["Blocks"]) -> "Blocks":
@@ -45,17 +47,17 @@ class Blocks:
         return Blocks(*(getattr(self, field.name)[which] for field in fields(self)))
 
 
-def of_planes(planes: Floats) -> Blocks:
+def of_planes(planes: Floats, floor: float = -np.inf) -> Blocks:
     """Blocks of planes × rows × columns."""
-    return _blocks(planes, planes[None])
+    return _blocks(planes, planes[None], floor)
 
 
-def of_differences(pair: Floats) -> Blocks:
+def of_differences(pair: Floats, floor: float = -np.inf) -> Blocks:
     """Blocks of the difference of two frames, in which whatever stands still cancels."""
-    return _blocks((pair[:1] - pair[1:]) / np.sqrt(2), pair[:, None])
+    return _blocks((pair[:1] - pair[1:]) / np.sqrt(2), pair[:, None], floor)
 
 
-def _blocks(noisy: Floats, exposures: Floats) -> Blocks:
+def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
     height, width = (min(_SIDE, length) for length in noisy.shape[1:])
 
     def cut(planes: Floats) -> Floats:
@@ -98,7 +100,9 @@ def _blocks(noisy: Floats, exposures: Floats) -> Blocks:
     bend = np.diff(np.diff(cut(exposures[0]), 2, -1), 2, -2)
     third = _mean(bend * bend * bend) / 36
     peak = np.fmax.reduce(cut(exposures.max(0)), (-2, -1))
-    return Blocks(mean, square, fine, coarse, third, total / np.maximum(count, 1), peak)[known]
+    floored = cut((exposures <= floor).mean(0)).mean((-2, -1))
+    around = total / np.maximum(count, 1)
+    return Blocks(mean, square, fine, coarse, third, around, peak, floored)[known]
 
 
 def _mean(blocks: Floats) -> Floats:

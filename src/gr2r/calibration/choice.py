@@ -21,6 +21,8 @@ from gr2r.noise import (
     Poisson,
 )
 
+COUNTED = ("whole detections", "whole photon counts")
+
 
 def fit_noise(survey: Survey, model: type[NoiseModel] | None) -> tuple[NoiseModel, str]:
     """The noise of a channel and where its numbers came from. With no `model`, choose one."""
@@ -42,11 +44,11 @@ def fit_noise(survey: Survey, model: type[NoiseModel] | None) -> tuple[NoiseMode
         noise: NoiseModel = Camera(counts.gain, counts.offset, 0) if model is Camera else counts
         return noise, "whole photon counts"
     model = model or _best_model(survey, points)
-    if model not in _FITS:
+    if model not in FITS:
         raise InputError(
             f"{model.name} noise cannot be measured from this image; give its parameters.", "noise"
         )
-    noise = _FITS[model](survey, points)
+    noise = FITS[model](survey, points)
     noise.check(survey.values)
     return noise, "differences between frames" if survey.from_frames else "single planes"
 
@@ -136,7 +138,7 @@ def _camera(survey: Survey, points: Points) -> Camera:
     return Camera(shot.gain, offset, np.sqrt(shot.gain * (offset - shot.offset)))
 
 
-_FITS: dict[type[NoiseModel], Callable[[Survey, Points], NoiseModel]] = {
+FITS: dict[type[NoiseModel], Callable[[Survey, Points], NoiseModel]] = {
     Gaussian: _gaussian,
     Gamma: _gamma,
     Poisson: _poisson,

@@ -28,7 +28,7 @@ def photon_counts(survey: Survey) -> Poisson | None:
     Every integer image comes in steps, so the variance has to agree as well.
     """
     points, step = survey.points, step_of(survey.values)
-    if points is None or step is None or not points.white:
+    if points is None or step is None or not points.white or survey.if_white:
         return None
     lowest = float(survey.values[0])
     offsets = [lowest]
@@ -66,7 +66,7 @@ def detections(survey: Survey, insist: bool = False) -> Binomial | None:
         free = fit_curve(points, shot, -points.square)
         clear = share > 4 * error and share * points.square[-1] > 0.12 * shot[-1]
         fits = bent.misfit < min(1.5 * free.misfit + 0.7, 3) and share * top < 1.3
-        if not (points.white and clear and fits):
+        if survey.if_white or not (points.white and clear and fits):
             return None
     # If the fullest pixel could be a full one, it is; the fit alone gives the trials roughly.
     full = share + 3 * error + (0.02 if survey.from_frames else 0.12) / top >= 1 / top

@@ -1,25 +1,16 @@
 """Calibration from end to end."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
-import numpy as np
-
-from gr2r.calibration.checks import doubts
-from gr2r.calibration.choice import fit_noise
-from gr2r.calibration.dark import additive_noise
-from gr2r.calibration.survey import Survey, sample_of, survey_of
+from gr2r.calibration.channel import ChannelNoise, calibrate_channel
+from gr2r.calibration.evidence import Evidence
 from gr2r.errors import InputError
-from gr2r.noise import Additive, Gaussian, NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise import NoiseModel
 from gr2r.stacks.axes import inherited_axes
-from gr2r.stacks.defects import defects
 from gr2r.stacks.stack import Image, Stack, as_array, as_stacks, shared_channels
 
-# A model with its parameters, a kind of model to measure, or None to choose the kind too.
-ChannelNoise: TypeAlias = NoiseModel | type[NoiseModel] | None
 NoiseRequest: TypeAlias = ChannelNoise | Sequence[ChannelNoise]
 
 
@@ -40,6 +31,7 @@ class Calibration:
     noise: tuple[NoiseModel, ...]
     origins: tuple[str, ...]
     warnings: tuple[str, ...]
+    evidence: tuple[Evidence, ...] = field(repr=False, compare=False)
 
 
 def calibrate(
@@ -64,7 +56,8 @@ def calibrate(
         it against the image; one for all channels or one for each. By default the model that
         fits best is chosen.
     dark
-        Frames recorded without light, with the image's settings and axes.
+        Frames recorded without light, with the image's settings and axes. They separate offset
+        from read noise; eight or more of the image's size also give each pixel its own.
     mask
         True where a pixel was measured, as for `gr2r.train`.
 
@@ -82,20 +75,21 @@ def calibrate(
 def calibrate_stacks(
     stacks: list[Stack], noise: NoiseRequest = None, dark: list[Stack] | None = None
 ) -> Calibration:
-    requests = _for_each_channel(noise, shared_channels(stacks))
+    requests = for_each_channel(noise, shared_channels(stacks))
     if dark and shared_channels(dark) != len(requests):
         raise InputError(
             f"The dark frames have {dark[0].channels} channel(s) and the image {len(requests)}; "
             "record them with the image's settings.",
             "dark",
         )
-    models, origins, warnings = [], [], []
+    models, origins, evidence, warnings = [], [], [], []
     for channel, request in enumerate(requests):
-        model, origin, sentences = _channel(stacks, channel, request, dark)
+        model, origin, grounds, sentences = calibrate_channel(stacks, channel, request, dark)
         models.append(model)
         origins.append(origin)
+        evidence.append(grounds)
         warnings += [in_channel(sentence, channel, len(requests)) for sentence in sentences]
-    return Calibration(tuple(models), tuple(origins), tuple(warnings))
+    return Calibration(tuple(models), tuple(origins), tuple(warnings), tuple(evidence))
 
 
 def dark_stacks(dark: Image | None, axes: str) -> list[Stack] | None:
@@ -106,37 +100,11 @@ def dark_stacks(dark: Image | None, axes: str) -> list[Stack] | None:
     return [Stack.of(data, inherited_axes(axes, data.shape))]
 
 
-def _channel(
-    stacks: list[Stack], channel: int, request: ChannelNoise, dark: list[Stack] | None
-) -> tuple[NoiseModel, str, list[str]]:
-    def fit(survey: Survey) -> tuple[NoiseModel, str]:
-        return (request, "given") if isinstance(request, NoiseModel) else fit_noise(survey, request)
-
-    parts = sample_of(stacks, channel)
-    model, origin = fit(survey := survey_of(parts))
-    # Defects are known by their noise, and a dropped line then spoils the measure of that noise.
-    if stacks[0].screen and _blank_defects(parts, model):
-        model, origin = fit(survey := survey_of(parts))
-    model.check(survey.values)
-    sentences: list[str] = []
-    if dark and origin != "given" and type(model) in (Additive, Gaussian):
-        (model, sentences), origin = additive_noise(dark, channel), "the background"
-    return model, origin, [*sentences, *doubts(survey, model)]
-
-
-def _blank_defects(parts: list[Floats], noise: NoiseModel) -> bool:
-    found = False
-    for plane in chain(*parts):
-        plane[faulty := defects(plane, noise)] = np.nan
-        found |= bool(faulty.any())
-    return found
-
-
 def in_channel(sentence: str, channel: int, channels: int) -> str:
     return f"Channel {channel}: {sentence}" if channels > 1 else sentence
 
 
-def _for_each_channel(noise: NoiseRequest, channels: int) -> list[ChannelNoise]:
+def for_each_channel(noise: NoiseRequest, channels: int) -> list[ChannelNoise]:
     requests = (
         list(noise) if isinstance(noise, Sequence) and not isinstance(noise, str) else [noise]
     )

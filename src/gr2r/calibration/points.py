@@ -29,6 +29,7 @@ class Points:
     """Coarse power over fine power in the flattest blocks: 1 for white noise."""
     skewness: Floats
     skewness_error: Floats
+    floored: Floats
 
     @property
     def white(self) -> bool:
@@ -39,7 +40,7 @@ class Points:
 def points_of(blocks: Blocks) -> Points:
     blocks = blocks[np.argsort(blocks.mean, kind="stable")]
     rows = [_point(blocks[members]) for members in _bins(blocks)]
-    return Points(*np.array([row for row in rows if row]).reshape(-1, 8).T)
+    return Points(*np.array([row for row in rows if row]).reshape(-1, 9).T)
 
 
 def _bins(blocks: Blocks) -> list[slice]:
@@ -78,4 +79,5 @@ def _point(blocks: Blocks) -> tuple[float, ...] | None:
     mean, square = float(blocks.mean.mean()), float(blocks.square.mean())
     skew = blocks.third / variance**1.5
     doubt = max(float(skew.std()), 1.0) / np.sqrt(len(blocks))
-    return count, mean, variance, square, error, colour, float(skew.mean()), doubt
+    floored = float(blocks.floored.mean())
+    return count, mean, variance, square, error, colour, float(skew.mean()), doubt, floored

@@ -1,13 +1,17 @@
 """Everything that calibration reads from one channel's pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gr2r.calibration import blocks
+from gr2r.calibration.blocks import Blocks, of_differences, of_planes
+from gr2r.calibration.clipping import pile_at_end, unclipped
+from gr2r.calibration.correlation import Correlation, correlation_of
 from gr2r.calibration.points import Points, points_of
+from gr2r.calibration.stripes import row_noise, without_row_noise
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
+from gr2r.noise.sensor import Sensor
 from gr2r.stacks.excerpts import excerpts
 from gr2r.stacks.stack import Stack
 
@@ -24,6 +28,9 @@ class Survey:
     from_frames: bool
     saturated: float
     """The share of the pixels that pile up at the highest value."""
+    sensor: Sensor
+    if_white: Points | None = None
+    """The points as they would be if what `sensor` takes for shared noise were texture."""
 
 
 def sample_of(stacks: list[Stack], channel: int) -> list[Floats]:
@@ -38,30 +45,52 @@ def sample_of(stacks: list[Stack], channel: int) -> list[Floats]:
     return parts
 
 
-def survey_of(parts: list[Floats]) -> Survey:
+def survey_of(parts: list[Floats], independent_planes: bool = True) -> Survey:
     values = np.concatenate([part[np.isfinite(part)] for part in parts])
     values.sort()
-    saturated = _pile_at_top(values)
-    ceiling = values[-1] if saturated else np.inf
+    saturated = pile_at_end(-values[::-1])
+    ceiling = float(values[-1]) if saturated else np.inf
+    floor = float(values[0]) if pile_at_end(values) > 0.005 else -np.inf
     values = values[np.linspace(0, values.size - 1, min(values.size, _MOST_VALUES)).astype(int)]
 
+    rows, columns = row_noise([p[0] for p in parts]), row_noise([p[0].T for p in parts])
+    if rows:
+        parts = [without_row_noise(part) for part in parts]
+    if columns:
+        parts = [without_row_noise(part.swapaxes(1, 2)).swapaxes(1, 2) for part in parts]
+
     pairs = [part for part in parts if len(part) == 2 and (np.abs(part[0] - part[1]) > 0).any()]
-    single = blocks.Blocks.joined([blocks.of_planes(part) for part in parts])
-    paired = blocks.Blocks.joined([blocks.of_differences(pair) for pair in pairs])
+    pairs = pairs if independent_planes else []
+    single = Blocks.joined([of_planes(part, floor) for part in parts])
+    paired = Blocks.joined([of_differences(pair, floor) for pair in pairs])
     # Structure can only add power, so differences are better unless the planes are unrelated.
-    from_frames = (
+    from_frames = bool(
         4 * len(paired) > len(single) and paired.coarse.mean() < single.coarse.mean() * 0.99
     )
     chosen = paired if from_frames else single
     if (chosen.peak < ceiling).any():
         chosen = chosen[chosen.peak < ceiling]
-    return Survey(values, points_of(chosen) if len(chosen) else None, bool(from_frames), saturated)
+    if not len(chosen):
+        return Survey(values, None, from_frames, saturated, Sensor())
+
+    points, if_white = points_of(chosen), None
+    # Saturated pixels are left out as if they were missing.
+    parts = [np.where(part < ceiling, part, np.nan) for part in (pairs if from_frames else parts)]
+    if correlation := correlation_of(parts, from_frames):
+        points, if_white = points_of(_with_full_variance(chosen, correlation)), points
+    restored = unclipped(points, floor)
+    sensor = Sensor(
+        correlation.kernels if correlation else None,
+        rows,
+        columns,
+        floor=floor if restored else None,
+        ceiling=ceiling if saturated else None,
+    )
+    return Survey(values, restored or points, from_frames, saturated, sensor, if_white)
 
 
-def _pile_at_top(values: Floats) -> float:
-    """Saturation leaves more pixels at the highest value than at the few just below it."""
-    starts = [values.size]
-    while len(starts) < 5 and starts[-1] > 0:
-        starts.append(int(np.searchsorted(values, values[starts[-1] - 1])))
-    at_top, below = starts[0] - starts[1], starts[1] - starts[-1]
-    return at_top / values.size if len(starts) == 5 and at_top > max(below, 8) else 0.0
+def _with_full_variance(blocks: Blocks, correlation: Correlation) -> Blocks:
+    """Shared noise is weak at fine frequencies. If it is all but gone there, go by the coarse."""
+    coarse = blocks.coarse * correlation.coarse
+    fine = blocks.fine * correlation.fine if correlation.fine < 20 else coarse
+    return replace(blocks, fine=fine, coarse=coarse, third=0 * fine)

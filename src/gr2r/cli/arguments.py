@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gr2r import __version__
-from gr2r.calibration.measure import ChannelNoise
+from gr2r.calibration.channel import ChannelNoise
 from gr2r.calibration.profile import read_profile
 from gr2r.errors import InputError
 from gr2r.noise import MODELS
@@ -73,7 +73,7 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
 
 def _noise(command: ArgumentParser) -> None:
     models = "; ".join(
-        f"{name}:{','.join(f'{each.name}=' for each in fields(model))}".rstrip(":")
+        f"{name}:{','.join(f'{each.name}=' for each in model.parameters())}".rstrip(":")
         for name, model in MODELS.items()
     )
     command.add_argument(

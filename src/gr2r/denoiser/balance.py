@@ -22,15 +22,18 @@ def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -
 
     A short run can end several per cent off in sparse counts, above all with the likelihood loss.
     """
-    planes = [each.planes[0] for each in excerpts]
-    places = [(plane, window) for plane in planes for window in tiles(whole(plane.shape), _TILE)]
-    share = _PIXELS / sum(plane.size for plane in planes)
+    places = [
+        (each, part) for each in excerpts for part in tiles(whole(each.planes.shape[1:]), _TILE)
+    ]
+    share = _PIXELS / sum(each.planes[0].size for each in excerpts)
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]
     passes, sums = MonteCarlo(trained, device, 1, 0), np.zeros(3)
     for index in picks:
-        plane, window = places[index]
-        y1, f = passes.first_pass(Stack(plane, "YX"), int(index), window)
-        measured = np.isfinite(plane[window])
+        excerpt, window = places[index]
+        reading = passes.read(Stack(excerpt.planes[0], "YX"), 0, 0, window)
+        reading = reading.placed((0, int(index)), excerpt.origin)
+        y1, f = next(passes.passes(reading))
+        measured = np.isfinite(reading.y)
         # Against y1 and not y, so that the luck of the draw cancels.
         sums += measured.sum(), y1[measured].sum(), f[measured].sum()
     given, returned = sums[1:] / max(sums[0], 1)

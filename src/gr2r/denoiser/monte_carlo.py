@@ -9,9 +9,10 @@ import torch
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.learning.devices import Device
 from gr2r.noise.model import Floats
+from gr2r.noise.sensor import REACH
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
 from gr2r.stacks.stack import Flags, Stack, Window
-from gr2r.stacks.tiles import extent, grown, tiles, within
+from gr2r.stacks.tiles import extent, grown, shifted, tiles, within
 
 # Each cell of this fixed grid has its own random stream, so tiling cannot change a draw.
 _CELL = 64
@@ -24,6 +25,30 @@ class Estimate:
     """The standard deviation of the passes: sensitivity to noise, not a confidence interval."""
     missing: Flags
     """Where nothing was measured. The mean is NaN there only if the gap is too wide to fill."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A window of a plane, with all that its estimate depends on."""
+
+    around: Floats
+    """The pixels of `drawn`."""
+    key: tuple[int, int]
+    """The channel and the plane, which decide the draws."""
+    window: Window
+    seen: Window
+    """What the network must see to fill the window."""
+    drawn: Window
+    """The cells that cover that."""
+
+    @property
+    def y(self) -> Floats:
+        return self.around[within(self.window, self.drawn)]
+
+    def placed(self, key: tuple[int, int], origin: tuple[int, int]) -> "Reading":
+        """For a reading from an excerpt that begins at `origin` on the detector."""
+        windows = (shifted(each, origin) for each in (self.window, self.seen, self.drawn))
+        return Reading(self.around, key, *windows)
 
 
 class MonteCarlo:
@@ -42,45 +67,51 @@ class MonteCarlo:
         self, stack: Stack, channel: int, plane: int, window: Window
     ) -> Iterator[Estimate | None]:
         """Yield None after each pass, so that the caller can stop, and then the estimate."""
-        seen, drawn = self._surroundings(window, stack)
-        y = stack.read(channel, plane, drawn)
         mean, squares = np.zeros(extent(window)), np.zeros(extent(window))
-        for j in range(self._samples):
-            y1 = self._draw_y1(y, drawn, (channel, plane, j))[within(seen, drawn)]
-            f = self._pass(y1, j)[within(window, seen)]
+        for j, (_, f) in enumerate(
+            self.passes(reading := self.read(stack, channel, plane, window))
+        ):
             change = f - mean
             mean += change / (j + 1)
             squares += change * (f - mean)
             yield None
-        spread = np.sqrt(squares / max(self._samples - 1, 1))
-        missing, part = np.isnan(y), within(window, drawn)
         if not np.isfinite(mean).all():
             raise FloatingPointError(
                 "The network overflowed; this image is unlike its training data."
             )
-        wide = too_wide(missing)[part]
+        spread = np.sqrt(squares / max(self._samples - 1, 1))
+        y, sensor = reading.y, self._trained.noise.sensor
+        # A saturated pixel says "at least this", and a plateau holds no noise to remove.
+        mean = np.where(sensor.clipped(y), y, mean.clip(-np.inf, sensor.ceiling))
+        wide = too_wide(np.isnan(reading.around))[within(window, reading.drawn)]
         mean[wide] = spread[wide] = np.nan
-        yield Estimate(mean, spread, missing[part])
+        yield Estimate(mean, spread, np.isnan(y))
 
-    def first_pass(self, stack: Stack, plane: int, window: Window) -> tuple[Floats, Floats]:
-        """One draw of y1 and its f(y1), from a stack of a single plane that counts as `plane`."""
-        seen, drawn = self._surroundings(window, stack)
-        y1 = self._draw_y1(stack.read(0, 0, drawn), drawn, (0, plane, 0))
-        f = self._pass(y1[within(seen, drawn)], 0)
-        return y1[within(window, drawn)], f[within(window, seen)]
-
-    def _surroundings(self, window: Window, stack: Stack) -> tuple[Window, Window]:
-        """What the network must see to fill `window`, and the cells that cover that."""
+    def read(self, stack: Stack, channel: int, plane: int, window: Window) -> Reading:
         seen = grown(window, self._network.reach, self._network.stride, stack.plane_shape)
-        return seen, grown(seen, BRIDGE_REACH, _CELL, stack.plane_shape)
+        drawn = grown(seen, BRIDGE_REACH + REACH, _CELL, stack.plane_shape)
+        return Reading(stack.read(channel, plane, drawn), (channel, plane), window, seen, drawn)
 
-    def _draw_y1(self, y: Floats, drawn: Window, key: tuple[int, ...]) -> Floats:
-        y1 = np.empty_like(y)
+    def passes(self, reading: Reading) -> Iterator[tuple[Floats, Floats]]:
+        """y1 and f(y1) in the window, for each of the J draws."""
+        window, seen = reading.window, reading.seen
+        for j in range(self._samples):
+            y1 = self._draw_y1(reading, j)[within(seen, reading.drawn)]
+            yield y1[within(window, seen)], self._pass(y1, j)[within(window, seen)]
+
+    def _draw_y1(self, reading: Reading, j: int) -> Floats:
+        def stream(*place: int) -> np.random.Generator:
+            key = (*reading.key, j, *place)
+            return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+
+        noise, alpha = self._trained.noise, self._trained.alpha
+        y, drawn = reading.around, reading.drawn
+        noise.check(y)
+        excess = np.empty_like(y)
         for cell in tiles(drawn, _CELL):
-            place = (*key, cell[0].start, cell[1].start)
-            rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=place))
-            part = within(cell, drawn)
-            y1[part], _ = self._trained.noise.split(y[part], self._trained.alpha, rng)
+            part, origin = within(cell, drawn), (cell[0].start, cell[1].start)
+            excess[part] = noise.excess(y[part], alpha, stream(*origin), origin)
+        y1 = y + noise.shared(excess, alpha, stream(), (drawn[0].start, drawn[1].start))
         return bridged(y1, self._trained.scaling.centre)
 
     def _pass(self, y1: Floats, j: int) -> Floats:

@@ -13,7 +13,7 @@ from gr2r.denoiser.repairs import Repairs
 from gr2r.errors import InputError
 from gr2r.learning.devices import Device, is_out_of_memory
 from gr2r.noise import Noiseless
-from gr2r.stacks.defects import screened
+from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack, Window, check_room
 from gr2r.stacks.tiles import extent, tiles, whole
 

@@ -20,8 +20,8 @@ from gr2r.learning.recipe import completed, recipe_for
 from gr2r.noise import Noiseless
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
-from gr2r.stacks.defects import screened
 from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Image, Stack, Window, as_stacks, check_room
 
 # Pixels held in memory for training, over all channels.

@@ -13,6 +13,7 @@ from torch import Tensor
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling, turned
 from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
 from gr2r.stacks.gaps import bridged, too_wide
 from gr2r.stacks.patches import Patches
 
@@ -52,7 +53,7 @@ def recorrupted(
     shares = gaps.mean((1, 2))
     order = np.argsort(-shares, kind="stable")
     gappy = min(int((shares > _GAPPY).sum()), -(-len(shares) // 4))
-    y1, y2 = (patches.moved(half)[order] for half in noise.split(patches.y, alpha, rng))
+    y1, y2 = (patches.moved(half)[order] for half in _split(patches, noise, alpha, rng))
     again = np.where(gaps[order[:gappy]], np.nan, turned(torch.from_numpy(y1[:gappy])).numpy())
     return Batch(
         scaling.inward(bridged(y1, scaling.centre)),
@@ -61,6 +62,16 @@ def recorrupted(
         torch.from_numpy(patches.moved(patches.scored)[order])[:, None],
         scaling.inward(bridged(again, scaling.centre)),
     )
+
+
+def _split(
+    patches: Patches, noise: NoiseModel, alpha: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    if not noise.sensor:
+        return noise.split(patches.y, alpha, rng)
+    places = zip(patches.y, patches.origins, strict=True)
+    y1 = np.stack([noise.recorrupt(y, alpha, rng, origin) for y, origin in places])
+    return y1, (patches.y - (1 - alpha) * y1) / alpha
 
 
 def feed(draw: Callable[[int], Batch], ahead: bool) -> Generator[Batch, None, None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import MISSING, asdict, fields
+from dataclasses import MISSING
 from typing import Literal, TypeAlias
 
 from psygnal import Signal
@@ -103,7 +103,7 @@ class ParameterForm(Form):
         while self.rows.rowCount():
             self.rows.removeRow(0)
         self.model, self.fields, self._shown = model, {}, {}
-        for parameter in fields(model) if model else ():
+        for parameter in model.parameters() if model else ():
             field = QLineEdit("" if parameter.default is MISSING else f"{parameter.default:g}")
             field.textEdited.connect(self._announce)
             self.fields[parameter.name] = field
@@ -113,7 +113,7 @@ class ParameterForm(Form):
     def fill(self, noise: NoiseModel) -> None:
         if type(noise) is not self.model:
             self.lay_out(type(noise))
-        for name, value in asdict(noise).items():
+        for name, value in noise.numbers().items():
             self._shown[name] = f"{value:.5g}", value
             self.fields[name].setText(self._shown[name][0])
 

@@ -6,7 +6,8 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QComboBox, QWidget
 
-from gr2r.calibration.measure import Calibration, ChannelNoise
+from gr2r.calibration.channel import ChannelNoise
+from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
 from gr2r.napari import jobs
 from gr2r.napari.forms import Form, Note, ParameterForm, add_models, chosen_model

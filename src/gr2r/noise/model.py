@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import Field, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar, Literal, TypeAlias
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gr2r.errors import InputError, warn
+from gr2r.noise.sensor import Origin, Sensor, part_of
 from gr2r.settings import checked_alpha
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -41,8 +42,18 @@ class NoiseModel(ABC):
     detectors: ClassVar[str]
     """Which detectors it describes."""
 
+    sensor: Sensor = field(default=Sensor(), kw_only=True, repr=False, compare=False)
+    """Correlation, stripes, clipping and each pixel's own offset. Calibration fills it in."""
+
+    @classmethod
+    def parameters(cls) -> list[Field[Any]]:
+        return [each for each in fields(cls) if each.metadata]
+
+    def numbers(self) -> dict[str, float]:
+        return {each.name: getattr(self, each.name) for each in self.parameters()}
+
     def __post_init__(self) -> None:
-        for parameter in fields(self):
+        for parameter in self.parameters():
             value, bound = getattr(self, parameter.name), parameter.metadata["bound"]
             number = float(value) if isinstance(value, Real) else math.nan
             whole = bound == "a whole number from 1"
@@ -58,7 +69,7 @@ class NoiseModel(ABC):
             object.__setattr__(self, parameter.name, int(number) if whole else number)
 
     def corrupt(self, x: ArrayLike, rng: np.random.Generator) -> Floats:
-        """Draw a noisy measurement of the clean image `x`. NaN pixels stay NaN."""
+        """Draw a measurement of the clean image `x`, by the formula alone. NaN stays NaN."""
         return self._where_finite(x, lambda x: self._draw_y(x, rng))
 
     def split(self, y: ArrayLike, alpha: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -67,8 +78,43 @@ class NoiseModel(ABC):
         alpha, wanted = self.snapped(checked_alpha(alpha)), alpha
         self.check(y)
         warn(snap_notice(wanted, alpha))
-        y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
+        if self.sensor and y.ndim >= 2:
+            self.sensor.check_fits(y.shape)
+            y1 = self.recorrupt(y, alpha, rng, (0, 0))
+        else:
+            y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
         return y1, (y - (1 - alpha) * y1) / alpha
+
+    def recorrupt(
+        self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin
+    ) -> Floats:
+        """y1, for planes that begin at `origin` on the detector."""
+        return y + self.shared(self.excess(y, alpha, rng, origin), alpha, rng, origin)
+
+    def excess(self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin) -> Floats:
+        """y1 − y as it would be if no pixel shared its noise. 0 where there is no noise."""
+        stretch: Floats | float = 1.0
+        known = np.isfinite(y) & ~self.sensor.clipped(y)
+        if self.sensor.variances is not None:
+            extra = part_of(self.sensor.variances, y.shape, origin)
+            level, above = self.variance_curve(np.array([0.0, 1.0]))
+            if above > level:  # more read noise is worth more photons
+                y = y + extra / (above - level)
+            else:
+                stretch = np.sqrt(np.maximum(1 + extra / level, 0))
+        y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
+        return np.where(known, stretch * (y1 - y), 0.0)
+
+    def shared(
+        self, excess: Floats, alpha: float, rng: np.random.Generator, origin: Origin
+    ) -> Floats:
+        """y1 − y, whose covariance is α/(1−α) times the noise's, between pixels as within one."""
+        excess = self.sensor.spread(excess, origin)
+        if not (self.sensor.rows or self.sensor.columns):
+            return excess
+        return excess + math.sqrt(alpha / (1 - alpha)) * self.sensor.stripes(
+            excess.shape, origin, rng
+        )
 
     def variance(self, x: ArrayLike) -> Floats:
         """V, the variance of a pixel whose mean is `x`."""

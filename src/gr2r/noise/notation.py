@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import MISSING, asdict, fields
+from dataclasses import MISSING
 
 from gr2r.errors import InputError
 from gr2r.noise import MODELS, NoiseModel
+from gr2r.noise.sensor_record import sensor_from, sensor_record
 
 
 def model_named(name: object) -> type[NoiseModel]:
@@ -15,23 +16,25 @@ def model_named(name: object) -> type[NoiseModel]:
 
 
 def to_record(noise: NoiseModel) -> dict[str, object]:
-    return {"model": noise.name, **asdict(noise)}
+    sensor = {"sensor": sensor_record(noise.sensor)} if noise.sensor else {}
+    return {"model": noise.name, **noise.numbers(), **sensor}
 
 
 def from_record(record: object) -> NoiseModel:
     if not isinstance(record, Mapping) or "model" not in record:
         raise InputError('A noise model needs a "model" entry beside its parameters.', "noise")
     model = model_named(record["model"])
-    values = {key: value for key, value in record.items() if key != "model"}
-    names = [parameter.name for parameter in fields(model)]
+    values = {key: value for key, value in record.items() if key not in ("model", "sensor")}
+    names = [parameter.name for parameter in model.parameters()]
     for key in values:
         if key not in names:
             takes = ", ".join(names) or "none"
             raise InputError(f"{model.name} has no parameter {key!r}; it takes {takes}.", "noise")
-    for parameter in fields(model):
+    for parameter in model.parameters():
         if parameter.name not in values and parameter.default is MISSING:
             raise InputError(f"{model.name} needs a value for {parameter.name}.", parameter.name)
-    return model(**{key: number(value, key) for key, value in values.items()})
+    numbers = {key: number(value, key) for key, value in values.items()}
+    return model(**numbers, sensor=sensor_from(record.get("sensor", {})))
 
 
 def number(value: object, name: str) -> float:
@@ -49,8 +52,9 @@ def number(value: object, name: str) -> float:
         raise InputError(f"{name} must be a number, not {value!r}.", name) from None
 
 
-def to_text(noise: NoiseModel) -> str:
-    values = ",".join(f"{key}={value:.7g}" for key, value in asdict(noise).items())
+def to_text(noise: NoiseModel, digits: str = ".7g") -> str:
+    """Without the sensor. With `digits` empty, the numbers read back exactly."""
+    values = ",".join(f"{key}={value:{digits}}" for key, value in noise.numbers().items())
     return f"{noise.name}:{values}" if values else noise.name
 
 
@@ -62,7 +66,7 @@ def from_text(text: str) -> NoiseModel | type[NoiseModel]:
     for pair in filter(str.strip, rest.split(",")):
         key, equals, value = pair.partition("=")
         key = key.strip().lower().replace("-", "_")
-        if not equals or key in record:
+        if not equals or key in (*record, "sensor"):
             raise InputError(
                 f"Cannot read {pair.strip()!r} in the noise model; name each parameter once, "
                 "as in poisson:gain=2.5,offset=100.",

@@ -4,39 +4,20 @@ Every rule looks at a small neighbourhood of one plane, so tiles cannot change w
 doubt a pixel is kept: to erase a real spot is worse than to leave a warm pixel.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from gr2r.noise import Noiseless, NoiseModel
 from gr2r.noise.model import Floats
-from gr2r.stacks.stack import Flags, Stack, Window
-from gr2r.stacks.tiles import grown, within
+from gr2r.stacks.stack import Flags
 
 # A dropped line is known by this many equal values in a row.
 _RUN = 33
+DEFECT_REACH = _RUN
 # A spot as narrow as σ = 0.45 pixels still gives its four neighbours more than this share.
 _SHOULDER = 0.06
 _DISTANCE = np.maximum.outer(*[np.abs(np.arange(-2, 3))] * 2)
-
-
-@dataclass(frozen=True, eq=False)
-class ScreenedStack(Stack):
-    """Reads defects as not measured."""
-
-    noise: tuple[NoiseModel, ...] = ()
-
-    def read(self, channel: int, plane: int, window: Window) -> Floats:
-        around = grown(window, _RUN, 1, self.plane_shape)
-        y = super().read(channel, plane, around)
-        y[defects(y, self.noise[channel])] = np.nan
-        return y[within(window, around)].copy()
-
-
-def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> Stack:
-    return ScreenedStack(stack.data, stack.axes, stack.mask, noise=noise) if stack.screen else stack
 
 
 def defects(y: Floats, noise: NoiseModel) -> Flags:

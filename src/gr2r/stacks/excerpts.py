@@ -8,7 +8,7 @@ import numpy as np
 
 from gr2r.noise.model import Floats
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import window_around
+from gr2r.stacks.tiles import grown, window_around
 
 _LARGEST_SIDE = 1024
 
@@ -47,6 +47,7 @@ def excerpts(stacks: list[Stack], channel: int, budget: float, run: int = 1) -> 
             )
             centre = int(row) * size[0] + size[0] // 2, int(column) * size[1] + size[1] // 2
             window = window_around(centre, size, stack.plane_shape)
+            window = grown(window, 0, 2, stack.plane_shape)  # a sensor's 2×2 cells stay whole
             first = int(series) * stack.series_length + int(start) * length
             planes = [stack.read(channel, first + i, window) for i in range(length)]
             yield Excerpt(np.stack(planes), (window[0].start, window[1].start))

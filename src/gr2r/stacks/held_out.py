@@ -26,7 +26,7 @@ class HeldOut:
 
     def untrained(self, window: Window) -> Flags:
         rows, columns = (np.arange(s.start, s.stop) // self._block % _PERIOD for s in window)
-        return _lottery()[np.ix_(rows, columns)] < self.share
+        return _tickets()[np.ix_(rows, columns)] < self.share
 
     def scored(self, window: Window) -> Flags:
         """The pixels whose noise is independent of every trained one's."""
@@ -42,7 +42,13 @@ class HeldOut:
         return 6 * self.margin or 1
 
 
+def lottery(window: Window) -> Floats:
+    """A fixed number between 0 and 1 for each place."""
+    rows, columns = (np.arange(s.start, s.stop) % _PERIOD for s in window)
+    return _tickets()[np.ix_(rows, columns)]
+
+
 @cache
-def _lottery() -> Floats:
+def _tickets() -> Floats:
     # Of NumPy's generators, only the raw bits are promised never to change.
     return np.random.PCG64(0).random_raw((_PERIOD, _PERIOD)) / 2.0**64

@@ -51,7 +51,8 @@ class PatchSource:
             min(side, max(plane.shape[0] for plane in planes)),
             min(side, max(plane.shape[1] for plane in planes)),
         )
-        self.held_out = HeldOut.for_training(sum(plane.size for plane in planes), 0)
+        pixels = sum(plane.size for plane in planes)
+        self.held_out = HeldOut.for_training(pixels, noise.sensor.margin)
         cells = np.concatenate([_cells(plane, index) for index, plane in enumerate(planes)])
         self._corners = cells[:, :3].astype(np.int64)
         self._odds = np.cumsum(_weights(cells[:, 3], cells[:, 4], noise))

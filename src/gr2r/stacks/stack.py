@@ -43,7 +43,7 @@ class Stack:
 
     @property
     def channels(self) -> int:
-        return self.shape[self.axes.index("C")] if "C" in self.axes else 1
+        return self.length("C")
 
     @property
     def plane_shape(self) -> tuple[int, int]:
@@ -71,6 +71,14 @@ class Stack:
         for axis in self._plane_axes:
             plane = plane * self.shape[axis] + point[axis]
         return plane
+
+    def length(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def along(self, letter: str, plane: int) -> tuple[int, int]:
+        """Where `plane` lies along T or Z, and how many planes on its next neighbour is."""
+        stride = self.length("T") if letter == "Z" else 1
+        return plane // stride % self.length(letter), stride
 
     def read(self, channel: int, plane: int, window: Window) -> Floats:
         """A copy of part of a plane, as rows by columns, with NaN where nothing was measured."""

@@ -1,0 +1,147 @@
+"""The covariance of neighbouring pixels' noise, and kernels that reproduce it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import correlate1d, gaussian_filter
+
+from gr2r.calibration.blocks import of_planes
+from gr2r.noise.model import Floats
+from gr2r.noise.sensor import REACH
+
+# Lags up to the first are noise; those from there to the second show what the specimen adds.
+_NOISE_LAG, _LAG = 3, 6
+_CORE = 16
+_SIDE = _CORE + 2 * _LAG
+_MOST_SQUARES, _FEWEST_SQUARES = 4000, 8
+_FINEST, _HALF_AS_FINE = np.array([1, -4, 6, -4, 1]) / 70**0.5, np.array([1, 0, -2, 0, 1]) / 6**0.5
+
+
+@dataclass(frozen=True)
+class Correlation:
+    kernels: Floats
+    fine: float
+    """The variance over the power that `Blocks.fine` reads."""
+    coarse: float
+
+
+def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None:
+    """From each part's first plane, or its first two. None if the noise seems to be white."""
+    everywhere, brightness = _squares(parts, differences)
+    if len(everywhere) < _FEWEST_SQUARES:
+        return None
+    squares = _flattest(everywhere)
+    cores = squares[:, _LAG:-_LAG, _LAG:-_LAG]
+    covariance = _covariance(squares)
+    mean, cells = covariance.mean((0, 1)), _uneven_cells(cores)
+    if (variance := float(mean[_NOISE_LAG, _NOISE_LAG])) <= 0:
+        return None
+    strongest = np.abs(np.delete(mean, mean.size // 2)).max() / variance - 5 / np.sqrt(cores.size)
+    # No specimen has a 2×2 pattern, so with one the noise is to blame for the correlation too.
+    if strongest > 0.07 and (
+        _coloured(everywhere[np.argsort(brightness)], squares, 0.1 if differences else 0.2)
+        or (cells is not None and strongest > 0.3)
+    ):
+        blocks = of_planes(cores)
+        scales = (variance / float(band.mean()) for band in (blocks.fine, blocks.coarse))
+        return Correlation(_square_root(covariance).round(4), *scales)
+    if cells is None:
+        return None
+    kernels = np.zeros((2, 2, 2 * REACH + 1, 2 * REACH + 1))
+    kernels[:, :, REACH, REACH] = np.sqrt(cells).round(4)
+    return Correlation(kernels, 1.0, 1.0)
+
+
+def _squares(parts: list[Floats], differences: bool) -> tuple[Floats, Floats]:
+    """Squares that begin on an even row and column, and their brightness."""
+    depth = 2 if differences else 1
+    grids = [
+        sliding_window_view(part[:depth], (depth, _SIDE, _SIDE))[0, ::_CORE, ::_CORE]
+        for part in parts
+        if min(part.shape[1:]) >= _SIDE
+    ]
+    stride = sum(len(grid) * grid.shape[1] for grid in grids) // _MOST_SQUARES | 1
+    cut = [g.reshape(-1, *g.shape[2:])[i % stride :: stride].copy() for i, g in enumerate(grids)]
+    exposures = np.concatenate([np.empty((0, depth, _SIDE, _SIDE)), *cut])
+    exposures = exposures[np.isfinite(exposures).all((1, 2, 3))]
+    squares = exposures[:, 0] - exposures[:, 1] if differences else exposures[:, 0]
+    # Padding and ramps hold no noise, and sparse photons too little to show a colour.
+    bends = np.abs(np.diff(squares, 2, axis=2)) > 1e-10 * np.abs(exposures[:, 0, :, 2:])
+    alive = bends.mean((1, 2)) > 0.5
+    return squares[alive], exposures[alive].mean((1, 2, 3))
+
+
+def _flattest(squares: Floats) -> Floats:
+    """The fifth with the least structure, without their trend, and of one strength."""
+    y, x = np.indices((_SIDE, _SIDE)).reshape(2, -1)
+    trends = np.linalg.qr(np.stack([y * 0 + 1, y, x, y * y, x * x, x * y], 1) * 1.0)[0]
+    flat = squares.reshape(-1, _SIDE**2)
+    squares = (flat - flat @ trends @ trends.T).reshape(squares.shape)
+    down, across = ((np.diff(squares, 2, axis) ** 2).mean((1, 2)) for axis in (1, 2))
+    squares /= np.sqrt(down + across)[:, None, None]
+    structure = gaussian_filter(squares, (0, 2, 2)).var((1, 2))
+    flattest: Floats = squares[np.argsort(structure)[: max(len(squares) // 5, 24)]]
+    return flattest
+
+
+def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:
+    """Whether the spectrum slopes at its finest frequencies, and noise is the cause.
+
+    Texture also correlates neighbours. But it mostly dies out, leaving white noise as a level
+    floor; and where it does not, its power differs between places of like brightness.
+    """
+    corner = _log_power(flattest, _FINEST, _FINEST)
+    sides = (_FINEST, _HALF_AS_FINE), (_HALF_AS_FINE, _FINEST)
+    slopes = np.array([_log_power(flattest, *side) - corner for side in sides])
+    slope = np.abs(slopes.mean(1)).max()
+    if slope < least + 2.5 * slopes.std(1).max() / np.sqrt(len(corner)):
+        return False
+    steps = np.diff(_log_power(by_brightness, _HALF_AS_FINE, _HALF_AS_FINE))
+    return bool(slope > 1.3 or np.median(np.abs(steps)) < min(0.13 + 0.35 * slope, 0.33))
+
+
+def _log_power(squares: Floats, down: Floats, across: Floats) -> Floats:
+    filtered = correlate1d(correlate1d(squares, down, 1), across, 2)[:, 2:-2, 2:-2]
+    power: Floats = np.log((filtered**2).mean((1, 2)) + 1e-300)
+    return power
+
+
+def _uneven_cells(cores: Floats) -> Floats | None:
+    """The relative variance at each place in a 2×2 cell, if they clearly differ."""
+    powers = (cores**2).reshape(len(cores), _CORE // 2, 2, _CORE // 2, 2).mean((1, 3))
+    powers /= powers.mean((1, 2), keepdims=True)
+    cells: Floats = powers.mean(0)
+    doubt = powers.std(0).mean() / np.sqrt(len(powers))
+    return cells if np.ptp(cells) > max(0.15, 7 * doubt) else None
+
+
+def _covariance(squares: Floats) -> Floats:
+    """2 × 2 places in a cell × lags down × lags across."""
+    shifted = sliding_window_view(squares, (_CORE, _CORE), (1, 2))
+    products = np.einsum("bij,bklij->ijkl", shifted[:, _LAG, _LAG], shifted) / len(squares)
+    covariance = products.reshape(_CORE // 2, 2, _CORE // 2, 2, *products.shape[2:]).mean((0, 2))
+    down, across = np.indices(products.shape[2:]) - _LAG
+    far = np.maximum(np.abs(down), np.abs(across)) > _NOISE_LAG
+    terms = np.stack([np.ones(far.shape), down**2 + across**2], -1)
+    smooth = terms @ np.linalg.lstsq(terms[far], covariance.mean((0, 1))[far], rcond=None)[0]
+    near = slice(_LAG - _NOISE_LAG, _LAG + _NOISE_LAG + 1)
+    noise: Floats = (covariance - smooth)[:, :, near, near]
+    return noise
+
+
+def _square_root(covariance: Floats) -> Floats:
+    """Kernels K with K·Kᵀ equal to the covariance, worked out on a small torus."""
+    side = 12
+    matrix = np.zeros((side,) * 4)
+    lags = np.arange(-_NOISE_LAG, _NOISE_LAG + 1)
+    for i, j in np.ndindex(side, side):
+        matrix[i, j][np.ix_((i + lags) % side, (j + lags) % side)] = covariance[i % 2, j % 2]
+    square = matrix.reshape(side**2, side**2)
+    powers, modes = np.linalg.eigh((square + square.T) / 2)
+    root = ((modes * np.sqrt(powers.clip(0))) @ modes.T).reshape(matrix.shape)
+    taps = np.arange(-REACH, REACH + 1)
+    kernels: Floats = np.array(
+        [[root[i, j][np.ix_(i + taps, j + taps)] for j in (0, 1)] for i in (0, 1)]
+    )
+    return kernels / float(np.sqrt((kernels**2).sum() / 4))

@@ -1,0 +1,134 @@
+"""What one channel's noise model rests on, and how well it is known."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gr2r.calibration.choice import COUNTED, FITS
+from gr2r.calibration.counts import photon_counts
+from gr2r.calibration.dark import Dark
+from gr2r.calibration.points import Points
+from gr2r.calibration.survey import Survey
+from gr2r.errors import InputError
+from gr2r.noise import Camera, Noiseless, NoiseModel
+from gr2r.noise.sensor import Sensor
+
+_TRIALS = 16
+
+
+@dataclass(frozen=True)
+class Number:
+    name: str
+    value: float
+    error: float | None
+    """One standard error; None if the number was not measured."""
+    source: str
+
+    def __str__(self) -> str:
+        error = f" ± {self.error:.2g}" if self.error else ""
+        return f"{self.name.replace('_', ' ')} {self.value:.4g}{error} ({self.source})"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    points: Points | None
+    numbers: tuple[Number, ...]
+    uncertainty: float
+    """The standard error of the model's variance, as a fraction of it."""
+    findings: tuple[str, ...]
+    """What was found beyond the formula, as phrases."""
+    verdict: str
+
+
+def evidence_of(
+    survey: Survey,
+    noise: NoiseModel,
+    origin: str,
+    dark: Dark | None,
+    between: dict[str, float],
+    doubts: list[str],
+) -> Evidence:
+    """`dark` is given only if the model was measured with it."""
+    uncertainty = _uncertainty(survey, noise, origin)
+    if isinstance(noise, Noiseless) and not doubts:
+        verdict = "This channel is left as it is."
+    else:
+        known = f"is known to {2 * uncertainty:.0%}" if uncertainty else "is known exactly"
+        verdict = f"{type(noise).__name__} noise fits the image, and its variance {known}."
+    return Evidence(
+        survey.points,
+        _numbers(survey, noise, origin, dark),
+        uncertainty,
+        _findings(noise.sensor, between),
+        doubts[-1] if doubts else verdict,
+    )
+
+
+def _systematic(survey: Survey) -> float:
+    """What the points can be off by together: texture in the flattest blocks, mostly."""
+    return (0.015 if survey.from_frames else 0.04) * (2 if survey.if_white else 1)
+
+
+def _uncertainty(survey: Survey, noise: NoiseModel, origin: str) -> float:
+    points = survey.points
+    if points is None or not points.mean.size:
+        return 0.0 if isinstance(noise, Noiseless) else 0.25
+    model = noise.variance(points.mean)
+    counts = photon_counts(survey) if origin == "given" else None
+    if origin in COUNTED or (counts and np.allclose(counts.variance(points.mean), model)):
+        return 0.0
+    weights = points.blocks * points.variance / (points.blocks @ points.variance)
+    # The bright bins hold most of the noise, and it is there that a fit is most often off.
+    off = weights @ (model / points.variance) - 1
+    return float(np.linalg.norm([_systematic(survey), off / 2, *(weights * points.error)]))
+
+
+def _numbers(
+    survey: Survey, noise: NoiseModel, origin: str, dark: Dark | None
+) -> tuple[Number, ...]:
+    values = noise.numbers()
+    if survey.points is None or origin in ("given", *COUNTED) or type(noise) not in FITS:
+        return tuple(Number(name, value, None, origin) for name, value in values.items())
+    errors, sources = _errors(survey, survey.points, noise, dark), dict.fromkeys(values, origin)
+    if dark:
+        sigma = values.get("read_noise", values.get("sigma", 0.0))
+        root = np.sqrt(dark.values.size)
+        errors |= {"offset": sigma / root, "skewness": 6**0.5 / root}
+        errors |= dict.fromkeys(("read_noise", "sigma"), sigma / root / 2**0.5)
+        sources |= {"gain": "differences between frames" if survey.from_frames else "single planes"}
+    elif isinstance(noise, Camera):
+        sources |= dict.fromkeys(("offset", "read_noise"), "if the darkest part is unlit")
+    return tuple(Number(name, values[name], errors.get(name), sources[name]) for name in values)
+
+
+def _errors(
+    survey: Survey, points: Points, noise: NoiseModel, dark: Dark | None
+) -> dict[str, float]:
+    """The scatter of each number when the points are moved within their errors."""
+    rng, refits = np.random.default_rng(0), []
+    for _ in range(_TRIALS):
+        slips = rng.normal(0, points.error) + rng.normal(0, _systematic(survey))
+        skewness = rng.normal(points.skewness, points.skewness_error)
+        moved = replace(points, variance=points.variance * np.exp(slips), skewness=skewness)
+        with suppress(InputError):
+            if dark and isinstance(noise, Camera):
+                refits.append(dark.camera(moved).numbers())
+            else:
+                refits.append(FITS[type(noise)](survey, moved).numbers())
+    names = noise.numbers() if len(refits) > 1 else ()
+    return {name: float(np.std([each[name] for each in refits], ddof=1)) for name in names}
+
+
+def _findings(sensor: Sensor, between: dict[str, float]) -> tuple[str, ...]:
+    found = [f"correlation {sensor.neighbours:.2f} between neighbours"] * (sensor.neighbours > 0)
+    if np.ptp(cells := sensor.cell_variances()) > 0.15:
+        found.append(f"variance from {cells.min():.0%} to {cells.max():.0%} within each 2×2 cell")
+    for lines, sigma in (("rows", sensor.rows), ("columns", sensor.columns)):
+        found += [f"offsets of σ {sigma:.2g} in whole {lines}"] * (sigma > 0)
+    for name, each in (("offset", sensor.offsets), ("variance", sensor.variances)):
+        found += [] if each is None else [f"each pixel's own {name} (±{each.std():.2g})"]
+    for end, level in (("below", sensor.floor), ("above", sensor.ceiling)):
+        found += [] if level is None else [f"clipping {end} {level:g}"]
+    found += [f"correlation {max(rho, 0):.2f} along {axis}" for axis, rho in between.items()]
+    return tuple(found)

@@ -1,0 +1,47 @@
+"""Noise that whole rows or whole columns share."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.stats import median_abs_deviation
+
+from gr2r.noise.model import Floats
+
+_SHORTEST = 32
+
+
+def row_noise(planes: list[Floats]) -> float:
+    """The standard deviation of the rows' offsets; 0 unless they are clear.
+
+    An offset shows in both halves of its row, and unlike the specimen it is new in every row.
+    """
+    planes = [plane for plane in planes if min(plane.shape) >= _SHORTEST][:40]
+    halves = [np.stack([_profile(half) for half in np.array_split(p, 2, 1)]) for p in planes]
+    if not halves:
+        return 0.0
+    # The same rows of many planes may hold one fixed pattern, so they count once.
+    rows = max(len(plane) for plane in planes)
+    variances = []
+    for order, weight in ((2, 6), (6, 924)):
+        left, right = np.concatenate([np.diff(each, order) for each in halves], 1)
+        shared, own = (
+            float(median_abs_deviation(values, scale="normal", nan_policy="omit")) ** 2
+            for values in (left + right, left - right)
+        )
+        if not shared > own * np.exp(14 / np.sqrt(rows)) > 0:
+            return 0.0
+        variances.append((shared - own) / 4 / weight)
+    # The specimen fades from one order of difference to the next, and offsets do not.
+    return float(np.sqrt(variances[1])) if variances[1] > 0.6 * variances[0] else 0.0
+
+
+def without_row_noise(planes: Floats) -> Floats:
+    """For measuring the rest of the noise. It takes a little of the specimen too."""
+    profiles = np.nan_to_num([_profile(plane) for plane in planes])
+    level: Floats = planes - (profiles - gaussian_filter1d(profiles, 6, 1))[..., None]
+    return level
+
+
+def _profile(plane: Floats) -> Floats:
+    measured = np.isfinite(plane)
+    count = measured.sum(1)
+    return np.where(count > 0, plane.sum(1, where=measured) / count.clip(1), np.nan)

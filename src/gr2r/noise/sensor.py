@@ -1,0 +1,126 @@
+"""What a noise model's formula leaves out: all that depends on a pixel's place."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Origin: TypeAlias = tuple[int, int]
+# How far a kernel spreads one pixel's noise.
+REACH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """The arrays that its methods take have Y and X last, and begin at `origin` on the detector."""
+
+    kernels: Floats | None = None
+    """2 × 2 × 9 × 9: the white noise that each place in a 2×2 cell sums. Σ K² is 1 on average."""
+    rows: float = 0.0
+    """The standard deviation of the offset that a whole row shares."""
+    columns: float = 0.0
+    offsets: Floats | None = None
+    """Each pixel's dark level, less the mean of all."""
+    variances: Floats | None = None
+    """Each pixel's variance in the dark, less the mean of all."""
+    floor: float | None = None
+    """The value at which the detector cuts off what is darker."""
+    ceiling: float | None = None
+
+    def __post_init__(self) -> None:
+        maps = [each for each in (self.offsets, self.variances) if each is not None]
+        given = [each for each in vars(self).values() if each is not None]
+        if not (
+            (self.kernels is None or self.kernels.shape == (2, 2, 2 * REACH + 1, 2 * REACH + 1))
+            and all(each.ndim == 2 and each.shape == maps[0].shape for each in maps)
+            and all(np.isfinite(each).all() for each in given)
+            and (self.kernels is None or self.kernels.any())
+            and min(self.rows, self.columns) >= 0
+        ):
+            raise InputError("The sensor's numbers are impossible; calibrate again.", "noise")
+
+    def __bool__(self) -> bool:
+        """Whether it adds anything."""
+        return bool(self._given())
+
+    def _given(self) -> dict[str, Any]:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return {name: v for name, v in given.items() if name not in ("rows", "columns") or v}
+
+    def completed_by(self, other: "Sensor") -> "Sensor":
+        return replace(other, **self._given())
+
+    @property
+    def neighbours(self) -> float:
+        """The strongest correlation between two pixels' noise, stripes aside."""
+        if self.kernels is None:
+            return 0.0
+        others = np.delete(correlation := self.correlation(), correlation.size // 2)
+        return round(float(np.abs(others).max()), 3)
+
+    @property
+    def margin(self) -> int:
+        """Pixels further apart than this have all but independent noise, stripes aside."""
+        if self.kernels is None:
+            return 0
+        distance = np.maximum.outer(*[np.abs(np.arange(-REACH, REACH + 1))] * 2)
+        return int(distance[np.abs(self.correlation()) > 0.1].max())
+
+    def correlation(self) -> Floats:
+        """Between a pixel's noise, in the middle, and that of its neighbours."""
+        side = 6 * REACH
+        impulses = np.zeros((2, 2, side, side))
+        for i, j in np.ndindex(2, 2):
+            impulses[i, j, 3 * REACH + i, 3 * REACH + j] = 1
+        power = np.abs(np.fft.fft2(self.spread(impulses, (0, 0)))) ** 2
+        lags = np.arange(-REACH, REACH + 1)
+        covariance: Floats = np.fft.ifft2(power.mean((0, 1))).real[np.ix_(lags, lags)]
+        return covariance / float(covariance[REACH, REACH])
+
+    def cell_variances(self) -> Floats:
+        """The variance at each place in a 2×2 cell, over their mean."""
+        return np.ones((2, 2)) if self.kernels is None else (self.kernels**2).sum((2, 3))
+
+    def spread(self, white: Floats, origin: Origin) -> Floats:
+        """Give independent noise the measured covariance."""
+        if self.kernels is None:
+            return white
+        padded = np.pad(white, [(0, 0)] * (white.ndim - 2) + [(REACH, REACH)] * 2, "reflect")
+        around = np.lib.stride_tricks.sliding_window_view(padded, self.kernels.shape[2:], (-2, -1))
+        shared = np.empty_like(white)
+        for i, j in np.ndindex(2, 2):
+            kernel = self.kernels[(i + origin[0]) % 2, (j + origin[1]) % 2]
+            shared[..., i::2, j::2] = np.einsum("...ij,ij", around[..., i::2, j::2, :, :], kernel)
+        return shared
+
+    def stripes(self, shape: tuple[int, ...], origin: Origin, rng: np.random.Generator) -> Floats:
+        """Offsets of whole rows and columns. A line's draw does not depend on the window."""
+        down, across = (
+            sigma * stream.standard_normal((*shape[:-2], start + length))[..., start:]
+            for sigma, stream, start, length in zip(
+                (self.rows, self.columns), rng.spawn(2), origin, shape[-2:], strict=True
+            )
+        )
+        return down[..., :, None] + across[..., None, :]
+
+    def clipped(self, y: Floats) -> NDArray[np.bool_]:
+        at: NDArray[np.bool_] = (y == self.floor) | (y == self.ceiling)
+        return at
+
+    def check_fits(self, shape: tuple[int, ...]) -> None:
+        for each in (self.offsets, self.variances):
+            if each is not None and each.shape != shape[-2:]:
+                raise InputError(
+                    f"The camera was calibrated pixel by pixel on {each.shape[0]} × "
+                    f"{each.shape[1]} pixels, but this image has {shape[-2]} × {shape[-1]}; "
+                    "calibrate with dark frames of the same region, or with none.",
+                    "noise",
+                )
+
+
+def part_of(pixel_map: Floats, shape: tuple[int, ...], origin: Origin) -> Floats:
+    return pixel_map[origin[0] :, origin[1] :][: shape[-2], : shape[-1]]

@@ -1,0 +1,54 @@
+"""A stack as a flawless detector would have recorded it, noise included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+from scipy.special import ndtri
+
+from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
+from gr2r.stacks.defects import DEFECT_REACH, defects
+from gr2r.stacks.held_out import lottery
+from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.tiles import grown, shifted, within
+
+_SIDE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedStack(Stack):
+    """Reads defects as not measured, takes off each pixel's offset, and undoes clipping."""
+
+    noise: tuple[NoiseModel, ...] = ()
+
+    def read(self, channel: int, plane: int, window: Window) -> Floats:
+        noise, around = self.noise[channel], grown(window, DEFECT_REACH, 1, self.plane_shape)
+        y, sensor = super().read(channel, plane, around), noise.sensor
+        if sensor.offsets is not None:
+            y -= np.where(sensor.clipped(y), 0, sensor.offsets[around])
+        if self.screen:
+            y[defects(y, noise)] = np.nan
+        for level, side in ((sensor.floor, -1), (sensor.ceiling, 1)):
+            if level is not None and (y == level).any():
+                chance = lottery(shifted(around, (101 + 37 * plane, 59 * plane + plane // 257)))
+                y += side * np.sqrt(noise.variance(level)) * _lost_tail(y == level, chance)
+        return y[within(window, around)].copy()
+
+
+def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> Stack:
+    for each in noise:
+        each.sensor.check_fits(stack.plane_shape)
+    return ScreenedStack(stack.data, stack.axes, stack.mask, stack.screen, noise)
+
+
+def _lost_tail(clipped: np.ndarray, chance: Floats) -> Floats:
+    """A draw of how far beyond the limit each clipped pixel was, in standard deviations.
+
+    The share of its neighbours that are clipped says where the limit cuts the distribution.
+    A plateau holds no noise and stays at the limit.
+    """
+    count = np.rint(uniform_filter(clipped * 1.0, _SIDE) * _SIDE**2)
+    share = np.minimum(count.clip(1) / _SIDE**2, 0.9)
+    tail = ndtri(share) - ndtri(share * chance.clip(1e-4, 0.999))
+    return np.where(clipped & (count < _SIDE**2), tail, 0.0)
