@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "gr2r"
 ORDER = [
     *("__init__", "errors", "atomic", "settings", "noise", "stacks", "calibration", "learning"),
-    *("denoiser", "simulation", "files", "cli", "napari", "__main__"),
+    *("denoiser", "assessment", "simulation", "files", "cli", "napari", "__main__"),
 ]
 
 

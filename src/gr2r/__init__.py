@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from gr2r.assessment.assess import assess
+    from gr2r.assessment.report import Report
     from gr2r.calibration.measure import Calibration, calibrate
     from gr2r.denoiser.model import Denoiser, load
     from gr2r.denoiser.training import denoise, train
@@ -39,14 +41,16 @@ __all__ = [
     "NoiseWarning",
     "Noiseless",
     "Poisson",
+    "Report",
     "Settings",
+    "assess",
     "calibrate",
     "denoise",
     "load",
     "train",
 ]
 
-# Cheapest first: only the last two import torch.
+# Cheapest first: only the last three import torch.
 _HOMES = (
     "errors",
     "settings",
@@ -54,6 +58,7 @@ _HOMES = (
     "calibration.measure",
     "denoiser.model",
     "denoiser.training",
+    "assessment.assess",
 )
 
 

@@ -48,7 +48,7 @@ def test_a_decimal_comma_is_read_unless_it_could_mark_thousands():
 @given(st.builds(Camera, positive, st.floats(-1e9, 1e9), positive))
 def test_round_trips(noise):
     assert from_record(to_record(noise)) == noise
-    assert vars(from_text(to_text(noise))) == pytest.approx(vars(noise), rel=1e-6)
+    assert from_text(to_text(noise)).numbers() == pytest.approx(noise.numbers(), rel=1e-6)
 
 
 @given(st.lists(st.sampled_from([*":=,-1e ", "poisson", "gain", "model", "nan", "é"])).map("".join))

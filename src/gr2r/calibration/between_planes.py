@@ -27,16 +27,20 @@ def _along(stack: Stack, channel: int, letter: str) -> float | None:
     for plane in np.linspace(0, stack.planes - 1, _PLACES).astype(int).tolist():
         at, stride = stack.along(letter, plane)
         firsts.add(plane - stride * max(at + far + 1 - stack.length(letter), 0))
-    powers = []
-    for first in firsts:
+    rows_of_blocks = []
+    for first in sorted(firsts):
         planes = np.stack([stack.read(channel, first + k * stride, window) for k in (0, 1, far)])
         planes[:, np.isnan(planes).any(0)] = np.nan
-        near = of_differences(planes[:2])
-        # With no distant plane, a plane by itself will do, though its texture then counts too.
-        apart = of_differences(planes[::2]) if far > 2 else of_planes(planes[:1])
-        if len(near):
-            structure = apart.around / np.maximum(near.around, 1e-300)
-            plain = structure <= np.median(structure)
-            powers.append((near.fine[plain].sum(), apart.fine[plain].sum()))
-    close, distant = np.sum([(0, 0), *powers], 0)
-    return float(1 - close / distant) if distant > 0 else None
+        a, b, c = (of_planes(plane[None]) for plane in planes)
+        near, apart = of_differences(planes[:2]), of_differences(planes[::2])
+        # What stands still correlates all planes alike. In a short stack it cannot be told apart.
+        still = ((a.fine + c.fine) / 2 - apart.fine) * (far > 2)
+        variance = (a.fine + b.fine) / 2 - still
+        structure = a.around / np.maximum(near.around, 1e-300)
+        plain = structure <= np.median(structure) if len(a) else structure > 0
+        rows_of_blocks.append(np.stack([variance - near.fine, variance])[:, plain])
+    covariance, variance = np.concatenate(rows_of_blocks, 1)
+    if not variance.sum() > 0:
+        return None
+    clear = covariance.mean() > 4 * covariance.std() / np.sqrt(covariance.size)
+    return float(covariance.sum() / variance.sum()) if clear else 0.0

@@ -61,7 +61,7 @@ def evidence_of(
         _numbers(survey, noise, origin, dark),
         uncertainty,
         _findings(noise.sensor, between),
-        doubts[-1] if doubts else verdict,
+        doubts[-1].split(". ")[0].split(";")[0].rstrip(".") + "." if doubts else verdict,
     )
 
 
@@ -130,5 +130,5 @@ def _findings(sensor: Sensor, between: dict[str, float]) -> tuple[str, ...]:
         found += [] if each is None else [f"each pixel's own {name} (±{each.std():.2g})"]
     for end, level in (("below", sensor.floor), ("above", sensor.ceiling)):
         found += [] if level is None else [f"clipping {end} {level:g}"]
-    found += [f"correlation {max(rho, 0):.2f} along {axis}" for axis, rho in between.items()]
+    found += [f"correlation {rho:.2f} along {axis}" for axis, rho in between.items()]
     return tuple(found)

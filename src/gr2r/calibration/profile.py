@@ -1,6 +1,7 @@
 """The noise profile: a calibration as a small JSON file that people may edit."""
 
 import json
+import re
 from pathlib import Path
 
 from gr2r.atomic import replacing
@@ -10,7 +11,7 @@ from gr2r.noise import NoiseModel
 from gr2r.noise.notation import from_record, to_record
 
 FORMAT, VERSION = "gr2r-noise-profile", 1
-_MOST_BYTES = 10_000_000
+_MOST_BYTES = 500_000_000
 
 
 def write_profile(calibration: Calibration, path: Path) -> None:
@@ -18,13 +19,21 @@ def write_profile(calibration: Calibration, path: Path) -> None:
         "format": FORMAT,
         "version": VERSION,
         "channels": [
-            {"noise": to_record(noise), "origin": origin}
-            for noise, origin in zip(calibration.noise, calibration.origins, strict=True)
+            {
+                "origin": calibration.origins[channel],
+                "numbers": [str(number) for number in evidence.numbers],
+                "findings": evidence.findings,
+                "noise": to_record(calibration.noise[channel]),
+            }
+            for channel, evidence in enumerate(calibration.evidence)
         ],
         "warnings": calibration.warnings,
     }
+    text = json.dumps(profile, indent=2, ensure_ascii=False)
+    # A kernel's row reads better on one line.
+    text = re.sub(r"\[\n[-+.,e\d\s]+\]", lambda row: " ".join(row[0].split()), text)
     with replacing(path) as stream:
-        stream.write(json.dumps(profile, indent=2, ensure_ascii=False).encode() + b"\n")
+        stream.write(text.encode() + b"\n")
 
 
 def read_profile(path: Path) -> tuple[NoiseModel, ...]:

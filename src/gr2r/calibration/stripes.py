@@ -23,8 +23,10 @@ def row_noise(planes: list[Floats]) -> float:
     variances = []
     for order, weight in ((2, 6), (6, 924)):
         left, right = np.concatenate([np.diff(each, order) for each in halves], 1)
+        if (known := np.isfinite(left + right)).sum() < _SHORTEST // 2:
+            return 0.0
         shared, own = (
-            float(median_abs_deviation(values, scale="normal", nan_policy="omit")) ** 2
+            float(median_abs_deviation(values[known], scale="normal")) ** 2
             for values in (left + right, left - right)
         )
         if not shared > own * np.exp(14 / np.sqrt(rows)) > 0:

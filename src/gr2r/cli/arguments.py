@@ -34,21 +34,30 @@ def parser() -> ArgumentParser:
     _noise(denoise)
     _training(denoise)
     _prediction(denoise)
+    _report(denoise)
 
     train = command("train", "Train one model on all the images, and save it.")
     _files(train, "MODEL", "the model file, conventionally *.gr2r")
     _noise(train)
     _training(train)
     _prediction(train)
+    _report(train)
 
     apply = command("apply", "Denoise images with a saved model.")
     apply.add_argument("model", type=Path, metavar="MODEL")
     _files(apply, "OUT", results)
     _prediction(apply)
+    _report(apply)
 
     calibrate = command("calibrate", "Measure the noise of each channel.")
     _files(calibrate, "PROFILE", "save the result as a JSON profile, for --noise", required=False)
     _noise(calibrate)
+    calibrate.add_argument(
+        "--plot",
+        type=Path,
+        metavar="PNG",
+        help="draw the fit and the correlation (default: beside the profile)",
+    )
 
     demo = command("demo", "Open napari with a sample; with no display, write a picture.")
     demo.add_argument(
@@ -99,6 +108,11 @@ def _prediction(command: ArgumentParser) -> None:
     add("--samples", type=int, metavar="J", help="Monte Carlo passes to average")
     add("--seed", type=int, metavar="S", help="decides every random draw (default: 0)")
     add("--device", metavar="D", help="cpu, cuda, cuda:N or mps (default: the fastest)")
+
+
+def _report(command: ArgumentParser) -> None:
+    meaning = "assess the result, and write an HTML page (for several inputs, a folder)"
+    command.add_argument("--report", type=Path, metavar="FILE", help=meaning)
 
 
 def settings_of(arguments: Namespace) -> Settings:

@@ -2,22 +2,34 @@
 
 from argparse import Namespace
 
-from gr2r.calibration.measure import calibrate_stacks
+from gr2r.assessment.plots import calibration_png
+from gr2r.atomic import replacing
+from gr2r.calibration.measure import calibrate_stacks, in_channel
 from gr2r.calibration.profile import write_profile
 from gr2r.cli.arguments import noise_of
-from gr2r.cli.console import caution, noise_lines
+from gr2r.cli.console import caution, noise_lines, say
 from gr2r.cli.paths import check_output, open_dark, open_stack
 from gr2r.files.reading import image_paths
 
 
 def run(arguments: Namespace) -> int:
     noise, inputs = noise_of(arguments), image_paths(arguments.inputs)
-    if arguments.output:
-        check_output(arguments.output, arguments)
+    profile, plot = arguments.output, arguments.plot
+    if profile and not plot:
+        plot = profile.with_name(f"{profile.stem}-plot.png")
+    for path in filter(None, (profile, plot)):
+        check_output(path, arguments)
     stacks = [open_stack(path, arguments)[0] for path in inputs]
     calibration = calibrate_stacks(stacks, noise, open_dark(arguments, stacks[0].axes))
     print(noise_lines(calibration))
+    for channel, evidence in enumerate(calibration.evidence):
+        lines = [f"  {each}" for each in (*evidence.numbers, *evidence.findings)]
+        say("\n".join([in_channel(evidence.verdict, channel, len(calibration.noise)), *lines]))
     caution(calibration.warnings)
-    if arguments.output:
-        write_profile(calibration, arguments.output)
+    if profile:
+        write_profile(calibration, profile)
+    if plot:
+        with replacing(plot) as stream:
+            stream.write(calibration_png(calibration, list(range(len(calibration.noise)))))
+        say(f"The plot is in {plot}.")
     return 0

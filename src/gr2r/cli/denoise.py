@@ -3,9 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from gr2r.cli.apply import predict_to_file
 from gr2r.cli.arguments import noise_of, settings_of
-from gr2r.cli.paths import for_each_image, open_dark, open_stack
+from gr2r.cli.delivery import deliver
+from gr2r.cli.paths import for_each_image, open_dark, open_stack, report_path
 from gr2r.cli.train import train_aloud
 from gr2r.denoiser.training import Training
 from gr2r.files.writing import check_format
@@ -19,7 +19,8 @@ def run(arguments: Namespace) -> int:
         stack, layout = open_stack(path, arguments)
         check_format(target, layout, stack.data.dtype)
         check_room(stack.shape)
+        page = report_path(arguments, target)
         denoiser = train_aloud(Training([stack], noise, settings, open_dark(arguments, stack.axes)))
-        predict_to_file(denoiser, stack, denoiser.settings, layout, target)
+        deliver(denoiser, stack, arguments, page, (target, layout))
 
     return for_each_image(arguments, work)

@@ -27,6 +27,7 @@ def open_stack(
     guessed = axes is None and ("S" in stack.axes or not named)
     hint = " (assumed, as the file does not name them all; change with --axes)" if guessed else ""
     say(f"{path.name}: {describe_axes(stack.axes, stack.shape)}{hint}")
+    stack = replace(stack, name=str(path), mask_name=arguments.mask or "")
     return stack, replace(layout, axes=stack.axes)
 
 
@@ -43,7 +44,8 @@ def open_dark(arguments: Namespace, axes: str) -> list[Stack] | None:
         return None
     data, layout = read_image(arguments.dark)
     named = layout.axes and arguments.axes is None
-    return [Stack.of(data, layout.axes)] if named else dark_stacks(data, axes)
+    stacks = [Stack.of(data, layout.axes)] if named else dark_stacks(data, axes) or []
+    return [replace(stack, name=str(arguments.dark)) for stack in stacks]
 
 
 def check_output(path: Path, arguments: Namespace) -> None:
@@ -61,6 +63,22 @@ def check_output(path: Path, arguments: Namespace) -> None:
         raise InputError(f"{path} is an input, which is never overwritten; choose another name.")
     if not given.get("overwrite"):
         raise InputError(f"{path} exists; choose another name, or add --overwrite.")
+
+
+def report_path(arguments: Namespace, target: Path) -> Path | None:
+    """Where the report on the result `target` goes, checked before any work is done."""
+    path: Path | None = arguments.report
+    if path is None:
+        return None
+    if target != arguments.output and (len(image_paths(arguments.inputs)) > 1 or not path.suffix):
+        if path.suffix and not path.is_dir():
+            raise InputError(f"There are several inputs, so --report must be a folder, not {path}.")
+        path.mkdir(parents=True, exist_ok=True)
+    path = path / f"{target.stem}.html" if path.is_dir() else path
+    if path.resolve() == target.resolve():
+        raise InputError("The report and the result have the same name; change one.")
+    check_output(path, arguments)
+    return path
 
 
 def for_each_image(arguments: Namespace, work: Callable[[Path, Path], None]) -> int:

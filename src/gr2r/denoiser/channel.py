@@ -19,3 +19,5 @@ class TrainedChannel:
     """On the CPU, and never changed."""
     step: int
     """The step whose weights were kept."""
+    held_out: float = 0.0
+    """The share of the pixels that never entered the loss."""

@@ -70,7 +70,7 @@ class Denoiser:
         numpy.ndarray
             float32, in the input's shape, axis order and units.
         """
-        stack = self._stack(image, axes, mask)
+        stack = stack_for(self, image, axes, mask)
         prediction = prediction_of(self, stack, Settings(samples=samples)).run()
         warn(prediction.warnings)
         return prediction.mean
@@ -87,7 +87,7 @@ class Denoiser:
 
         It shows where the result is sensitive to noise. It is not a confidence interval.
         """
-        stack = self._stack(image, axes, mask)
+        stack = stack_for(self, image, axes, mask)
         prediction = prediction_of(self, stack, Settings(samples=samples), spread=True).run()
         assert prediction.spread is not None
         return prediction.spread
@@ -95,10 +95,6 @@ class Denoiser:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, conventionally ``*.gr2r``."""
         write_model(self._model, Path(path))
-
-    def _stack(self, image: Image, axes: str | None, mask: Image | None) -> Stack:
-        data = as_array(image)
-        return Stack.of(data, inherited_axes(self.axes, data.shape) if axes is None else axes, mask)
 
     def __repr__(self) -> str:
         return f"<gr2r.Denoiser for {self.axes}: {', '.join(map(repr, self.noise))}>"
@@ -112,12 +108,21 @@ def load(path: str | os.PathLike[str], *, device: str | None = None) -> Denoiser
     return Denoiser(read_model(Path(path)), Settings(device=device).device)
 
 
+def stack_for(denoiser: Denoiser, image: Image, axes: str | None, mask: Image | None) -> Stack:
+    data = as_array(image)
+    return Stack.of(data, inherited_axes(denoiser.axes, data.shape) if axes is None else axes, mask)
+
+
+def prediction_settings(denoiser: Denoiser, wishes: Settings) -> Settings:
+    """`wishes` may override the model's samples, seed and device."""
+    given = {name: value for name, value in vars(wishes).items() if value is not None}
+    return replace(replace(denoiser.settings, device=denoiser._device), **given)
+
+
 def prediction_of(
     denoiser: Denoiser, stack: Stack, wishes: Settings, *, spread: bool = False
 ) -> Prediction:
-    """Prepare a prediction. `wishes` may override the model's samples, seed and device."""
-    given = {name: value for name, value in vars(wishes).items() if value is not None}
-    settings = replace(replace(denoiser.settings, device=denoiser._device), **given)
+    settings = prediction_settings(denoiser, wishes)
     return Prediction(
         denoiser._model.channels,
         stack,
@@ -126,6 +131,11 @@ def prediction_of(
         settings.seed or 0,
         spread=spread,
     )
+
+
+def model_of(denoiser: Denoiser) -> Model:
+    """For the rest of the package; it is no part of the public interface."""
+    return denoiser._model
 
 
 def summary_of(denoiser: Denoiser) -> str:

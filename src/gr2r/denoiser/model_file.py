@@ -5,7 +5,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,8 @@ class Model:
     axes: str
     settings: Settings
     warnings: tuple[str, ...]
+    training: dict[str, Any] = field(default_factory=dict)
+    """The training's part of the record of a run."""
 
 
 def write_model(model: Model, path: Path) -> None:
@@ -45,6 +47,7 @@ def write_model(model: Model, path: Path) -> None:
         "axes": model.axes,
         "settings": asdict(model.settings),
         "warnings": model.warnings,
+        "training": model.training,
         "channels": [each and _channel_record(each) for each in model.channels],
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -87,6 +90,7 @@ def _channel_record(channel: TrainedChannel) -> dict[str, object]:
         "alpha": channel.alpha,
         "loss": channel.loss,
         "step": channel.step,
+        "held_out": channel.held_out,
         "widths": channel.network.widths,
         "input": asdict(channel.scaling),
         "output": asdict(channel.output),
@@ -100,7 +104,7 @@ def _model(header: dict[str, Any], arrays: Mapping[str, Any]) -> Model:
     )
     axes = resolve_axes(header["axes"], (1,) * len(header["axes"]))
     warnings = tuple(str(sentence) for sentence in header["warnings"])
-    return Model(channels, axes, Settings(**header["settings"]), warnings)
+    return Model(channels, axes, Settings(**header["settings"]), warnings, dict(header["training"]))
 
 
 def _channel(record: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> TrainedChannel:
@@ -115,7 +119,13 @@ def _channel(record: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> 
     noise, alpha = from_record(record["noise"]), checked_alpha(record["alpha"])
     scalings = _scaling(**record["input"]), _scaling(**record["output"])
     return TrainedChannel(
-        noise, alpha, str(record["loss"]), *scalings, network, int(record["step"])
+        noise,
+        alpha,
+        str(record["loss"]),
+        *scalings,
+        network,
+        int(record["step"]),
+        float(record["held_out"]),
     )
 
 

@@ -21,6 +21,15 @@ TILE = 512
 _SMALLEST_TILE = 64
 
 
+def check_channels(channels: Sequence[TrainedChannel | None], stack: Stack) -> None:
+    if stack.channels != len(channels):
+        raise InputError(
+            f"The model has {len(channels)} channel(s), but the image read as {stack.axes} has "
+            f"{stack.channels}; check the axes, or train a model on this image.",
+            "axes",
+        )
+
+
 class Prediction:
     """Iterate to do the work; each item is the share done. Then read `mean` and `spread`."""
 
@@ -35,15 +44,11 @@ class Prediction:
         spread: bool = False,
         tile: int = TILE,
     ) -> None:
-        if stack.channels != len(channels):
-            raise InputError(
-                f"The model has {len(channels)} channel(s), but the image read as {stack.axes} has "
-                f"{stack.channels}; check the axes, or train a model on this image.",
-                "axes",
-            )
+        check_channels(channels, stack)
         if spread and samples < 2:
             raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
         self.stack, self.device, self.samples, self._tile = stack, device, samples, tile
+        self.seed = seed
         self._passes = [
             MonteCarlo(each, device, samples, seed) if each else None for each in channels
         ]

@@ -13,6 +13,7 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, prediction_of
 from gr2r.denoiser.model_file import Model
 from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.record import training_record
 from gr2r.errors import InputError, warn
 from gr2r.learning.devices import choose_device
 from gr2r.learning.learner import Check, Learner
@@ -54,6 +55,7 @@ class Training:
         self._axes = stacks[0].axes
         self.device = choose_device(settings.device)
         self.calibration = calibrate_stacks(stacks, noise, dark)
+        self._record = training_record(stacks, dark, noise, self.calibration, self.device)
         stacks = [screened(stack, self.calibration.noise) for stack in stacks]
         pixels = sum(stack.planes * math.prod(stack.plane_shape) for stack in stacks)
         self.settings = completed(settings, pixels, self.device.name)
@@ -113,7 +115,9 @@ class Training:
             alpha=alphas.pop() if len(alphas) == 1 else None,
             loss=losses.pop() if len(losses) == 1 else None,
         )
-        return Denoiser(Model(channels, self._axes, settings, tuple(warnings)), self.device.name)
+        record = self._record | {"stopped_at": done if done != self.settings.steps else None}
+        model = Model(channels, self._axes, settings, tuple(warnings), record)
+        return Denoiser(model, self.device.name)
 
     def run(self) -> Denoiser:
         for _ in self:
@@ -127,8 +131,8 @@ class Training:
         if (each := self.learners.get(channel)) is None:
             return None
         alpha, loss = each.recipe.alpha, each.recipe.loss
-        scaling = each.scaling
-        return TrainedChannel(each.noise, alpha, loss, scaling, scaling, each.best, each.best_step)
+        scalings, share = (each.scaling, each.scaling), each.source.held_out.share
+        return TrainedChannel(each.noise, alpha, loss, *scalings, each.best, each.best_step, share)
 
 
 def train(

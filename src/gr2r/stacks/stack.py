@@ -1,7 +1,7 @@
 """Any array, seen as channels of planes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +28,9 @@ class Stack:
     """True where a pixel was measured. It broadcasts against `data`."""
     screen: bool = True
     """Whether to look for defects."""
+    name: str = field(default="", kw_only=True)
+    """Its file or layer, for the record."""
+    mask_name: str = field(default="", kw_only=True)
 
     @classmethod
     def of(cls, image: Image, axes: str | None = None, mask: Image | None = None) -> "Stack":

@@ -1,0 +1,91 @@
+"""The error against the unseen truth, for the result and for a blur."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from gr2r.assessment.sample import Tile, pooled, standard_error
+from gr2r.noise.model import Floats
+from gr2r.stacks.gaps import bridged
+
+_WIDTHS = (0.0, *np.geomspace(0.35, 8, 22))
+
+
+@dataclass(frozen=True)
+class Error:
+    """Mean squared errors."""
+
+    estimate: float
+    low: float
+    high: float
+    of_raw: float
+    of_blur: float
+    blur_width: float
+
+
+def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty: float) -> Error:
+    """E(F − x)² = E(F − y)² + 2·cov(F, y) − V.
+
+    `extra_passes` is 1/J of the result less 1/J of the sample. `uncertainty` is that of V.
+    """
+    risks = [
+        (t.result - t.reading.y) ** 2
+        + 2 * t.covariance
+        - t.variance
+        + extra_passes * t.between_passes
+        for t in sample
+    ]
+    risk, variance = (
+        pooled(sample, risks),
+        float(pooled(sample, [t.variance for t in sample]).mean()),
+    )
+    width, blur = _best_blur(sample)
+    learnt, learnt_error = _memorised(sample, risk - blur)
+    raw_estimate = float(risk.mean()) + learnt
+
+    # If V is off, so is the covariance, and the two slips partly cancel.
+    followed = float(pooled(sample, [t.covariance for t in sample]).mean())
+    slip = uncertainty * max(abs(variance - 2 * followed), 0.2 * variance)
+    doubt = 1.96 * float(np.linalg.norm([standard_error(risk), learnt_error, slip]))
+    # The error is at least the noise that gets through, which the passes show whatever V is.
+    through = float(pooled(sample, [t.between_passes for t in sample]).mean()) * (1 - alpha) / alpha
+    least = max(0.5 * through, 1e-6 * variance)
+    estimate = max(raw_estimate, 1.5 * least)
+    low, high = max(raw_estimate - doubt, least), estimate + doubt
+    of_blur = max(estimate + float(blur.mean()) - raw_estimate, 0.1 * estimate)
+    return Error(estimate, min(low, estimate), high, variance, of_blur, width)
+
+
+def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
+    """On pixels that it trained on, a network has learnt some noise, and seems better than it is.
+
+    `lead` is its risk less a blur's, in which the luck of each pixel's noise cancels.
+    """
+    scored = lead[pooled(sample, [t.scored for t in sample])]
+    trained = lead[pooled(sample, [t.trained for t in sample])]
+    if min(scored.size, trained.size) < 100:
+        return 0.0, 0.0
+    gap = float(scored.mean() - trained.mean()) * trained.size / lead.size
+    return max(gap, 0.0), standard_error(scored)
+
+
+def _best_blur(sample: list[Tile]) -> tuple[float, Floats]:
+    """Its width, and its risk at each pixel. The risk falls and then rises with the width."""
+    filled = [bridged(t.reading.y, float(t.result.mean())) for t in sample]
+    variance = pooled(sample, [t.variance for t in sample])
+    noise = pooled(sample, [t.noise for t in sample])
+
+    def risk(index: int) -> Floats:
+        width = _WIDTHS[index]
+        removed = pooled(sample, [y - gaussian_filter(y, width) for y in filled])
+        kept = pooled(sample, [gaussian_filter(t.noise, width) for t in sample]) @ noise
+        result: Floats = removed**2 + (2 * kept / max(noise @ noise, 1e-300) - 1) * variance
+        return result
+
+    low, high = 0, len(_WIDTHS) - 1
+    while low < high:
+        middle = (low + high) // 2
+        rising = risk(middle).mean() < risk(middle + 1).mean()
+        low, high = (low, middle) if rising else (middle + 1, high)
+    return float(_WIDTHS[low]), risk(low)

@@ -1,0 +1,57 @@
+"""Whether intensity is kept, overall and from dim to bright."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from gr2r.assessment.sample import Tile, pooled
+from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
+
+
+@dataclass(frozen=True)
+class Band:
+    """A tenth of the pixels, by denoised brightness."""
+
+    brightness: float
+    """Their mean in the result, above the offset."""
+    ratio: float
+    """That over an estimate of their true mean."""
+    error: float
+    """One standard error of the ratio."""
+
+
+def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, ...]]:
+    offset = getattr(noise, "offset", 0.0)
+    result = pooled(sample, [t.result for t in sample])
+    order = np.argsort(result, kind="stable")
+    y, covariance, variance = (
+        pooled(sample, [getattr(t.reading if name == "y" else t, name) for t in sample])[order]
+        for name in ("y", "covariance", "variance")
+    )
+    result, y = result[order] - offset, y - offset
+    # After background subtraction the sum is near zero, and no measure of the light.
+    light = max(float(y.sum()), float(np.abs(result).sum()) / 2, 1e-300)
+    overall = 1 + float(result.sum() - y.sum()) / light
+    if y.size < 1000:
+        return overall, ()
+    edges = np.linspace(0, y.size, 11).astype(int)
+    lifts = [0.0, *(_lift(result, covariance, edge) for edge in edges[1:-1]), 0.0]
+    # Shared noise averages out more slowly.
+    sharing = max(float(noise.sensor.correlation().sum()), 1.0)
+    bands = []
+    for index, (start, stop) in enumerate(pairwise(edges)):
+        total = float(result[start:stop].sum())
+        truth = float(y[start:stop].sum()) - lifts[index] + lifts[index + 1]
+        scale = max(abs(truth), abs(total) / 2, 1e-300)
+        error = float(np.sqrt(sharing * variance[start:stop].sum())) / scale
+        bands.append(Band(total / (stop - start), 1 + (total - truth) / scale, error))
+    return overall, tuple(bands)
+
+
+def _lift(result: Floats, covariance: Floats, edge: int) -> float:
+    """The noise summed over the pixels above `edge`: luck took some of them there (Stein's lemma)."""
+    half = result.size // 40
+    span = float(result[edge + half] - result[edge - half])
+    return float(covariance[edge - half : edge + half].sum()) / span if span > 0 else 0.0

@@ -1,0 +1,129 @@
+"""What an assessment found, as numbers and in words."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from gr2r.assessment.flux import Band
+from gr2r.assessment.spots import Spot
+from gr2r.calibration.measure import in_channel
+
+
+@dataclass(frozen=True)
+class ChannelReport:
+    """Errors are in the image's grey levels. A channel that was left as it is has NaN for them."""
+
+    rmse: float = math.nan
+    """The estimated root-mean-square error against the unseen truth."""
+    rmse_interval: tuple[float, float] = (math.nan, math.nan)
+    """95 %, with the calibration's uncertainty."""
+    raw_rmse: float = math.nan
+    gain_over_blur: float = math.nan
+    """In dB, over the best Gaussian blur of each plane."""
+    blur_sigma: float = math.nan
+    flux_ratio: float = 1.0
+    """The result's mean over the input's, both above the offset."""
+    flux_bands: tuple[Band, ...] = ()
+    residual_power: float = math.nan
+    """The variance of what was removed, over that of the noise."""
+    residual_structure: float = math.nan
+    """The same at the scale of structures. Above 1, some of the specimen was removed."""
+    spots: tuple[Spot, ...] = ()
+
+    @property
+    def exposures(self) -> float:
+        """How many exposures would have to be averaged for the same error."""
+        return (self.raw_rmse / self.rmse) ** 2
+
+
+@dataclass(frozen=True)
+class Report:
+    """How far to trust a result. `print` it for the details."""
+
+    channels: tuple[ChannelReport, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def verdict(self) -> str:
+        return " ".join(
+            in_channel(_verdict(each), index, len(self.channels))
+            for index, each in enumerate(self.channels)
+        )
+
+    def __str__(self) -> str:
+        lines = [
+            in_channel(f"{title}: {text}", index, len(self.channels))
+            for index, each in enumerate(self.channels)
+            for title, text in details(each)
+        ]
+        return "\n".join([self.verdict, *lines, *(f"Warning: {w}" for w in self.warnings)])
+
+
+def _verdict(channel: ChannelReport) -> str:
+    if math.isnan(channel.rmse):
+        return "Left as it is."
+    most, fewest = (_rough((channel.raw_rmse / end) ** 2) for end in channel.rmse_interval)
+    gain = channel.gain_over_blur
+    blur = "no better than" if gain > -0.1 else "worse than"
+    blur = f"{gain:.1f} dB better than" if gain >= 0.1 else blur
+    span = f" ({fewest} to {most})" if fewest != most else ""
+    return f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best blur."
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
+    if math.isnan(channel.rmse):
+        return
+    low, high = channel.rmse_interval
+    yield (
+        "Error",
+        f"{channel.rmse:.3g} grey levels RMS (95 % interval {low:.3g} to {high:.3g}), "
+        f"down from {channel.raw_rmse:.3g}.",
+    )
+    yield (
+        "Against a blur",
+        f"{channel.gain_over_blur:+.1f} dB over the best Gaussian blur, which has "
+        f"σ = {channel.blur_sigma:.1f} pixels.",
+    )
+    bands = ", ".join(f"{band.ratio - 1:+.0%}" for band in channel.flux_bands)
+    by_band = f"; from the dimmest tenth to the brightest, {bands}" if bands else ""
+    yield "Intensity", f"{channel.flux_ratio - 1:+.1%} overall{by_band}."
+    holds = "some structure" if _holds_structure(channel) else "no structure beyond chance"
+    yield (
+        "What was removed",
+        f"{channel.residual_power:.0%} of the noise's variance, with {holds}.",
+    )
+    if channel.spots:
+        kept = ", ".join(f"{spot.kept:.0%} of {spot.amount:g}" for spot in channel.spots)
+        yield "Faint spots", f"an added spot keeps {kept} {channel.spots[0].unit}."
+
+
+def _holds_structure(channel: ChannelReport) -> bool:
+    return channel.residual_structure > 1.15
+
+
+def doubts(channel: ChannelReport) -> Iterator[str]:
+    if _holds_structure(channel) or channel.residual_power > 1.25:
+        yield (
+            "What was removed holds more than the noise, so real detail was lost; look at the "
+            "residual, check the noise model, and train on this image or for longer."
+        )
+    if channel.gain_over_blur < -0.3:
+        yield "A plain blur would do better here; train on this image, on more data or for longer."
+    if abs(channel.flux_ratio - 1) > 0.01:
+        yield (
+            f"The mean intensity changed by {channel.flux_ratio - 1:+.1%}; measure intensities on "
+            "the raw data, or train on this image."
+        )
+    bands = channel.flux_bands
+    if unsure := [i for i, band in enumerate(bands) if abs(band.ratio - 1) + 2 * band.error > 0.03]:
+        worst = max(abs(bands[i].ratio - 1) + 2 * bands[i].error for i in unsure)
+        where = f"{10 * len(unsure)} % of the pixels"
+        where = f"the dimmest {where}" if unsure[-1] == len(unsure) - 1 else where
+        yield (
+            f"In {where}, intensity is not sure to be kept within 3 % (it may be off by "
+            f"{min(worst, 1):.0%}); measure such levels on the raw data."
+        )

@@ -1,0 +1,88 @@
+"""The pixels that a channel is assessed on, with what the splits say about each."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
+from gr2r.noise.model import Floats
+from gr2r.stacks.held_out import HeldOut
+from gr2r.stacks.stack import Flags, Stack, Window
+from gr2r.stacks.tiles import tiles, whole
+
+_PIXELS = 2_200_000
+_TILE = 512
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Arrays of rows × columns."""
+
+    reading: Reading
+    valid: Flags
+    """Measured, and not on a clipped plateau."""
+    scored: Flags
+    """Never in the training's loss."""
+    trained: Flags
+    result: Floats
+    between_passes: Floats
+    """The variance of f(y1) from draw to draw."""
+    variance: Floats
+    """An unbiased estimate of V."""
+    covariance: Floats
+    """An unbiased estimate of the result's covariance with the pixel's own noise."""
+    noise: Floats
+    """One draw of noise like the image's."""
+
+
+def places(stack: Stack) -> list[tuple[int, Window]]:
+    """Planes and windows, spread over the stack."""
+    windows = list(tiles(whole(stack.plane_shape), _TILE))
+    available = stack.planes * len(windows)
+    share = _PIXELS / (stack.planes * math.prod(stack.plane_shape))
+    count = min(math.ceil(share * available), available, 600)
+    edges = np.linspace(0, available, count + 1).round().astype(np.int64)
+    picks = np.random.default_rng(0).integers(edges[:-1], edges[1:]).tolist()
+    return [(pick // len(windows), windows[pick % len(windows)]) for pick in picks]
+
+
+def measure_tile(
+    trained: TrainedChannel, passes: MonteCarlo, reading: Reading
+) -> Generator[None, None, Tile]:
+    """y2 is independent of f(y1), so f's covariance with y − x is its covariance with y − y2."""
+    y, odds = reading.y, (1 - trained.alpha) / trained.alpha
+    outputs, excesses = [], []
+    for y1, f in passes.passes(reading):
+        outputs.append(f)
+        excesses.append(np.nan_to_num(y1 - y))
+        yield None
+    f, excess, draws = np.array(outputs), np.array(excesses), len(outputs)
+    sensor, result = trained.noise.sensor, f.mean(0)
+    held_out = HeldOut(trained.held_out, sensor.margin)
+    valid = np.isfinite(y) & ~sensor.clipped(y)
+    return Tile(
+        reading,
+        valid,
+        valid & held_out.scored(reading.window),
+        valid & ~held_out.untrained(reading.window),
+        result,
+        f.var(0, ddof=1),
+        odds * (excess**2).mean(0),
+        odds * ((f - result) * excess).sum(0) / (draws - 1),
+        np.sqrt(odds) * excess[0],
+    )
+
+
+def pooled(sample: list[Tile], arrays: list[Floats] | list[Flags]) -> np.ndarray:
+    """The valid pixels of one array for each tile, end to end."""
+    return np.concatenate([each[tile.valid] for tile, each in zip(sample, arrays, strict=True)])
+
+
+def standard_error(values: Floats) -> float:
+    """Of the mean, from runs of pixels, since neighbours are not independent."""
+    run = max(min(2048, values.size // 30), 1)
+    means = values[: values.size // run * run].reshape(-1, run).mean(1)
+    return float(means.std() / np.sqrt(len(means))) if len(means) > 1 else math.inf
