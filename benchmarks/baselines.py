@@ -99,6 +99,7 @@ def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
     torch.manual_seed(0)
     device = choose_device(settings.device)
     device = replace(device, bfloat16=device.bfloat16 and not kind.needs_float32)
+    settings = replace(settings, samples=8)  # further passes would repeat these
     settings = completed(settings, sum(each.size for each in noisy), device.name)
     noisy = [Excerpt(each[None]) for each in noisy]
     learner = kind(noisy, noise, recipe_for(settings, noise), device)

@@ -74,7 +74,7 @@ class Trial:
         return float(np.mean([psnr(denoiser.predict(y), x, 1) for y, x in pairs]))
 
     def _trained(self, noisy: list[np.ndarray]) -> gr2r.Denoiser:
-        settings, noise = gr2r.Settings(steps=self.steps, samples=8), self.noise
+        settings, noise = gr2r.Settings(steps=self.steps, samples=16), self.noise
         if kind := getattr(baselines, self.method, None):
             return baselines.train(kind, noisy, photographs("bsd68"), noise, settings)
         if self.method.endswith("moments"):

@@ -32,7 +32,7 @@ CASES = {
     "log-Rayleigh, σ = mean": (LogRayleigh(1), 1),
     "log-Rayleigh, σ = mean/6": (LogRayleigh(1), 6),
 }
-ALPHAS = (0.1, 0.2, 0.35, 0.5)
+ALPHAS = (0.05, 0.15, 0.3, 0.5)
 SAMPLES = (1, 4, 8, 32)
 
 

@@ -103,7 +103,7 @@ def assess(
 ) -> Report:
     """Say how far to trust ``denoiser.predict(image)``, with no clean image.
 
-    The arguments are those of `Denoiser.predict`. About two million pixels of each channel are read.
+    The arguments are those of `Denoiser.predict`. It reads two million pixels of each channel.
 
     Warns
     -----

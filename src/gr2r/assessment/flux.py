@@ -51,7 +51,7 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
 
 
 def _lift(result: Floats, covariance: Floats, edge: int) -> float:
-    """The noise summed over the pixels above `edge`: luck took some of them there (Stein's lemma)."""
+    """The noise's sum over the pixels above `edge`, where luck took some (Stein's lemma)."""
     half = result.size // 40
     span = float(result[edge + half] - result[edge - half])
     return float(covariance[edge - half : edge + half].sum()) / span if span > 0 else 0.0

@@ -23,7 +23,7 @@ def methods_of(record: dict[str, Any]) -> str:
         f"For each channel a U-Net was trained for {steps} steps on "
         f"{'one noisy stack' if images == 1 else f'{images} noisy stacks'}, with no clean data.",
         *(_channel(record, index) for index in range(len(record["channels"]))),
-        f"The result is the mean of {record['samples']} recorrupted passes (seed {record['seed']}).",
+        f"The result averages {record['samples']} recorrupted passes (seed {record['seed']}).",
     ]
     return f"{' '.join(sentences)}\n\n[1] {_GR2R}.\n[2] {_TORCH}."
 

@@ -65,7 +65,8 @@ class Learner:
         """Fresh patches and fresh noise, decided by the seed and the step alone."""
         rng = np.random.default_rng([self.recipe.seed, 1, step])
         patches = self.source.draw(self.recipe.batch, rng)
-        return recorrupted(patches, self.noise, self.recipe.alpha, self.scaling, rng)
+        alpha = self.noise.snapped(self.recipe.alpha_at(step))
+        return recorrupted(patches, self.noise, alpha, self.scaling, rng)
 
     def loss(self, batch: Batch) -> Tensor:
         """The GR2R loss, A·f(y1) against y2, plus equivariant imaging where there are gaps."""

@@ -8,6 +8,7 @@ from gr2r.settings import Settings
 # Steps and Monte Carlo samples for one 512×512 plane.
 _EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 32)}
 _REFERENCE_PIXELS = 512 * 512
+_FIRST_ALPHA = 0.6
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Recipe:
     widths: tuple[int, ...]
     patch: int = 64
     learning_rate: float = 1e-3
+
+    def alpha_at(self, step: int) -> float:
+        """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
+        left = min(max(1 - step / self.steps, 0) / 0.7, 1)
+        return self.alpha + left * max(_FIRST_ALPHA - self.alpha, 0)
 
 
 def completed(settings: Settings, pixels: int, device: str) -> Settings:
@@ -42,8 +48,8 @@ def completed(settings: Settings, pixels: int, device: str) -> Settings:
 
 
 def automatic_alpha(noise: NoiseModel) -> float:
-    """From benchmarks/sweeps.py."""
-    return noise.snapped(0.35)
+    """From benchmarks/sweeps.py. A measured correlation is rough, and a high α forgives that."""
+    return noise.snapped(0.5 if noise.sensor.neighbours > 0.15 else 0.15)
 
 
 def automatic_loss(noise: NoiseModel) -> str:
