@@ -6,6 +6,9 @@ contributions:
     - id: napari-gr2r.denoise
       title: Denoise a stack by learning from it
       python_name: gr2r.napari.denoise_dock:DenoiseDock
+    - id: napari-gr2r.calibrate
+      title: Measure a detector's noise
+      python_name: gr2r.napari.calibrate_dock:CalibrateDock
     - id: napari-gr2r.simulate
       title: Add known noise to a clean layer
       python_name: gr2r.napari.simulate_dock:SimulateDock
@@ -18,6 +21,8 @@ contributions:
   widgets:
     - command: napari-gr2r.denoise
       display_name: Denoise
+    - command: napari-gr2r.calibrate
+      display_name: Calibrate
     - command: napari-gr2r.simulate
       display_name: Simulate
   sample_data:

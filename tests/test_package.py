@@ -43,6 +43,7 @@ def test_imports_run_one_way():
 def test_only_training_and_prediction_import_torch():
     program = (
         "import sys, gr2r, gr2r.cli.calibrate, gr2r.napari.denoise_dock, gr2r.napari.simulate_dock;"
+        "import gr2r.napari.calibrate_dock;"
         "gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
         "sys.exit('torch' in sys.modules)"
     )

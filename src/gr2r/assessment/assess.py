@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from gr2r.assessment.error import error_of
 from gr2r.assessment.flux import flux_of
-from gr2r.assessment.report import ChannelReport, Report, doubts
+from gr2r.assessment.report import ChannelReport, Report, doubts, limits
 from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
 from gr2r.assessment.spots import detection_test
@@ -35,6 +35,8 @@ class Assessment:
         self._stack, self._places = screened(stack, denoiser.noise), places(stack)
         self._done = 0
         self.report = Report((), ())
+        self.doubts: tuple[str, ...] = ()
+        """Those of the report's warnings that say that something went wrong."""
 
     def __iter__(self) -> Iterator[float]:
         channels = []
@@ -42,12 +44,12 @@ class Assessment:
             channels.append(
                 (yield from self._channel(index, trained)) if trained else ChannelReport()
             )
-        found = [
-            in_channel(sentence, index, len(channels))
-            for index, each in enumerate(channels)
-            for sentence in doubts(each)
-        ]
-        self.report = Report(tuple(channels), (*self.calibration.warnings, *found))
+        found, narrow = (
+            [in_channel(s, i, len(channels)) for i, each in enumerate(channels) for s in say(each)]
+            for say in (doubts, limits)
+        )
+        self.doubts = (*self.calibration.warnings, *found)
+        self.report = Report(tuple(channels), (*self.doubts, *narrow))
         yield 1.0
 
     def run(self) -> Report:

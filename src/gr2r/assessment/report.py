@@ -118,6 +118,10 @@ def doubts(channel: ChannelReport) -> Iterator[str]:
             f"The mean intensity changed by {channel.flux_ratio - 1:+.1%}; measure intensities on "
             "the raw data, or train on this image."
         )
+
+
+def limits(channel: ChannelReport) -> Iterator[str]:
+    """What even a sound result cannot be used for."""
     bands = channel.flux_bands
     if unsure := [i for i, band in enumerate(bands) if abs(band.ratio - 1) + 2 * band.error > 0.03]:
         worst = max(abs(bands[i].ratio - 1) + 2 * bands[i].error for i in unsure)

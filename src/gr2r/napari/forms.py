@@ -6,17 +6,30 @@ from dataclasses import MISSING
 from typing import Literal, TypeAlias
 
 from psygnal import Signal
-from qtpy.QtCore import QEvent, Qt
-from qtpy.QtWidgets import QComboBox, QFormLayout, QLabel, QLineEdit, QSpinBox, QWidget
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QLabel,
+    QLineEdit,
+    QPushButton,
+    QScrollArea,
+    QSpinBox,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
 
 from gr2r.errors import InputError
 from gr2r.noise import MODELS, NoiseModel
 from gr2r.noise.notation import from_record
 
-Tone: TypeAlias = Literal["plain", "warning", "error"]
+Tone: TypeAlias = Literal["plain", "verdict", "warning", "error"]
 # Readable on both the dark and the light theme.
 _STYLES = {
     "plain": "font-size: 11px;",
+    "verdict": "border-left: 3px solid #2f9bf0; border-radius: 0; padding-left: 4px;",
     "warning": "border-left: 3px solid #e3a008; border-radius: 0; padding-left: 4px;",
     "error": "border-left: 3px solid #e5484d; border-radius: 0; padding-left: 4px;",
 }
@@ -76,6 +89,26 @@ class Form(QWidget):
         self.rows.addRow(label, field)
 
 
+class Dock(QScrollArea):
+    """One column, which scrolls on a small screen but never sideways."""
+
+    def stack_up(self, *parts: QWidget) -> None:
+        content = QWidget()
+        column = QVBoxLayout(content)
+        column.setContentsMargins(6, 6, 6, 6)
+        for part in parts:
+            column.addWidget(part)
+        column.addStretch()
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setMinimumWidth(300)
+
+    def sizeHint(self) -> QSize:
+        return QSize(320, 640)
+
+
 class Count(QSpinBox):
     """A whole number, or "auto"."""
 
@@ -128,6 +161,25 @@ class ParameterForm(Form):
 
     def _announce(self) -> None:
         self.edited.emit()
+
+
+def primary_button(text: str, tip: str) -> QPushButton:
+    button = QPushButton(text)
+    button.setToolTip(f"<p>{tip}</p>")
+    button.setStyleSheet(
+        "QPushButton { font-weight: bold; padding: 7px; }"
+        "QPushButton:enabled { background: #1f6fc4; color: white; }"
+    )
+    return button
+
+
+def collapsed(title: str, inside: QWidget) -> QCollapsible:
+    fold = QCollapsible(title)
+    fold.addWidget(inside)
+    for frame in (fold, fold.content()):
+        if layout := frame.layout():
+            layout.setContentsMargins(0, 2, 0, 0)
+    return fold
 
 
 def add_models(menu: QComboBox, models: list[type[NoiseModel]]) -> None:

@@ -7,12 +7,13 @@ import time
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.calibration.measure import NoiseRequest, calibrate_stacks
+from gr2r.atomic import replacing
+from gr2r.calibration.measure import Calibration, NoiseRequest, calibrate_stacks
 from gr2r.errors import InputError
 from gr2r.napari.worker import Job
 from gr2r.settings import Settings
@@ -20,6 +21,7 @@ from gr2r.stacks.stack import Stack, Window, check_room
 from gr2r.stacks.tiles import extent, whole
 
 if TYPE_CHECKING:
+    from gr2r.assessment.report import Report
     from gr2r.denoiser.model import Denoiser
     from gr2r.denoiser.training import Training
 
@@ -86,7 +88,32 @@ class Finished:
     axes: str
     summary: str
     warnings: tuple[str, ...]
+    record: dict[str, Any]
     heavy = True
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """Follows the `Finished` that it is about."""
+
+    report: "Report"
+    doubts: tuple[str, ...]
+    record: dict[str, Any]
+    calibration: Calibration
+    raw: Stack
+    result: Stack
+
+
+@dataclass(frozen=True)
+class Residual:
+    pixels: NDArray[np.float32]
+    axes: str
+    heavy = True
+
+
+@dataclass(frozen=True)
+class Saved:
+    path: Path
 
 
 def measure(source: Source, noise: NoiseRequest) -> Job:
@@ -132,6 +159,8 @@ def denoise(
 def apply(
     denoiser: "Denoiser", source: Source, wishes: Settings, spread: bool, controls: Controls
 ) -> Job:
+    from gr2r.assessment.assess import Assessment
+    from gr2r.assessment.record import run_record
     from gr2r.denoiser.model import prediction_of, summary_of
 
     for index, stack in enumerate(source.stacks):
@@ -143,7 +172,41 @@ def apply(
             yield Status(f"Averaging {passes}", (index + share) / len(source.stacks))
         summary = f"{summary_of(denoiser)}, {passes}"
         warnings = denoiser.warnings + prediction.warnings
-        yield Finished(index, prediction.mean, prediction.spread, stack.axes, summary, warnings)
+        mean, record = prediction.mean, run_record(denoiser, prediction)
+        yield Finished(index, mean, prediction.spread, stack.axes, summary, warnings, record)
+
+        assessment = Assessment(denoiser, stack, wishes)
+        for share in assessment:
+            if controls.stop.is_set():
+                return
+            yield Status("Assessing the result", (index + share) / len(source.stacks))
+        report, calibration = assessment.report, assessment.calibration
+        record = run_record(denoiser, prediction, report)
+        yield Assessed(
+            report, assessment.doubts, record, calibration, stack, Stack(mean, stack.axes)
+        )
+
+
+def residual(assessed: Assessed) -> Job:
+    raw, result = assessed.raw, assessed.result
+    check_room(raw.shape)
+    removed, window = Stack(np.empty_like(result.data), raw.axes), whole(raw.plane_shape)
+    for plane, channel in np.ndindex(raw.planes, raw.channels):
+        yield Status("Subtracting", plane / raw.planes)
+        place = channel, plane, window
+        removed.write(*place, raw.read(*place) - result.read(*place))
+    yield Residual(removed.data, raw.axes)
+
+
+def save_report(assessed: Assessed, path: Path) -> Job:
+    yield Status("Drawing the report…")
+    from gr2r.assessment.page import report_page
+
+    stacks = assessed.raw, assessed.result
+    page = report_page(assessed.record, assessed.report, assessed.calibration, *stacks)
+    with replacing(path) as stream:
+        stream.write(page)
+    yield Saved(path)
 
 
 def load(path: Path) -> Job:

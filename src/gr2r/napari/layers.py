@@ -24,6 +24,11 @@ def finest(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+def name_of(layer: Image) -> str:
+    """For the record: its file if it has one."""
+    return str(layer.source.path or f"layer {layer.name}")
+
+
 def role_of(layer: Image) -> str | None:
     """What this plugin made the layer for, if it did."""
     entry = layer.metadata.get(KEY)
@@ -71,6 +76,28 @@ def layer_like(
         options["translate"] = translation(source, origin)
     metadata = {KEY: {"role": role, "source": source.name}, "axes": axes}
     return Image(data, name=name, metadata=metadata, multiscale=False, **options | changes)
+
+
+def spread_layer(source: Image, spread: Any, axes: str) -> Image:
+    look = {"colormap": "inferno", "contrast_limits": (0, _top(spread, 1)), "visible": False}
+    name = f"{source.name} sensitivity to noise"
+    return layer_like(source, spread, name, "spread", axes, None, **look)
+
+
+def residual_layer(result: Image, removed: Any, axes: str) -> Image:
+    top, name = _top(removed, 0.995), f"{result.metadata[KEY]['source']} residual"
+    look = {
+        "colormap": "gray",
+        "contrast_limits": (-top, top),
+        "gamma": 1,
+        "blending": "translucent",
+    }
+    return layer_like(result, removed, name, "residual", axes, None, **look)
+
+
+def _top(values: Any, share: float) -> float:
+    sample = np.nan_to_num(values.flat[:: values.size // 10**5 | 1])
+    return float(np.quantile(np.abs(sample), share)) or 1.0
 
 
 def translation(source: Image, origin: tuple[int, ...]) -> Any:

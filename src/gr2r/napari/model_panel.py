@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qtpy.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QPushButton
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QPushButton
 
+from gr2r.napari.dialogs import ask_what_to_open, ask_where_to_save
 from gr2r.napari.forms import Form
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
-
-_FILTER = "GR2R models (*.gr2r);;All files (*)"
 
 
 class ModelPanel(Form):
@@ -47,13 +46,7 @@ class ModelPanel(Form):
         self.save.setEnabled(True)
 
     def ask_where_to_save(self) -> Path | None:
-        name, _ = QFileDialog.getSaveFileName(self, "Save the model", "model.gr2r", _FILTER)
-        if not name:
-            return None
-        # The dialog asked before replacing the name that was typed, but not this longer one.
-        completed = Path(name + ".gr2r")
-        return Path(name) if Path(name).suffix or completed.exists() else completed
+        return ask_where_to_save(self, "Save the model", "model.gr2r", "GR2R models")
 
     def ask_what_to_load(self) -> Path | None:
-        name, _ = QFileDialog.getOpenFileName(self, "Load a model", "", _FILTER)
-        return Path(name) if name else None
+        return ask_what_to_open(self, "Load a model", ".gr2r", "GR2R models")

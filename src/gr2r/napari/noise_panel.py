@@ -1,6 +1,8 @@
 """Each channel's noise model: measured in the background, and open to correction."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from psygnal import Signal
 from qtpy.QtCore import QTimer
@@ -13,6 +15,7 @@ from gr2r.napari import jobs
 from gr2r.napari.forms import Form, Note, ParameterForm, add_models, chosen_model
 from gr2r.napari.worker import Worker
 from gr2r.noise import MODELS, NoiseModel
+from gr2r.noise.sensor import Sensor
 
 _MODEL_TIP = (
     "How your detector's noise depends on brightness. Automatic measures it from the image; "
@@ -31,7 +34,7 @@ class ChannelForm(Form):
         self.add("Noise", self.menu, _MODEL_TIP)
         self.rows.addRow(self.parameters)
         self.rows.addRow(self.note)
-        self._typed = False
+        self._typed, self._sensor = False, Sensor()
         # Also when the same entry is picked again, which is the way back from typed numbers.
         self.menu.activated.connect(self._chosen)
         self.parameters.edited.connect(self._edited)
@@ -39,7 +42,15 @@ class ChannelForm(Form):
     def request(self) -> ChannelNoise:
         """Numbers that were not typed are measured anew by each run, so they cannot be stale."""
         with self.note.reporting():
-            return self.parameters.noise() if self._typed else chosen_model(self.menu)
+            if self._typed:
+                return replace(self.parameters.noise(), sensor=self._sensor)
+        return chosen_model(self.menu)
+
+    def adopt(self, noise: NoiseModel, source: str) -> None:
+        self._typed, self._sensor = True, noise.sensor
+        self.menu.setCurrentIndex(self.menu.findData(noise.name))
+        self.parameters.fill(noise)
+        self.note.say(f"From {source}. Choose the model again to measure it.")
 
     def show_measured(self, noise: NoiseModel, origin: str) -> None:
         if self._typed:
@@ -50,7 +61,7 @@ class ChannelForm(Form):
         self.note.say(f"Measured from {origin}." if self.parameters.fields else noise.detectors)
 
     def _chosen(self) -> None:
-        self._typed = False
+        self._typed, self._sensor = False, Sensor()
         self.parameters.lay_out(chosen_model(self.menu))
         self.note.say("Measuring…")
         self.changed.emit()
@@ -64,6 +75,9 @@ class ChannelForm(Form):
 
 
 class NoisePanel(Form):
+    measured = Signal(object)
+    """The calibration, or None while there is none that is current."""
+
     def __init__(self) -> None:
         super().__init__()
         self.channel, self.doubts = QComboBox(), Note()
@@ -88,6 +102,7 @@ class NoisePanel(Form):
     def follow(self, source: jobs.Source | None) -> None:
         """Measure anew. Another stack starts afresh; another mask or background does not."""
         self.halt()
+        self.measured.emit(None)
         stack, before = (each.stacks[0] if each else None for each in (source, self._source))
         self._source = source
         if (
@@ -138,6 +153,13 @@ class NoisePanel(Form):
         for form, noise, origin in zip(self.forms, record.noise, record.origins, strict=True):
             form.show_measured(noise, origin)
         self.doubts.say("\n".join(record.warnings), "warning")
+        self.measured.emit(record)
+
+    def adopt(self, noise: Sequence[ChannelNoise], source: str) -> None:
+        for form, model in zip(self.forms, noise, strict=False):
+            if isinstance(model, NoiseModel):
+                form.adopt(model, source)
+        self._measure_soon()
 
     def halt(self) -> None:
         self._delay.stop()
@@ -146,6 +168,7 @@ class NoisePanel(Form):
     def _measure_soon(self) -> None:
         self._worker.abandon()
         self.doubts.say("")
+        self.measured.emit(None)
         self._delay.start()
 
     def _measure(self) -> None:

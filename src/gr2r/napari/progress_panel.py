@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QProgressBar
 
 from gr2r.napari.forms import Form, Note
 from gr2r.napari.jobs import Checked, Status
+from gr2r.napari.plots import BLUE, INK, still_plot
 
-_INK = "#8a929c"
 _CURVE_TIP = (
     "<p>The change in error since training began, as a share of the noise's variance. Held-out "
     "pixels are never trained on: if their curve turns upwards the network has begun to memorise "
@@ -22,21 +22,11 @@ class ProgressPanel(Form):
         self.bar, self.status = QProgressBar(), Note()
         self.bar.setTextVisible(False)
         self.bar.setFixedHeight(8)
-        self.plot = pyqtgraph.PlotWidget(background=None, enableMenu=False)
+        self.plot = still_plot("error change", "step", _CURVE_TIP)
         self.plot.setFixedHeight(120)
-        self.plot.setStyleSheet("QGraphicsView { background: transparent; border: none; }")
-        self.plot.setToolTip(_CURVE_TIP)
-        self.plot.setMouseEnabled(x=False, y=False)
-        self.plot.hideButtons()
-        for side, title in (("left", "error change"), ("bottom", "step")):
-            axis = self.plot.getAxis(side)
-            axis.enableAutoSIPrefix(False)
-            axis.setPen(_INK)
-            axis.setTextPen(_INK)
-            axis.setLabel(title)
-        self.plot.addLegend(offset=(-1, 1), labelTextColor=_INK, verticalSpacing=-8)
-        self._trained = self.plot.plot(pen=pyqtgraph.mkPen(_INK), name="trained", antialias=True)
-        pen = pyqtgraph.mkPen("#2f9bf0", width=2)
+        self.plot.addLegend(offset=(-1, 1), labelTextColor=INK, verticalSpacing=-8)
+        self._trained = self.plot.plot(pen=pyqtgraph.mkPen(INK), name="trained", antialias=True)
+        pen = pyqtgraph.mkPen(BLUE, width=2)
         self._held_out = self.plot.plot(pen=pen, name="held out", antialias=True)
         for part in (self.bar, self.status, self.plot):
             self.rows.addRow(part)

@@ -3,10 +3,9 @@
 from contextlib import suppress
 
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox
-from superqt import QCollapsible
 
 from gr2r.errors import InputError
-from gr2r.napari.forms import Count, Form, Note
+from gr2r.napari.forms import Count, Form, Note, collapsed
 from gr2r.noise.notation import number
 from gr2r.settings import EFFORTS, Settings, checked_alpha
 
@@ -53,11 +52,7 @@ class SettingsPanel(Form):
             inside.add(name.capitalize(), getattr(self, name), _TIPS[name])
         inside.add("Extra layer", self.spread, _TIPS["spread"])
         inside.rows.addRow(self.advanced_note)
-        self.advanced = QCollapsible("Advanced")
-        self.advanced.addWidget(inside)
-        for frame in (self.advanced, self.advanced.content()):
-            if layout := frame.layout():
-                layout.setContentsMargins(0, 2, 0, 0)
+        self.advanced = collapsed("Advanced", inside)
         self.rows.addRow(self.advanced)
         self.alpha.textChanged.connect(self._check_alpha)
 

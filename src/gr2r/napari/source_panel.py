@@ -1,6 +1,7 @@
 """Which layers to denoise, what their axes are, and which of their pixels are missing."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from napari import Viewer
@@ -13,7 +14,7 @@ from gr2r.errors import InputError
 from gr2r.napari.forms import Form, Note
 from gr2r.napari.jobs import Source
 from gr2r.napari.layer_menu import RAW, LayerMenu, MoreLayers
-from gr2r.napari.layers import axes_of, finest
+from gr2r.napari.layers import axes_of, finest, name_of
 from gr2r.napari.regions import mask_of, regions_of
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.stack import Stack
@@ -84,6 +85,17 @@ class SourcePanel(Form):
         self.note.say(describe_axes(stacks[0].axes, stacks[0].shape) + origin + hint)
         return Source(stacks, dark)
 
+    def read_if_valid(self) -> Source | None:
+        with suppress(InputError):
+            return None if self.layer is None else self.read()
+        return None
+
+    def choose(self, layer: Image, axes: str) -> None:
+        self.layers.value = layer
+        if axes != self.axes.text():
+            self.axes.setText(axes)
+            self._axes_edited()
+
     def detach(self) -> None:
         self.layers.detach()
         self.missing.detach()
@@ -99,14 +111,16 @@ class SourcePanel(Form):
             axes = typed
         choice = self.missing.value
         mask = mask_of(choice, layer) if isinstance(choice, Labels) else choice == _KEEP or None
-        return Stack.of(finest(layer), axes, mask)
+        painted = name_of(choice) if isinstance(choice, Labels) else ""
+        return replace(Stack.of(finest(layer), axes, mask), name=name_of(layer), mask_name=painted)
 
     def _dark(self, stack: Stack) -> list[Stack] | None:
         if isinstance(choice := self.dark.value, Shapes):
             return regions_of(choice, self.all_layers[0], stack)
         if choice == self.layer:
             raise InputError("The background cannot be the image itself; choose another.", "dark")
-        return dark_stacks(finest(choice), stack.axes) if isinstance(choice, Image) else None
+        frames = dark_stacks(finest(choice), stack.axes) if isinstance(choice, Image) else None
+        return frames and [replace(each, name=name_of(choice)) for each in frames]
 
     def _watch_shapes(self, choice: object) -> None:
         if self._shapes is not None:
