@@ -1,5 +1,6 @@
 """What one channel's noise model rests on, and how well it is known."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -80,8 +81,8 @@ def _uncertainty(survey: Survey, noise: NoiseModel, origin: str) -> float:
         return 0.0
     weights = points.blocks * points.variance / (points.blocks @ points.variance)
     # The bright bins hold most of the noise, and it is there that a fit is most often off.
-    off = weights @ (model / points.variance) - 1
-    return float(np.linalg.norm([_systematic(survey), off / 2, *(weights * points.error)]))
+    off = float(weights @ (model / points.variance)) - 1
+    return math.hypot(_systematic(survey), off / 2, *(weights * points.error).tolist())
 
 
 def _numbers(

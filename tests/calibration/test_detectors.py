@@ -1,0 +1,201 @@
+import numpy as np
+import pytest
+from scipy.ndimage import convolve, gaussian_filter, shift
+from scipy.signal import lfilter
+
+import gr2r
+from gr2r import Camera, Gamma, Gaussian, InputError, Poisson
+from gr2r.calibration.profile import read_profile, write_profile
+from gr2r.simulation.cells import crawling_cells
+from gr2r.stacks.screening import screened
+from gr2r.stacks.stack import Stack
+from gr2r.stacks.tiles import whole
+
+CAMERA = Camera(2.2, 100, 3)
+
+
+@pytest.fixture(scope="module")
+def cells():
+    return crawling_cells(8, 256)
+
+
+def demosaiced(white):
+    green = np.indices(white.shape[-2:]).sum(0) % 2
+    return convolve(white * green, [[[0, 0.25, 0], [0.25, 1, 0.25], [0, 0.25, 0]]], mode="mirror")
+
+
+SHARING = {
+    "resampled": lambda white: gaussian_filter(white, (0, 0.55, 0.55)),
+    "smoothed": lambda white: gaussian_filter(white, (0, 1, 1)),
+    "scan line": lambda white: lfilter([1], [1, -0.4], white),
+    "demosaiced": demosaiced,
+    "2×2 cell": lambda white: white * np.tile([[1, 1.4], [1.4, 0.9]], (128, 128)),
+}
+
+
+def moments(noise):
+    """The variance in each place of a cell, then the covariance along X and along Y."""
+    cells = [noise[:, i::2, j::2].var() for i, j in np.ndindex(2, 2)]
+    return [
+        *cells,
+        (noise[..., 1:] * noise[..., :-1]).mean(),
+        (noise[:, 1:] * noise[:, :-1]).mean(),
+    ]
+
+
+@pytest.mark.parametrize("frames", [1, 8])
+@pytest.mark.parametrize("kind", SHARING)
+def test_the_split_has_the_covariance_of_the_noise(kind, frames, cells, rng):
+    noise = SHARING[kind](rng.normal(0, 10, (frames, 256, 256)))
+    noisy = 8 * cells[:frames] + noise
+    (found,) = gr2r.calibrate(noisy, "TYX").noise
+    y1, _ = found.split(noisy, 0.5, rng)
+    tolerance = (0.18 if frames == 1 else 0.1) * noise.var()
+    assert moments(y1 - noisy) == pytest.approx(moments(noise), abs=tolerance)
+
+
+def test_texture_is_not_taken_for_shared_noise(rng):
+    from skimage.data import camera
+
+    noisy = camera() + rng.normal(0, 3, (512, 512))
+    assert gr2r.calibrate(noisy).noise[0].sensor.kernels is None
+
+
+@pytest.mark.parametrize("frames", [1, 8])
+@pytest.mark.parametrize(("lines", "shape"), [("rows", (256, 1)), ("columns", (1, 256))])
+def test_stripes_are_found_and_named(lines, shape, frames, cells, rng):
+    noisy = CAMERA.corrupt(100 + 20 * cells[:frames], rng) + rng.normal(0, 3, (frames, *shape))
+    calibration = gr2r.calibrate(noisy, "TYX")
+    (found,) = calibration.noise
+    assert getattr(found.sensor, lines) == pytest.approx(3, rel=0.25)
+    assert min(found.sensor.rows, found.sensor.columns) == 0
+    assert found.gain == pytest.approx(2.2, rel=0.1)
+    assert f"Whole {lines}" in calibration.warnings[0]
+
+
+@pytest.mark.parametrize("axis", "TZ")
+def test_noise_shared_between_planes_is_measured_and_does_not_hide_the_gain(axis, cells, rng):
+    white = rng.normal(0, 5, (9, 256, 256))
+    calibration = gr2r.calibrate(20 * cells + (white[1:] + white[:-1]) / 2**0.5, f"{axis}YX")
+    assert f"along {axis} share their noise (correlation 0.5" in calibration.warnings[0]
+    assert calibration.noise[0].sigma == pytest.approx(5, rel=0.05)
+
+
+@pytest.mark.parametrize("trouble", ["fading", "flicker", "motion"])
+def test_a_restless_film_does_not_fool_the_frame_differences(trouble, cells, rng):
+    film = {
+        "fading": cells * np.exp(-np.arange(8) / 4)[:, None, None],
+        "flicker": cells * rng.uniform(0.6, 1.4, (8, 1, 1)),
+        "motion": [shift(frame, rng.normal(0, 2, 2), mode="mirror").clip(0) for frame in cells],
+    }[trouble]
+    calibration = gr2r.calibrate(CAMERA.corrupt(100 + 60 * np.array(film), rng).round(), "TYX")
+    assert calibration.noise[0].gain == pytest.approx(2.2, rel=0.04)
+    assert not calibration.noise[0].sensor
+    assert not calibration.warnings
+
+
+def test_dark_frames_separate_offset_from_read_noise(cells, rng):
+    noisy, dark = (CAMERA.corrupt(100 + x * (1 + cells), rng) for x in (30, 0))
+    calibration = gr2r.calibrate(noisy, "TYX", dark=dark)
+    assert calibration.noise[0].numbers() == pytest.approx(CAMERA.numbers(), rel=0.03)
+    assert (calibration.origins, calibration.warnings) == (("dark frames",), ())
+    assert not calibration.noise[0].sensor
+    gain, offset, _ = calibration.evidence[0].numbers
+    assert abs(gain.value - 2.2) < 3 * gain.error < 0.2
+    assert abs(offset.value - 100) < 3 * offset.error < 0.1
+    with pytest.raises(InputError, match="brighter or noisier"):
+        gr2r.calibrate(noisy, "TYX", dark=dark + 200)
+
+
+def test_an_scmos_camera_gets_each_pixels_offset_and_variance(cells, rng, tmp_path):
+    offsets, sigmas = rng.normal(0, 4, (128, 128)), 3 * rng.lognormal(0, 0.4, (128, 128))
+
+    def expose(x):
+        return Poisson(2, 100).corrupt(100 + x, rng) + rng.normal(offsets, sigmas, x.shape)
+
+    clean = 10 * cells[:, :128, :128]
+    calibration = gr2r.calibrate(noisy := expose(clean), dark=expose(np.zeros((100, 128, 128))))
+    write_profile(calibration, tmp_path / "camera.json")
+    (found,) = read_profile(tmp_path / "camera.json")
+    np.testing.assert_array_equal(found.sensor.offsets, calibration.noise[0].sensor.offsets)
+    assert found.gain == pytest.approx(2, rel=0.06)
+    level = screened(Stack.of(noisy), (found,)).read(0, 0, whole((128, 128)))
+    assert abs(np.nanmean((level - 100 - clean[0]) * offsets)) < 0.05 * offsets.var()
+    y1, _ = found.split(noisy - offsets, 0.5, rng)
+    for pixels in (sigmas < 2.3, sigmas > 5):
+        expected = (2 * clean + sigmas**2)[:, pixels].mean()
+        assert (y1 - noisy + offsets)[:, pixels].var() == pytest.approx(expected, rel=0.08)
+    with pytest.raises(InputError, match="same region"):
+        gr2r.calibrate(noisy[:, :64], noise=found)
+
+
+@pytest.mark.parametrize("frames", [1, 8])
+@pytest.mark.parametrize("noise", [Gaussian(6), Camera(1.5, 0, 5)], ids=str)
+def test_clipping_biases_neither_the_fit_nor_the_pixels(noise, frames, cells, rng):
+    clean = 14 * cells[:frames]
+    noisy = noise.corrupt(clean, rng).clip(0, 55)
+    (found,) = gr2r.calibrate(noisy, "TYX").noise
+    assert found.variance([1, 25]) == pytest.approx(noise.variance([1, 25]), rel=0.12)
+    restored = screened(Stack.of(noisy), (found,)).read(0, 0, whole((256, 256)))
+    for part in (clean[0] < 2, (clean[0] > 48) & (clean[0] < 55)):
+        before, after = (abs(np.mean((y - clean[0])[part])) for y in (noisy[0], restored))
+        assert after < max(0.25 * before, 15 / np.sqrt(part.sum()))
+
+
+@pytest.mark.parametrize("photons", [0.7, 10])
+@pytest.mark.parametrize(
+    ("excess", "read_noise"), [(1.0, 4), (0.3, 1), (0.3, 0)], ids=["EMCCD", "PMT", "clean PMT"]
+)
+def test_multiplying_detectors_get_the_slope_of_their_variance(
+    excess, read_noise, photons, cells, rng
+):
+    """Each photon's pulse has a gamma distribution, which raises the slope by 1 + excess."""
+    pulses = rng.gamma(rng.poisson(photons * cells) / excess, 40 * excess)
+    calibration = gr2r.calibrate(rng.normal(100 + pulses, read_noise).round(), "TYX")
+    assert calibration.noise[0].gain == pytest.approx(40 * (1 + excess), rel=0.05)
+    assert not calibration.noise[0].sensor
+    assert not calibration.warnings
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        (Camera(4.4, 100, 3), "gain seems too high"),
+        (Camera(1.1, 100, 3), "gain seems too low"),
+        (Poisson(2.2), "offset seems to be left in"),
+        (Gamma(50), "wrong kind"),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("signal", [30, 200])
+def test_a_contradiction_names_its_cause_and_the_remedy(given, words, signal, cells, rng):
+    noisy = CAMERA.corrupt(100 + signal * cells[0], rng)
+    (warning,) = gr2r.calibrate(noisy, noise=given).warnings
+    assert words in warning
+    assert "the image suggests" in warning
+
+
+@pytest.mark.parametrize("given", [Gaussian, Gaussian(0.55)], ids=str)
+def test_gaussian_noise_for_sparse_counts_is_doubted(given, cells, rng):
+    (warning,) = gr2r.calibrate(rng.poisson(0.3 * cells[0]), noise=given).warnings
+    assert "poisson:gain=1,offset=0" in warning
+
+
+def test_right_models_are_seldom_doubted(cells):
+    doubted = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        level, side = 10 ** rng.uniform(-0.5, 2), rng.choice([96, 160, 256])
+        noise = [Poisson(3, 20), CAMERA, Gaussian(4), Gamma(rng.uniform(1, 20))][seed % 4]
+        clean = getattr(noise, "offset", 0) + 3 * level * cells[: rng.choice([1, 4]), :side, :side]
+        doubted += gr2r.calibrate(noise.corrupt(clean, rng), "TYX", noise=noise).warnings[:1]
+    assert len(doubted) < 3, doubted
+
+
+def test_real_wide_field_noise_is_found_to_be_shared(real_data):
+    from gr2r.files.reading import read_image
+
+    for kind, shared in (("WideField_BPAE_G", True), ("Confocal_BPAE_G", False)):
+        for part in ("raw", "avg16"):
+            image, _ = read_image(real_data / "fmd" / part / f"{kind}_1.png")
+            assert (gr2r.calibrate(image).noise[0].sensor.neighbours > 0.5) == shared
