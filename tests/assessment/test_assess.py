@@ -56,7 +56,8 @@ def test_brighter_spots_survive_better(report):
 def test_lost_structure_shows_in_the_residual(report, denoiser, rng):
     assert report.channels[0].residual_structure < 1
     grating = rng.poisson(4 + 3 * np.sin(1.6 * np.arange(128)), (128, 128))
-    assert any("real detail was lost" in w for w in gr2r.assess(denoiser, grating).warnings)
+    with pytest.warns(NoiseWarning):  # it also passes for shared noise
+        assert any("real detail was lost" in w for w in gr2r.assess(denoiser, grating).warnings)
 
 
 def test_an_image_from_another_detector_is_doubted(denoiser, counts):

@@ -37,7 +37,7 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
     if y.size < 1000:
         return overall, ()
     edges = np.linspace(0, y.size, 11).astype(int)
-    lifts = [0.0, *(_lift(result, covariance, edge) for edge in edges[1:-1]), 0.0]
+    lifts = [0.0, *(_lift(result, covariance, variance, at, noise) for at in edges[1:-1]), 0.0]
     # Shared noise averages out more slowly.
     sharing = max(float(noise.sensor.correlation().sum()), 1.0)
     bands = []
@@ -50,8 +50,17 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
     return overall, tuple(bands)
 
 
-def _lift(result: Floats, covariance: Floats, edge: int) -> float:
-    """The noise's sum over the pixels above `edge`, where luck took some (Stein's lemma)."""
-    half = result.size // 40
-    span = float(result[edge + half] - result[edge - half])
-    return float(covariance[edge - half : edge + half].sum()) / span if span > 0 else 0.0
+def _lift(
+    result: Floats, covariance: Floats, variance: Floats, at: int, noise: NoiseModel
+) -> float:
+    """The noise's sum over the pixels above `at`, where luck took some (Stein's lemma).
+
+    Photons lift a pixel in jumps, so the lucky ones lie up to one jump above that level.
+    """
+    near = slice(at - result.size // 40, at + result.size // 40)
+    level, total = float(result[at]), max(float(variance[near].mean()), 1e-300)
+    shot = min(max(1 - getattr(noise, "read_noise", 0.0) ** 2 / total, 0), 1)
+    jump = max(float(covariance[near].mean()), 0) / total * getattr(noise, "gain", 0.0) * shot
+    span = max(float(result[near][-1] - result[near][0]), jump)
+    start, stop = np.searchsorted(result, level + jump / 2 + np.array([-span, span]) / 2)
+    return float(covariance[start:stop].sum()) / span if span > 0 else 0.0
