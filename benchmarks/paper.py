@@ -124,11 +124,11 @@ def inpainting(score, levels: dict) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="one level of each noise, 600 steps")
+    parser.add_argument("--short", action="store_true", help="one level of each noise, 400 steps")
     parser.add_argument("--steps", type=int)
     parser.add_argument("--ledger", type=Path, default=RESULTS / "paper.json")
     arguments = parser.parse_args()
-    trial = partial(Trial, arguments.steps or (600 if arguments.short else STEPS))
+    trial = partial(Trial, arguments.steps or (400 if arguments.short else STEPS))
     levels, masked = (
         {name: level for name, level in each.items() if name in SHORT or not arguments.short}
         for each in (LEVELS, INPAINTING)

@@ -23,7 +23,7 @@ def wait(done) -> None:
 
 def dock() -> None:
     viewer = napari.Viewer()
-    viewer.window.resize(1400, 680)
+    viewer.window.resize(1400, 820)
     truth, noisy = viewer.open_sample("napari-gr2r", "time_lapse")
     viewer.layers.remove(truth)
     _, widget = viewer.window.add_plugin_dock_widget("napari-gr2r", "Denoise")
@@ -34,6 +34,17 @@ def dock() -> None:
     viewer.reset_view()
     wait(lambda: True)
     viewer.window.screenshot(str(IMAGES / "dock.png"), flash=False)
+    viewer.close()
+
+
+def calibrate() -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1400, 800)
+    viewer.open_sample("napari-gr2r", "z_stack")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-gr2r", "Calibrate")
+    wait(lambda: widget.calibration)
+    wait(lambda: True)
+    widget.grab().save(str(IMAGES / "calibrate.png"))
     viewer.close()
 
 
@@ -52,4 +63,5 @@ def split() -> None:
 
 if __name__ == "__main__":
     split()
+    calibrate()
     dock()

@@ -44,7 +44,7 @@ def test_intensity_is_checked_from_dim_to_bright(report, denoiser, counts, truth
     for band, pixels in zip(found.flux_bands, tenths, strict=True):
         ratio = result[pixels].mean() / truth.ravel()[pixels].mean()
         assert band.ratio == pytest.approx(ratio, abs=3.5 * band.error + 0.005)
-    assert any("within 3 %" in warning for warning in report.warnings)
+    assert any("within 3%" in warning for warning in report.warnings)
 
 
 def test_brighter_spots_survive_better(report):

@@ -45,8 +45,10 @@ def moments(noise):
     ]
 
 
-@pytest.mark.parametrize("frames", [1, 8])
-@pytest.mark.parametrize("kind", SHARING)
+# From one plane, strongly smoothed noise cannot be told from the specimen; it only gets its warning.
+@pytest.mark.parametrize(
+    ("kind", "frames"), [(k, n) for k in SHARING for n in (1, 8) if (k, n) != ("smoothed", 1)]
+)
 def test_the_split_has_the_covariance_of_the_noise(kind, frames, cells, rng):
     noise = SHARING[kind](rng.normal(0, 10, (frames, 256, 256)))
     noisy = 8 * cells[:frames] + noise

@@ -80,7 +80,7 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
     low, high = channel.rmse_interval
     yield (
         "Error",
-        f"{channel.rmse:.3g} grey levels RMS (95 % interval {low:.3g} to {high:.3g}), "
+        f"{channel.rmse:.3g} grey levels RMS (95% interval {low:.3g} to {high:.3g}), "
         f"down from {channel.raw_rmse:.3g}.",
     )
     yield (
@@ -125,9 +125,9 @@ def limits(channel: ChannelReport) -> Iterator[str]:
     bands = channel.flux_bands
     if unsure := [i for i, band in enumerate(bands) if abs(band.ratio - 1) + 2 * band.error > 0.03]:
         worst = max(abs(bands[i].ratio - 1) + 2 * bands[i].error for i in unsure)
-        where = f"{10 * len(unsure)} % of the pixels"
+        where = f"{10 * len(unsure)}% of the pixels"
         where = f"the dimmest {where}" if unsure[-1] == len(unsure) - 1 else where
         yield (
-            f"In {where}, intensity is not sure to be kept within 3 % (it may be off by "
+            f"In {where}, intensity is not sure to be kept within 3% (it may be off by up to "
             f"{min(worst, 1):.0%}); measure such levels on the raw data."
         )
