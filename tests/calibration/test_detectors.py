@@ -45,7 +45,7 @@ def moments(noise):
     ]
 
 
-# From one plane, strongly smoothed noise cannot be told from the specimen; it only gets its warning.
+# From one plane, strongly smoothed noise cannot be told from the specimen; it only gets a warning.
 @pytest.mark.parametrize(
     ("kind", "frames"), [(k, n) for k in SHARING for n in (1, 8) if (k, n) != ("smoothed", 1)]
 )

@@ -85,12 +85,12 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
     )
     yield (
         "Against a blur",
-        f"{channel.gain_over_blur:+.1f} dB over the best Gaussian blur, which has "
+        f"{channel.gain_over_blur:+z.1f} dB over the best Gaussian blur, which has "
         f"σ = {channel.blur_sigma:.1f} pixels.",
     )
-    bands = ", ".join(f"{band.ratio - 1:+.0%}" for band in channel.flux_bands)
+    bands = ", ".join(f"{band.ratio - 1:+z.0%}" for band in channel.flux_bands)
     by_band = f"; from the dimmest tenth to the brightest, {bands}" if bands else ""
-    yield "Intensity", f"{channel.flux_ratio - 1:+.1%} overall{by_band}."
+    yield "Intensity", f"{channel.flux_ratio - 1:+z.1%} overall{by_band}."
     holds = "some structure" if _holds_structure(channel) else "no structure beyond chance"
     yield (
         "What was removed",
@@ -115,7 +115,7 @@ def doubts(channel: ChannelReport) -> Iterator[str]:
         yield "A plain blur would do better here; train on this image, on more data or for longer."
     if abs(channel.flux_ratio - 1) > 0.01:
         yield (
-            f"The mean intensity changed by {channel.flux_ratio - 1:+.1%}; measure intensities on "
+            f"The mean intensity changed by {channel.flux_ratio - 1:+z.1%}; measure intensities on "
             "the raw data, or train on this image."
         )
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gr2r.calibration.between_planes import SHARED, plane_correlations
-from gr2r.calibration.checks import doubts
+from gr2r.calibration.checks import caveats, misfit
 from gr2r.calibration.choice import COUNTED, fit_noise
 from gr2r.calibration.dark import Dark, dark_of
 from gr2r.calibration.evidence import Evidence, evidence_of
@@ -57,8 +57,9 @@ def calibrate_channel(
         # Counts pile up at zero by nature.
         found = replace(survey.sensor, floor=None) if origin in COUNTED else survey.sensor
         model = replace(model, sensor=known.completed_by(found))
-    sentences += doubts(survey, model, between)
-    return model, origin, evidence_of(survey, model, origin, dark, between, sentences), sentences
+    fault = misfit(survey, model)
+    sentences += [*caveats(survey, model, between), *filter(None, [fault])]
+    return model, origin, evidence_of(survey, model, origin, dark, between, not fault), sentences
 
 
 def _fit(survey: Survey, request: ChannelNoise) -> tuple[NoiseModel, str]:

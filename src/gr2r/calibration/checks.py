@@ -16,25 +16,27 @@ from gr2r.noise.notation import to_text
 _CAUSES = "as after smoothing, resampling, registration or demosaicing"
 
 
-def doubts(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[str]:
+def misfit(survey: Survey, noise: NoiseModel) -> str | None:
+    """Why the model does not describe the image, if it does not."""
     points = survey.points
     if points is None or not points.mean.size:
         if points is not None or survey.values[0] == survey.values[-1]:
-            yield "There is no noise to remove, so the image is left as it is."
-        return
+            return "There is no noise to remove, so the image is left as it is."
+        return None
     if isinstance(noise, Noiseless):
-        return
-    yield from _of_the_detector(survey, noise, between)
+        return None
     if not points.white:
-        yield (
+        return (
             f"Neighbouring pixels seem to share their noise, {_CAUSES}, or there is hardly any, "
             "so little will change; use the raw data."
         )
-    elif contradiction := _contradiction(survey, points, noise):
-        yield contradiction
+    return _contradiction(survey, points, noise)
 
 
-def _of_the_detector(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[str]:
+def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[str]:
+    """What is allowed for, but still costs something."""
+    if isinstance(noise, Noiseless):
+        return
     sensor = noise.sensor
     if survey.saturated > 0.01:
         yield (

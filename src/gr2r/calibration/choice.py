@@ -68,7 +68,9 @@ def _best_model(survey: Survey, points: Points) -> type[NoiseModel]:
     # Shot noise alone cannot go below the level where its variance ends; read noise can.
     shot = _poisson(survey, points)
     below = np.mean(survey.values < shot.offset - 0.25 * shot.gain)
-    return Camera if below > 0.002 else Poisson
+    # No detector's darkness lies far below zero; read noise makes it seem so.
+    sunk = shot.offset < min(survey.values[0], 0) - 10 * shot.gain
+    return Camera if below > 0.002 or (sunk and survey.sensor.floor is not None) else Poisson
 
 
 def _line(points: Points) -> Curve:

@@ -48,12 +48,14 @@ def evidence_of(
     origin: str,
     dark: Dark | None,
     between: dict[str, float],
-    doubts: list[str],
+    fits: bool,
 ) -> Evidence:
     """`dark` is given only if the model was measured with it."""
     uncertainty = _uncertainty(survey, noise, origin)
-    if isinstance(noise, Noiseless) and not doubts:
+    if isinstance(noise, Noiseless):
         verdict = "This channel is left as it is."
+    elif not fits:
+        verdict = f"This {type(noise).__name__} model does not fit the image."
     else:
         known = f"is known to {2 * uncertainty:.0%}" if uncertainty else "is known exactly"
         verdict = f"{type(noise).__name__} noise fits the image, and its variance {known}."
@@ -62,7 +64,7 @@ def evidence_of(
         _numbers(survey, noise, origin, dark),
         uncertainty,
         _findings(noise.sensor, between),
-        doubts[-1].split(". ")[0].split(";")[0].rstrip(".") + "." if doubts else verdict,
+        verdict,
     )
 
 

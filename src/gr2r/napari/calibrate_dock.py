@@ -74,7 +74,9 @@ class CalibrateDock(Dock):
     def _hand_over(self) -> None:
         if self.calibration is None:
             return
-        frame, dock = self._viewer.window.add_plugin_dock_widget("napari-gr2r", "Denoise")
+        frame, dock = self._viewer.window.add_plugin_dock_widget(
+            "napari-gr2r", "Denoise", tabify=True
+        )
         frame.show()
         frame.raise_()
         with suppress(InputError), self.note.reporting():

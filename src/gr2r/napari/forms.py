@@ -80,7 +80,7 @@ class Form(QWidget):
 
     def add(self, title: str, field: QWidget, tip: str) -> None:
         label = QLabel(title)
-        label.setFixedWidth(84)
+        label.setFixedWidth(90)
         for widget in (label, field):
             # Markup makes Qt wrap a long tooltip.
             widget.setToolTip(f"<p>{tip}</p>")

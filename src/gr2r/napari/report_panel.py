@@ -1,5 +1,6 @@
 """How far to trust the latest result: one verdict, with the details a click away."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from qtpy.QtWidgets import QApplication, QHBoxLayout, QPushButton
@@ -42,7 +43,9 @@ class ReportPanel(Form):
         self.assessed = assessed
         self.setVisible(assessed is not None)
         if assessed:
-            verdict, _, details = str(assessed.report).partition("\n")
+            # The dock already shows the doubts.
+            rest = tuple(each for each in assessed.report.warnings if each not in assessed.doubts)
+            verdict, _, details = str(replace(assessed.report, warnings=rest)).partition("\n")
             self.headline.say(verdict, "verdict")
             self.text.say(details.replace("\n", "\n\n"))
 
