@@ -127,6 +127,7 @@ def limits(channel: ChannelReport) -> Iterator[str]:
         worst = max(abs(bands[i].ratio - 1) + 2 * bands[i].error for i in unsure)
         where = f"{10 * len(unsure)}% of the pixels"
         where = f"the dimmest {where}" if unsure[-1] == len(unsure) - 1 else where
+        where = "all parts of the image" if len(unsure) == len(bands) else where
         yield (
             f"In {where}, intensity is not sure to be kept within 3% (it may be off by up to "
             f"{min(worst, 1):.0%}); measure such levels on the raw data."

@@ -30,8 +30,8 @@ class CalibrateDock(Dock):
         buttons.addWidget(self.save)
         buttons.addWidget(self.load)
         files.rows.addRow(buttons)
-        findings = (self.plots, self.numbers, self.verdict)
-        self.stack_up(self.source, self.noise, *findings, self.use, files, self.note)
+        findings = (self.plots, self.verdict, self.use, self.numbers)
+        self.stack_up(self.source, self.noise, *findings, files, self.note)
         self.calibration: Calibration | None = None
 
         self.source.changed.connect(self._follow_source)

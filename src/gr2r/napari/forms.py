@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -57,6 +58,17 @@ class Note(QLabel):
         # Showing a widget that has no parent yet would open it as a window.
         if not text or self.parent():
             self.setVisible(bool(text))
+        self._fit()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if event and event.size().width() != event.oldSize().width():
+            self._fit()
+
+    def _fit(self) -> None:
+        """Nested forms misjudge wrapped text, and would squeeze the fields around it."""
+        self.setMinimumHeight(0)
+        self.setFixedHeight(max(self.heightForWidth(self.width()), 0))
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
