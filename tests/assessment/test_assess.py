@@ -63,6 +63,8 @@ def test_lost_structure_shows_in_the_residual(report, denoiser, rng):
 def test_an_image_from_another_detector_is_doubted(denoiser, counts):
     with pytest.warns(NoiseWarning, match="gain seems too low"):
         assert "gain seems" in gr2r.assess(denoiser, 3 * counts[0]).warnings[0]
+    with pytest.warns(NoiseWarning, match="gain seems too low"):
+        denoiser.predict(3 * counts[0])
 
 
 @pytest.mark.parametrize("shape", [(5, 300), (17, 19)])
@@ -106,3 +108,18 @@ def test_a_saturated_plateau_stays_as_it_is(truth, rng):
         )
     assert (result[43:67, 43:67] == 30).all()
     assert result.max() == 30
+
+
+def test_a_models_saturation_does_not_cut_off_a_brighter_image(truth, rng):
+    noisy = Gaussian(2).corrupt(truth[0], rng)
+    with pytest.warns(NoiseWarning, match="saturated"):
+        denoiser = gr2r.train(noisy.clip(None, 9), settings=Settings(steps=5))
+    assert denoiser.predict(noisy).mean() == pytest.approx(noisy.mean(), rel=0.01)
+
+
+def test_padding_comes_back_as_it_was_and_casts_no_shadow(denoiser, counts):
+    image = counts[0].astype(float)
+    whole, image[:12] = denoiser.predict(image), -100
+    result = denoiser.predict(image)
+    assert (result[:12] == -100).all()
+    assert result[12:14].mean() == pytest.approx(whole[12:14].mean(), rel=0.15)

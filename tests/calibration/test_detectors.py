@@ -205,3 +205,42 @@ def test_real_wide_field_noise_is_found_to_be_shared(real_data):
         for part in ("raw", "avg16"):
             image, _ = read_image(real_data / "fmd" / part / f"{kind}_1.png")
             assert (gr2r.calibrate(image).noise[0].sensor.neighbours > 0.5) == shared
+
+
+@pytest.mark.parametrize("kind", ["drift", "blank frame"])
+@pytest.mark.parametrize("noise", [CAMERA, Poisson(2, 100), Gaussian(5)], ids=str)
+def test_padding_stays_out_of_the_fit(noise, kind, cells, rng):
+    noisy = noise.corrupt(102 + 20 * cells[:4], rng)
+    for t, frame in enumerate(noisy):
+        frame[: 3 * t], frame[:, : 2 * t] = 0, 0
+    noisy[0] *= kind == "drift"
+    calibration = gr2r.calibrate(noisy, "TYX")
+    assert calibration.noise[0].variance([105, 140]) == pytest.approx(
+        noise.variance([105, 140]), rel=0.05
+    )
+    assert (calibration.noise[0].sensor.padding, calibration.warnings) == (0, ())
+
+
+@pytest.mark.parametrize("background", [0.002, 0.05])
+def test_darkness_is_not_padding(background, rng):
+    clean = np.pad(np.full((150, 150), 20.0), 50, constant_values=background)
+    assert gr2r.calibrate(rng.poisson(clean)).noise[0].sensor.padding is None
+
+
+def test_dark_frames_neither_hide_saturation_nor_count_stripes_twice(cells, rng):
+    offsets = rng.normal(0, 4, (256, 256))
+
+    def expose(x):
+        stripes = rng.normal(0, 3, (len(x), 256, 1))
+        return (CAMERA.corrupt(100 + x, rng) + offsets + stripes).clip(None, 200)
+
+    (found,) = gr2r.calibrate(expose(30 * cells), dark=expose(np.zeros((30, 256, 256)))).noise
+    assert found.numbers() == pytest.approx(CAMERA.numbers(), rel=0.08)
+    assert (found.sensor.ceiling, found.origin) == (200, "dark frames")
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_duplicated_frames(scale, counts):
+    assert gr2r.calibrate(np.repeat(counts, 2, 0) * scale, "TYX").noise[0].gain == pytest.approx(
+        scale, rel=0.1
+    )

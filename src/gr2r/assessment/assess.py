@@ -12,11 +12,12 @@ from gr2r.assessment.sample import measure_tile, places
 from gr2r.assessment.spots import detection_test
 from gr2r.calibration.measure import calibrate_stacks, in_channel
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.model import Denoiser, model_of, prediction_settings, stack_for
+from gr2r.denoiser.model import Denoiser, model_of, prediction_settings, stack_for, suited_to
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.prediction import check_channels
 from gr2r.errors import InputError, warn
 from gr2r.learning.devices import choose_device
+from gr2r.noise import Noiseless
 from gr2r.settings import Settings
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Image, Stack
@@ -29,10 +30,12 @@ class Assessment:
     """Iterate to do the work; each item is the share done. Then read `report`."""
 
     def __init__(self, denoiser: Denoiser, stack: Stack, wishes: Settings) -> None:
-        self._model, self._settings = model_of(denoiser), prediction_settings(denoiser, wishes)
-        check_channels(self._model.channels, stack)
+        self._settings = prediction_settings(denoiser, wishes)
+        check_channels(model_of(denoiser).channels, stack)
         self.calibration = calibrate_stacks([stack], denoiser.noise)
-        self._stack, self._places = screened(stack, denoiser.noise), places(stack)
+        self._channels = suited_to(denoiser, self.calibration)
+        noise = tuple(each.noise if each else Noiseless() for each in self._channels)
+        self._stack, self._places = screened(stack, noise), places(stack)
         self._done = 0
         self.report = Report((), ())
         self.doubts: tuple[str, ...] = ()
@@ -40,7 +43,7 @@ class Assessment:
 
     def __iter__(self) -> Iterator[float]:
         channels = []
-        for index, trained in enumerate(self._model.channels):
+        for index, trained in enumerate(self._channels):
             channels.append(
                 (yield from self._channel(index, trained)) if trained else ChannelReport()
             )
@@ -84,7 +87,7 @@ class Assessment:
         )
 
     def _counted(self, work: Generator[None, None, _T]) -> Generator[float, None, _T]:
-        total = _PASSES * (len(self._places) + 1) * sum(map(bool, self._model.channels))
+        total = _PASSES * (len(self._places) + 1) * sum(map(bool, self._channels))
         try:
             while True:
                 next(work)

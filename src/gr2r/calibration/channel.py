@@ -10,13 +10,13 @@ from gr2r.calibration.between_planes import SHARED, plane_correlations
 from gr2r.calibration.checks import caveats, misfit
 from gr2r.calibration.choice import COUNTED, fit_noise
 from gr2r.calibration.dark import Dark, dark_of
-from gr2r.calibration.evidence import Evidence, evidence_of
-from gr2r.calibration.survey import Survey, sample_of, survey_of
+from gr2r.calibration.evidence import ROUGH, Evidence, evidence_of
+from gr2r.calibration.survey import Survey, sample_of, sorted_values, survey_of
 from gr2r.noise import Additive, Binomial, Camera, Gaussian, Noiseless, NoiseModel, Poisson
 from gr2r.noise.model import Floats
-from gr2r.noise.sensor import Sensor
+from gr2r.noise.sensor import Sensor, part_of
 from gr2r.stacks.defects import defects
-from gr2r.stacks.screening import screened
+from gr2r.stacks.padding import padded, padding_value
 from gr2r.stacks.stack import Stack
 
 # A model with its parameters, a kind of model to measure, or None to choose the kind too.
@@ -32,14 +32,27 @@ def calibrate_channel(
     if dark_stacks:
         dark = dark_of(dark_stacks, channel, {stack.plane_shape for stack in stacks})
         known = known.completed_by(dark.sensor)
-    between = plane_correlations(stacks[0], channel)
+    for stack in stacks:
+        known.check_fits(stack.plane_shape)
+    sample = sample_of(stacks, channel)
+    parts = [each.planes for each in sample]
+    if (padding := padding_value(chain(*parts))) is not None:
+        for plane in chain(*parts):
+            plane[padded(plane, padding)] = np.nan
+    values = sorted_values(parts)
+    known = replace(known.allowing(values[0], values[-1]), padding=padding)
+    if known.offsets is not None:  # they would read as noise
+        for each in sample:
+            own = part_of(known.offsets, each.planes.shape, each.origin)
+            np.subtract(each.planes, own, each.planes, where=~np.isin(each.planes, values[[0, -1]]))
+    between = plane_correlations(stacks[0], channel, padding)
     independent = max(between.values(), default=0) <= SHARED
 
-    parts = sample_of([_levelled(stack, known) for stack in stacks], channel)
-    model, origin = _fit(survey := survey_of(parts, independent), request)
+    model, origin = _fit(survey := survey_of(parts, values, independent), request)
     # Defects are known by their noise, and a dropped line then spoils the measure of that noise.
     if stacks[0].screen and _blank_defects(parts, model):
-        model, origin = _fit(survey := survey_of(parts, independent), request)
+        values = sorted_values(parts) if known.offsets is None else values
+        model, origin = _fit(survey := survey_of(parts, values, independent), request)
     model.check(survey.values)
 
     sentences: list[str] = []
@@ -57,22 +70,23 @@ def calibrate_channel(
         # Counts pile up at zero by nature.
         found = replace(survey.sensor, floor=None) if origin in COUNTED else survey.sensor
         model = replace(model, sensor=known.completed_by(found))
+    elif isinstance(model, Binomial):
+        model = replace(model, sensor=Sensor(padding=padding))
+    if origin != "given":
+        model = replace(model, origin=origin)
     fault = misfit(survey, model)
+    evidence = evidence_of(survey, model, origin, dark, between, fault)
     sentences += [*caveats(survey, model, between), *filter(None, [fault])]
-    return model, origin, evidence_of(survey, model, origin, dark, between, not fault), sentences
+    if not fault and origin != "given" and evidence.uncertainty > ROUGH:
+        sentences.append(
+            "The noise could be measured only roughly, as little of the image is plain; give "
+            "several frames, dark frames or the detector's numbers."
+        )
+    return model, origin, evidence, sentences
 
 
 def _fit(survey: Survey, request: ChannelNoise) -> tuple[NoiseModel, str]:
     return (request, "given") if isinstance(request, NoiseModel) else fit_noise(survey, request)
-
-
-def _levelled(stack: Stack, known: Sensor) -> Stack:
-    """Without each pixel's own offset, which would read as noise."""
-    known.check_fits(stack.plane_shape)
-    if known.offsets is None:
-        return stack
-    level = Noiseless(sensor=Sensor(offsets=known.offsets))
-    return screened(stack, (level,) * stack.channels)
 
 
 def _with_dark(

@@ -93,14 +93,14 @@ def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> str | N
     if not (high or low):
         return None
     typical = float(np.median(ratio))
-    worst = typical if low or typical > 1.5 else float(np.quantile(ratio, 0.9))
+    worst = typical if not 0.7 < typical < 1.5 else float(np.quantile(ratio, 0.1 if low else 0.9))
     effect = "detail will be lost" if worst > 1 else "noise will remain"
     fault = f"The noise model gives {worst:.2g} times the variance that the image shows"
     fault += "" if worst == typical else " at some levels"
     if noise.name == best.name and np.allclose(
         noise.variance(points.mean), best.variance(points.mean)
     ):
-        return f"{fault}, so {effect}. No model fits well; use raw data, with a linear scale."
+        return f"{fault}, so {effect}. No model fits well; give several frames or the detector's numbers, and data on a linear scale."
     return f"{fault}, so {effect}. {_cause(noise, best)}; {remedy}."
 
 

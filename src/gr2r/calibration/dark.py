@@ -9,10 +9,12 @@ from scipy.ndimage import uniform_filter
 from gr2r.calibration.clipping import pile_at_end
 from gr2r.calibration.curves import fit_curve
 from gr2r.calibration.points import Points
+from gr2r.calibration.stripes import destriped
+from gr2r.calibration.survey import sorted_values
 from gr2r.errors import InputError
 from gr2r.noise import Additive, Camera, Gaussian
 from gr2r.noise.model import Floats
-from gr2r.noise.sensor import Sensor
+from gr2r.noise.sensor import Sensor, part_of
 from gr2r.stacks.defects import defects
 from gr2r.stacks.excerpts import excerpts
 from gr2r.stacks.stack import Stack
@@ -28,9 +30,10 @@ _RELIABLE = 0.2
 @dataclass(frozen=True)
 class Dark:
     parts: list[Floats]
-    """Planes without their defects, and without the offsets that `sensor` holds."""
+    """Planes without their defects and stripes, and without the offsets that `sensor` holds."""
     sensor: Sensor
     origin: str
+    clipped: bool
 
     @cached_property
     def values(self) -> Floats:
@@ -52,13 +55,14 @@ class Dark:
         return Camera(gain, offset, np.sqrt(variance))
 
     def doubts(self) -> list[str]:
-        values = np.sort(self.values)
-        if pile_at_end(values) > 0.1:
+        if self.clipped:
             return [
                 "The dark frames are cut off at their lowest value, so the offset and the read "
                 "noise are wrong; raise the detector's offset, or do without them."
             ]
-        if _smooth_share(self.parts, float(values.var())) > (0.1 if len(self.parts) < 3 else 0.3):
+        if _smooth_share(self.parts, float(self.values.var())) > (
+            0.1 if len(self.parts) < 3 else 0.3
+        ):
             return [
                 "The background is not even, so structure was measured as noise and detail will "
                 "be lost; choose a region with nothing in it."
@@ -70,20 +74,22 @@ def dark_of(dark: list[Stack], channel: int, image_shapes: set[tuple[int, int]])
     frames = dark[0]
     mapped = len(dark) == 1 and image_shapes == {frames.plane_shape}
     sensor = _maps(frames, channel) if mapped and frames.planes >= _FEWEST_FRAMES else Sensor()
-    parts = []
-    for each in excerpts(dark, channel, _BUDGET):
-        plane, (top, left) = each.planes[0], each.origin
-        if sensor.offsets is not None:
-            plane = plane - sensor.offsets[top:, left:][whole(plane.shape)]
-        parts.append(plane)
-    values = np.concatenate([part[np.isfinite(part)] for part in parts])
-    if not values.size:
+    sample = list(excerpts(dark, channel, _BUDGET))
+    runs = [each.planes for each in sample]
+    if not (values := sorted_values(runs)).size:
         raise InputError("The background holds no pixel; draw it on the image.", "dark")
+    if sensor.offsets is not None:
+        runs = [e.planes - part_of(sensor.offsets, e.planes.shape, e.origin) for e in sample]
+        # The map has soaked up some of these frames' noise, and will add as much to the image's.
+        count, level = min(frames.planes, _MOST_FRAMES), float(values.mean())
+        runs = [level + (run - level) * np.sqrt((count + 1) / (count - 1)) for run in runs]
+    parts = [run[0] for run in destriped(runs)[2]]
     # One hot pixel would outweigh all the others in the third moment.
     spread = float(np.ptp(np.quantile(values, (0.16, 0.84)))) / 2
     if spread and sensor.variances is None:
         parts = [np.where(defects(part, Gaussian(spread)), np.nan, part) for part in parts]
-    return Dark(parts, sensor, "dark frames" if frames.mask is None else "the background")
+    origin = "dark frames" if frames.mask is None else "the background"
+    return Dark(parts, sensor, origin, pile_at_end(values) > 0.1)
 
 
 def _maps(frames: Stack, channel: int) -> Sensor:

@@ -16,6 +16,8 @@ from gr2r.noise import Camera, Noiseless, NoiseModel
 from gr2r.noise.sensor import Sensor
 
 _TRIALS = 16
+# An uncertainty beyond this is worth a warning.
+ROUGH = 0.25
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Evidence:
     findings: tuple[str, ...]
     """What was found beyond the formula, as phrases."""
     verdict: str
+    misfit: str | None
+    """The warning, if the model contradicts the image."""
 
 
 def evidence_of(
@@ -48,14 +52,16 @@ def evidence_of(
     origin: str,
     dark: Dark | None,
     between: dict[str, float],
-    fits: bool,
+    misfit: str | None,
 ) -> Evidence:
     """`dark` is given only if the model was measured with it."""
     uncertainty = _uncertainty(survey, noise, origin)
     if isinstance(noise, Noiseless):
         verdict = "This channel is left as it is."
-    elif not fits:
+    elif misfit:
         verdict = f"This {type(noise).__name__} model does not fit the image."
+    elif uncertainty > ROUGH:
+        verdict = f"The image says little about whether this {type(noise).__name__} model fits."
     else:
         known = f"is known to {2 * uncertainty:.0%}" if uncertainty else "is known exactly"
         verdict = f"{type(noise).__name__} noise fits the image, and its variance {known}."
@@ -65,6 +71,7 @@ def evidence_of(
         uncertainty,
         _findings(noise.sensor, between),
         verdict,
+        misfit,
     )
 
 
@@ -76,12 +83,14 @@ def _systematic(survey: Survey) -> float:
 def _uncertainty(survey: Survey, noise: NoiseModel, origin: str) -> float:
     points = survey.points
     if points is None or not points.mean.size:
-        return 0.0 if isinstance(noise, Noiseless) else 0.25
+        return 0.0 if isinstance(noise, Noiseless) else 0.3
     model = noise.variance(points.mean)
     counts = photon_counts(survey) if origin == "given" else None
     if origin in COUNTED or (counts and np.allclose(counts.variance(points.mean), model)):
         return 0.0
-    weights = points.blocks * points.variance / (points.blocks @ points.variance)
+    # A bin that is all edges says nothing of the noise.
+    weights = points.blocks * points.variance / (1 + (points.error / 0.3) ** 4)
+    weights /= weights.sum()
     # The bright bins hold most of the noise, and it is there that a fit is most often off.
     off = float(weights @ (model / points.variance)) - 1
     return math.hypot(_systematic(survey), off / 2, *(weights * points.error).tolist())
@@ -111,7 +120,7 @@ def _errors(
     """The scatter of each number when the points are moved within their errors."""
     rng, refits = np.random.default_rng(0), []
     for _ in range(_TRIALS):
-        slips = rng.normal(0, points.error) + rng.normal(0, _systematic(survey))
+        slips = rng.normal(0, points.error.clip(0, 1)) + rng.normal(0, _systematic(survey))
         skewness = rng.normal(points.skewness, points.skewness_error)
         moved = replace(points, variance=points.variance * np.exp(slips), skewness=skewness)
         with suppress(InputError):

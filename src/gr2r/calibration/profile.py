@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from gr2r.atomic import replacing
@@ -20,7 +21,7 @@ def write_profile(calibration: Calibration, path: Path) -> None:
         "version": VERSION,
         "channels": [
             {
-                "origin": calibration.origins[channel],
+                "origin": calibration.noise[channel].origin or "given",
                 "numbers": [str(number) for number in evidence.numbers],
                 "findings": evidence.findings,
                 "noise": to_record(calibration.noise[channel]),
@@ -50,7 +51,7 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
             raise KeyError("format")
         if int(profile["version"]) > VERSION:
             raise InputError("It was saved by a newer napari-gr2r; upgrade to open it.")
-        return tuple(from_record(channel["noise"]) for channel in profile["channels"])
+        return tuple(map(_noise, profile["channels"]))
     except InputError as error:
         raise InputError(f"{path}: {error}", "noise") from error
     except json.JSONDecodeError as error:
@@ -65,6 +66,11 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
         ) from error
     except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(not_ours, "noise") from error
+
+
+def _noise(channel: dict[str, object]) -> NoiseModel:
+    noise, origin = from_record(channel["noise"]), str(channel.get("origin", "given"))
+    return replace(noise, origin="" if origin == "given" else f"{origin}, kept in a profile")
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -9,6 +9,16 @@ from gr2r.noise.model import Floats
 _SHORTEST = 32
 
 
+def destriped(parts: list[Floats]) -> tuple[float, float, list[Floats]]:
+    """The σ of the rows' and of the columns' offsets, and the runs of planes without them."""
+    rows, columns = row_noise([p[0] for p in parts]), row_noise([p[0].T for p in parts])
+    if rows:
+        parts = [_without_row_noise(part) for part in parts]
+    if columns:
+        parts = [_without_row_noise(part.swapaxes(1, 2)).swapaxes(1, 2) for part in parts]
+    return rows, columns, parts
+
+
 def row_noise(planes: list[Floats]) -> float:
     """The standard deviation of the rows' offsets; 0 unless they are clear.
 
@@ -36,10 +46,13 @@ def row_noise(planes: list[Floats]) -> float:
     return float(np.sqrt(variances[1])) if variances[1] > 0.6 * variances[0] else 0.0
 
 
-def without_row_noise(planes: Floats) -> Floats:
+def _without_row_noise(planes: Floats) -> Floats:
     """For measuring the rest of the noise. It takes a little of the specimen too."""
-    profiles = np.nan_to_num([_profile(plane) for plane in planes])
-    level: Floats = planes - (profiles - gaussian_filter1d(profiles, 6, 1))[..., None]
+    profiles = np.array([_profile(plane) for plane in planes])
+    total, weight = (
+        gaussian_filter1d(v, 6, 1) for v in (np.nan_to_num(profiles), 1.0 * np.isfinite(profiles))
+    )
+    level: Floats = planes - (profiles - total / weight.clip(1e-12))[..., None]
     return level
 
 

@@ -8,11 +8,11 @@ from gr2r.calibration.blocks import Blocks, of_differences, of_planes
 from gr2r.calibration.clipping import pile_at_end, unclipped
 from gr2r.calibration.correlation import Correlation, correlation_of
 from gr2r.calibration.points import Points, points_of
-from gr2r.calibration.stripes import row_noise, without_row_noise
+from gr2r.calibration.stripes import destriped
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import Sensor
-from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.stack import Stack
 
 _BUDGET = 6_000_000
@@ -33,10 +33,10 @@ class Survey:
     """The points as they would be if what `sensor` takes for shared noise were texture."""
 
 
-def sample_of(stacks: list[Stack], channel: int) -> list[Floats]:
+def sample_of(stacks: list[Stack], channel: int) -> list[Excerpt]:
     """Pairs of consecutive planes, or single planes where there are no pairs."""
-    parts = [each.planes for each in excerpts(stacks, channel, _BUDGET, run=2)]
-    if not any(np.isfinite(part).any() for part in parts):
+    parts = list(excerpts(stacks, channel, _BUDGET, run=2))
+    if not any(np.isfinite(part.planes).any() for part in parts):
         raise InputError(
             f"Channel {channel} has no measured pixel (all are NaN, infinite or masked); "
             "check the image and its mask.",
@@ -45,19 +45,18 @@ def sample_of(stacks: list[Stack], channel: int) -> list[Floats]:
     return parts
 
 
-def survey_of(parts: list[Floats], independent_planes: bool = True) -> Survey:
-    values = np.concatenate([part[np.isfinite(part)] for part in parts])
-    values.sort()
+def sorted_values(parts: list[Floats]) -> Floats:
+    return np.sort(np.concatenate([part[np.isfinite(part)] for part in parts]))
+
+
+def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> Survey:
+    """`values` are sorted, and as recorded even if the pixels' own offsets were taken off `parts`."""
     saturated = pile_at_end(-values[::-1])
     ceiling = float(values[-1]) if saturated else np.inf
     floor = float(values[0]) if pile_at_end(values) > 0.005 else -np.inf
     values = values[np.linspace(0, values.size - 1, min(values.size, _MOST_VALUES)).astype(int)]
 
-    rows, columns = row_noise([p[0] for p in parts]), row_noise([p[0].T for p in parts])
-    if rows:
-        parts = [without_row_noise(part) for part in parts]
-    if columns:
-        parts = [without_row_noise(part.swapaxes(1, 2)).swapaxes(1, 2) for part in parts]
+    rows, columns, parts = destriped(parts)
 
     pairs = [part for part in parts if len(part) == 2 and (np.abs(part[0] - part[1]) > 0).any()]
     pairs = pairs if independent_planes else []

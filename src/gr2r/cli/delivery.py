@@ -29,7 +29,11 @@ def deliver(
     if assessment:
         follow("Assessing", assessment)
         say(assessment.report.verdict)
-        caution(each for each in assessment.report.warnings if each not in denoiser.warnings)
+        caution(
+            each
+            for each in assessment.report.warnings
+            if each not in (*denoiser.warnings, *prediction.warnings)
+        )
     files = {
         "output": result and str(result[0]),
         "model": str(getattr(arguments, "model", "" if result else arguments.output)),

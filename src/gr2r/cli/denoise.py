@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
         check_format(target, layout, stack.data.dtype)
         check_room(stack.shape)
         page = report_path(arguments, target)
-        denoiser = train_aloud(Training([stack], noise, settings, open_dark(arguments, stack.axes)))
+        denoiser = train_aloud(Training([stack], noise, settings, open_dark(arguments, stack)))
         deliver(denoiser, stack, arguments, page, (target, layout))
 
     return for_each_image(arguments, work)

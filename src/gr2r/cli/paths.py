@@ -39,12 +39,13 @@ def _mask(name: str, axes: str) -> Image:
     return mask[tuple(slice(None) if a in "YX" else None for a in axes)] if mask.ndim == 2 else mask
 
 
-def open_dark(arguments: Namespace, axes: str) -> list[Stack] | None:
+def open_dark(arguments: Namespace, image: Stack) -> list[Stack] | None:
     if arguments.dark is None:
         return None
     data, layout = read_image(arguments.dark)
-    named = layout.axes and arguments.axes is None
-    stacks = [Stack.of(data, layout.axes)] if named else dark_stacks(data, axes) or []
+    # --axes speaks of the image. The dark file's own axes serve if they give as many channels.
+    named = layout.axes and Stack.of(data, layout.axes).channels == image.channels
+    stacks = [Stack.of(data, layout.axes)] if named else dark_stacks(data, image.axes) or []
     return [replace(stack, name=str(arguments.dark)) for stack in stacks]
 
 

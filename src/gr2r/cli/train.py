@@ -17,7 +17,7 @@ def run(arguments: Namespace) -> int:
     check_output(arguments.output, arguments)
     page = report_path(arguments, arguments.output)
     stacks = [open_stack(path, arguments)[0] for path in inputs]
-    dark = open_dark(arguments, stacks[0].axes)
+    dark = open_dark(arguments, stacks[0])
     denoiser = train_aloud(Training(stacks, noise, settings, dark))
     denoiser.save(arguments.output)
     print(arguments.output)

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from gr2r.calibration.measure import Calibration, calibrate_stacks, in_channel
+from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model, read_model, write_model
-from gr2r.denoiser.prediction import Prediction
+from gr2r.denoiser.prediction import Prediction, check_channels
 from gr2r.errors import warn
 from gr2r.learning.devices import choose_device
 from gr2r.noise import Noiseless, NoiseModel
 from gr2r.settings import Settings
 from gr2r.stacks.axes import inherited_axes
-from gr2r.stacks.stack import Image, Stack, as_array
+from gr2r.stacks.stack import Image, Stack, as_array, check_room
 
 
 class Denoiser:
@@ -119,17 +121,41 @@ def prediction_settings(denoiser: Denoiser, wishes: Settings) -> Settings:
     return replace(replace(denoiser.settings, device=denoiser._device), **given)
 
 
+def suited_to(denoiser: Denoiser, calibration: Calibration) -> tuple[TrainedChannel | None, ...]:
+    """The channels, for an image that was calibrated with their noise and may clip elsewhere."""
+    channels = []
+    for trained, checked in zip(denoiser._model.channels, calibration.noise, strict=True):
+        if trained:
+            limits = {
+                name: getattr(checked.sensor, name) for name in ("floor", "ceiling", "padding")
+            }
+            sensor = replace(trained.noise.sensor, **limits)
+            trained = replace(trained, noise=replace(trained.noise, sensor=sensor))
+        channels.append(trained)
+    return tuple(channels)
+
+
 def prediction_of(
     denoiser: Denoiser, stack: Stack, wishes: Settings, *, spread: bool = False
 ) -> Prediction:
     settings = prediction_settings(denoiser, wishes)
+    check_channels(denoiser._model.channels, stack)
+    check_room(stack.shape)
+    calibration = calibrate_stacks([stack], denoiser.noise)
+    channels = suited_to(denoiser, calibration)
+    misfits = [
+        in_channel(evidence.misfit, index, len(channels))
+        for index, evidence in enumerate(calibration.evidence)
+        if evidence.misfit and channels[index]
+    ]
     return Prediction(
-        denoiser._model.channels,
+        channels,
         stack,
         choose_device(settings.device),
         settings.samples or 1,
         settings.seed or 0,
         spread=spread,
+        doubts=tuple(each for each in misfits if each not in denoiser.warnings),
     )
 
 

@@ -82,7 +82,12 @@ class MonteCarlo:
         spread = np.sqrt(squares / max(self._samples - 1, 1))
         y, sensor = reading.y, self._trained.noise.sensor
         # A saturated pixel says "at least this", and a plateau holds no noise to remove.
-        mean = np.where(sensor.clipped(y), y, mean.clip(-np.inf, sensor.ceiling))
+        if sensor.ceiling is not None:
+            brighter = y > sensor.ceiling + 5 * np.sqrt(
+                self._trained.noise.variance(sensor.ceiling)
+            )
+            mean = np.where(brighter, mean, np.minimum(mean, sensor.ceiling))
+        mean = np.where(sensor.clipped(y), y, mean)
         wide = too_wide(np.isnan(reading.around))[within(window, reading.drawn)]
         mean[wide] = spread[wide] = np.nan
         yield Estimate(mean, spread, np.isnan(y))

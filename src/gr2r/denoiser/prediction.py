@@ -43,12 +43,13 @@ class Prediction:
         *,
         spread: bool = False,
         tile: int = TILE,
+        doubts: tuple[str, ...] = (),
     ) -> None:
         check_channels(channels, stack)
         if spread and samples < 2:
             raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
         self.stack, self.device, self.samples, self._tile = stack, device, samples, tile
-        self.seed = seed
+        self.seed, self._doubts = seed, doubts
         self._passes = [
             MonteCarlo(each, device, samples, seed) if each else None for each in channels
         ]
@@ -76,7 +77,7 @@ class Prediction:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(
+        return self._doubts + tuple(
             in_channel(sentence, channel, self.stack.channels)
             for channel, repairs in enumerate(self._repairs)
             for sentence in repairs.sentences()
@@ -104,6 +105,9 @@ class Prediction:
             yield from self._fill(channel, plane, part)
 
     def _store(self, channel: int, plane: int, window: Window, estimate: Estimate) -> None:
+        if (value := self._screened.noise[channel].sensor.padding) is not None:
+            blank = self._screened.padding(channel, plane, window)
+            estimate.mean[blank], estimate.spread[blank], estimate.missing[blank] = value, 0, False
         self._repairs[channel].count(self.stack, channel, plane, window, estimate)
         Stack(self.mean, self.stack.axes).write(channel, plane, window, estimate.mean)
         if self.spread is not None:

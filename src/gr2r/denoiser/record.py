@@ -38,7 +38,7 @@ def training_record(
         "noise": [
             {
                 "requested": _as_option(requests[channel]),
-                "origin": calibration.origins[channel],
+                "origin": calibration.noise[channel].origin or "given",
                 "numbers": [str(number) for number in evidence.numbers],
                 "findings": list(evidence.findings),
             }

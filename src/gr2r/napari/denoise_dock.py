@@ -171,6 +171,7 @@ class DenoiseDock(Dock):
         if source.blending in ("additive", "minimum") or source.opacity < 1:
             source.visible = False
         self._result, self._done = layer, f"Done: {result.summary}."
+        self.report.present(None)
         self._conclude(result.warnings)
 
     def _conclude(self, warnings: tuple[str, ...]) -> None:

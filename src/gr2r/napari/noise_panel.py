@@ -15,7 +15,6 @@ from gr2r.napari import jobs
 from gr2r.napari.forms import Form, Note, ParameterForm, add_models, chosen_model
 from gr2r.napari.worker import Worker
 from gr2r.noise import MODELS, NoiseModel
-from gr2r.noise.sensor import Sensor
 
 _MODEL_TIP = (
     "How your detector's noise depends on brightness. Automatic measures it from the image; "
@@ -34,7 +33,8 @@ class ChannelForm(Form):
         self.add("Noise", self.menu, _MODEL_TIP)
         self.rows.addRow(self.parameters)
         self.rows.addRow(self.note)
-        self._typed, self._sensor = False, Sensor()
+        self._typed = False
+        self._adopted: NoiseModel | None = None
         # Also when the same entry is picked again, which is the way back from typed numbers.
         self.menu.activated.connect(self._chosen)
         self.parameters.edited.connect(self._edited)
@@ -42,12 +42,15 @@ class ChannelForm(Form):
     def request(self) -> ChannelNoise:
         """Numbers that were not typed are measured anew by each run, so they cannot be stale."""
         with self.note.reporting():
-            if self._typed:
-                return replace(self.parameters.noise(), sensor=self._sensor)
-        return chosen_model(self.menu)
+            if not self._typed:
+                return chosen_model(self.menu)
+            noise, adopted = self.parameters.noise(), self._adopted
+        if adopted is None:
+            return noise
+        return adopted if noise == adopted else replace(noise, sensor=adopted.sensor)
 
     def adopt(self, noise: NoiseModel, source: str) -> None:
-        self._typed, self._sensor = True, noise.sensor
+        self._typed, self._adopted = True, noise
         self.menu.setCurrentIndex(self.menu.findData(noise.name))
         self.parameters.fill(noise)
         self.note.say(f"From {source}. Choose the model again to measure it.")
@@ -61,7 +64,7 @@ class ChannelForm(Form):
         self.note.say(f"Measured from {origin}." if self.parameters.fields else noise.detectors)
 
     def _chosen(self) -> None:
-        self._typed, self._sensor = False, Sensor()
+        self._typed, self._adopted = False, None
         self.parameters.lay_out(chosen_model(self.menu))
         self.note.say("Measuring…")
         self.changed.emit()

@@ -44,6 +44,8 @@ class NoiseModel(ABC):
 
     sensor: Sensor = field(default=Sensor(), kw_only=True, repr=False, compare=False)
     """Correlation, stripes, clipping and each pixel's own offset. Calibration fills it in."""
+    origin: str = field(default="", kw_only=True, repr=False, compare=False)
+    """What the numbers were measured from, if they were."""
 
     @classmethod
     def parameters(cls) -> list[Field[Any]]:

@@ -30,6 +30,8 @@ class Sensor:
     floor: float | None = None
     """The value at which the detector cuts off what is darker."""
     ceiling: float | None = None
+    padding: float | None = None
+    """The value of borders and frames that hold no data."""
 
     def __post_init__(self) -> None:
         maps = [each for each in (self.offsets, self.variances) if each is not None]
@@ -53,6 +55,12 @@ class Sensor:
 
     def completed_by(self, other: "Sensor") -> "Sensor":
         return replace(other, **self._given())
+
+    def allowing(self, lowest: float, highest: float) -> "Sensor":
+        """Without the limits that an image with these values evidently does not have."""
+        floor = self.floor if self.floor is not None and self.floor <= lowest else None
+        ceiling = self.ceiling if self.ceiling is not None and self.ceiling >= highest else None
+        return replace(self, floor=floor, ceiling=ceiling)
 
     @property
     def neighbours(self) -> float:

@@ -10,7 +10,8 @@ from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.stacks.defects import DEFECT_REACH, defects
 from gr2r.stacks.held_out import lottery
-from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.padding import padded
+from gr2r.stacks.stack import Flags, Stack, Window
 from gr2r.stacks.tiles import grown, shifted, within
 
 _SIDE = 5
@@ -18,13 +19,15 @@ _SIDE = 5
 
 @dataclass(frozen=True, eq=False)
 class ScreenedStack(Stack):
-    """Reads defects as not measured, takes off each pixel's offset, and undoes clipping."""
+    """Reads defects and padding as not measured, takes off each pixel's offset, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
 
     def read(self, channel: int, plane: int, window: Window) -> Floats:
         noise, around = self.noise[channel], grown(window, DEFECT_REACH, 1, self.plane_shape)
         y, sensor = super().read(channel, plane, around), noise.sensor
+        if sensor.padding is not None:
+            y[padded(y, sensor.padding)] = np.nan
         if sensor.offsets is not None:
             y -= np.where(sensor.clipped(y), 0, sensor.offsets[around])
         if self.screen:
@@ -35,14 +38,20 @@ class ScreenedStack(Stack):
                 y += side * np.sqrt(noise.variance(level)) * _lost_tail(y == level, chance)
         return y[within(window, around)].copy()
 
+    def padding(self, channel: int, plane: int, window: Window) -> Flags:
+        around = grown(window, DEFECT_REACH, 1, self.plane_shape)
+        value = self.noise[channel].sensor.padding
+        assert value is not None
+        return padded(super().read(channel, plane, around), value)[within(window, around)]
 
-def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> Stack:
+
+def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:
     for each in noise:
         each.sensor.check_fits(stack.plane_shape)
     return ScreenedStack(stack.data, stack.axes, stack.mask, stack.screen, noise)
 
 
-def _lost_tail(clipped: np.ndarray, chance: Floats) -> Floats:
+def _lost_tail(clipped: Flags, chance: Floats) -> Floats:
     """A draw of how far beyond the limit each clipped pixel was, in standard deviations.
 
     The share of its neighbours that are clipped says where the limit cuts the distribution.
