@@ -100,7 +100,10 @@ def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> str | N
     if noise.name == best.name and np.allclose(
         noise.variance(points.mean), best.variance(points.mean)
     ):
-        return f"{fault}, so {effect}. No model fits well; give several frames or the detector's numbers, and data on a linear scale."
+        return (
+            f"{fault}, so {effect}. No model fits well; give several frames or the detector's "
+            "numbers, and data on a linear scale."
+        )
     return f"{fault}, so {effect}. {_cause(noise, best)}; {remedy}."
 
 

@@ -50,7 +50,7 @@ def sorted_values(parts: list[Floats]) -> Floats:
 
 
 def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> Survey:
-    """`values` are sorted, and as recorded even if the pixels' own offsets were taken off `parts`."""
+    """`values` are sorted, and as recorded, though `parts` may lack the pixels' own offsets."""
     saturated = pile_at_end(-values[::-1])
     ceiling = float(values[-1]) if saturated else np.inf
     floor = float(values[0]) if pile_at_end(values) > 0.005 else -np.inf

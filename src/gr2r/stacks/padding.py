@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_erosion, grey_opening
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import binary_dilation, binary_opening, grey_opening
 
 from gr2r.noise.model import Floats
 from gr2r.stacks.stack import Flags
@@ -23,13 +24,14 @@ def padded(y: Floats, value: float) -> Flags:
 def padding_value(planes: Iterable[Floats]) -> float | None:
     """The value that lines the edges, if it is not just darkness or saturation."""
     planes = list(planes)
-    edges = [edge[None] for y in planes for edge in (y[0], y[-1], y[:, 0], y[:, -1])]
-    repeats = np.concatenate([edge[:, 1:][edge[:, 1:] == edge[:, :-1]] for edge in edges])
-    if not repeats.size:
+    edges = [edge for y in planes for edge in (y[0], y[-1], y[:, 0], y[:, -1]) if len(edge) >= _RUN]
+    spans = (sliding_window_view(edge, _RUN) for edge in edges)
+    lining = np.concatenate([[], *(span[np.ptp(span, 1) == 0, 0] for span in spans)])
+    if not lining.size:
         return None
-    levels, counts = np.unique(repeats, return_counts=True)
+    levels, counts = np.unique(lining, return_counts=True)
     value = float(levels[counts.argmax()])
-    if not any(padded(e, value).any() for e in edges) or not any((y > value).any() for y in planes):
+    if not any((y > value).any() for y in planes):
         return None
     area = holes = rim = rest = 0
     for y in planes:
@@ -38,7 +40,5 @@ def padding_value(planes: Iterable[Floats]) -> float | None:
         area, rest = area + runs.sum(), rest + other.sum()
         rim += (binary_dilation(runs) & other).sum()
         # Darkness is dotted with photons, and padding is not.
-        holes += (
-            other & ~binary_dilation(binary_erosion(other, np.ones((2, 2))), np.ones((2, 2)))
-        ).sum()
+        holes += (other & ~binary_opening(other, np.ones((2, 2)))).sum()
     return value if holes <= 1e-4 * area + 1 and rim < 0.3 * rest else None

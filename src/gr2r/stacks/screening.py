@@ -19,7 +19,7 @@ _SIDE = 5
 
 @dataclass(frozen=True, eq=False)
 class ScreenedStack(Stack):
-    """Reads defects and padding as not measured, takes off each pixel's offset, and undoes clipping."""
+    """Reads defects and padding as missing, takes off each pixel's offset, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
 
