@@ -23,7 +23,7 @@ from gr2r.stacks.gaps import bridged
 class Baseline(Learner):
     """Sees y itself, as `batch.y1`, and learns from every pixel."""
 
-    needs_float32 = False
+    needs_float32 = checked = False
 
     def draw(self, step):
         y = self.patches(self.source, step)
@@ -58,6 +58,8 @@ class UnbiasedRisk(Baseline):
     """SURE for Gaussian noise and first-order PURE for Poisson, with one random probe."""
 
     needs_float32 = True
+    # With few photons it diverges, so it keeps its best weights as GR2R does.
+    checked = True
 
     def loss(self, batch):
         y, nudge = batch.y1, 0.05
@@ -105,10 +107,13 @@ def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
     learner = kind(noisy, noise, recipe_for(settings, noise), device)
     if kind is Supervised:
         learner.clean = [Excerpt(each[None]) for each in clean]
-    for _ in range(settings.steps):
+    for step in range(1, settings.steps + 1):
         learner.step()
+        if kind.checked and (step % (settings.steps // 40 or 1) == 0 or step == settings.steps):
+            learner.check()
     learner.close()
-    scalings, network = (learner.scaling, learner.scaling), learner.averaged.cpu()
+    scalings = learner.scaling, learner.scaling
+    network = learner.best if kind.checked else learner.averaged.cpu()
     trained = TrainedChannel(gr2r.Noiseless(), 0.5, "mse", *scalings, network, settings.steps)
     return gr2r.Denoiser(
         Model((balanced(trained, noisy, device),), "YX", settings, ()), device.name

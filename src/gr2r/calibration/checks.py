@@ -68,12 +68,9 @@ def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> str | N
     high = np.average(ratio > 1.3 + 4 * points.error, weights=points.blocks) > 0.15
     high |= np.median(ratio) > 1.5
     low = np.quantile(ratio, 0.7) < (0.7 if survey.from_frames else 0.6)
-    # Read noise hides a low gain in the dark, so the bright bins are asked too if they are plain.
-    weights = points.blocks * points.variance * (points.colour < 1.5)
-    low |= (
-        weights.sum() > 0.5 * (points.blocks @ points.variance)
-        and weights @ ratio < 0.65 * weights.sum()
-    )
+    # Read noise hides a low gain in the dark, so a few bright bins will do if they are plain.
+    plainly_low = (ratio < 0.75 - 2 * points.error) & (points.colour < 1.3)
+    low |= np.average(plainly_low, weights=points.blocks) > 0.1
     even = isinstance(noise, Gaussian | Additive)
     if not (high or low or even):
         return None
