@@ -68,15 +68,13 @@ def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> str | N
     high = np.average(ratio > 1.3 + 4 * points.error, weights=points.blocks) > 0.15
     high |= np.median(ratio) > 1.5
     low = np.quantile(ratio, 0.7) < (0.7 if survey.from_frames else 0.6)
-    # Read noise hides a low gain in the dark, so a few bright bins will do if they are plain.
-    plainly_low = (ratio < 0.75 - 2 * points.error) & (points.colour < 1.3)
-    low |= np.average(plainly_low, weights=points.blocks) > 0.1
     even = isinstance(noise, Gaussian | Additive)
-    if not (high or low or even):
-        return None
     best, origin = noise, ""
     with suppress(InputError):
         best, origin = fit_noise(survey, None)
+    # Read noise hides a low gain in the dark, but not in the slope.
+    if isinstance(noise, Poisson | Camera) and isinstance(best, Poisson | Camera):
+        low |= noise.gain < 0.62 * best.gain and np.median(ratio) < 0.8
     remedy = f"the image suggests {to_text(best, '.3g')}"
     if (
         even
