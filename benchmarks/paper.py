@@ -63,6 +63,8 @@ class Trial:
     """Call it for the mean PSNR on Set12."""
 
     steps: int
+    tests: int
+    """How many of Set12's images to score."""
     noise: object
     method: str
     """A GR2R loss, a number of moments to match, or the name of a baseline."""
@@ -71,7 +73,9 @@ class Trial:
     def __call__(self) -> float:
         denoiser = self._trained(exposures("bsd68", self.noise, self.missing))
         pairs = zip(exposures("set12", self.noise, self.missing), photographs("set12"), strict=True)
-        return float(np.mean([psnr(denoiser.predict(y), x, 1) for y, x in pairs]))
+        return float(
+            np.mean([psnr(denoiser.predict(y), x, 1) for y, x in list(pairs)[: self.tests]])
+        )
 
     def _trained(self, noisy: list[np.ndarray]) -> gr2r.Denoiser:
         settings, noise = gr2r.Settings(steps=self.steps, samples=16), self.noise
@@ -124,11 +128,12 @@ def inpainting(score, levels: dict) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="one level of each noise, 400 steps")
+    parser.add_argument("--short", action="store_true", help="fewer levels, steps and test images")
     parser.add_argument("--steps", type=int)
     parser.add_argument("--ledger", type=Path, default=RESULTS / "paper.json")
     arguments = parser.parse_args()
-    trial = partial(Trial, arguments.steps or (400 if arguments.short else STEPS))
+    steps, tests = (250, 7) if arguments.short else (STEPS, 12)
+    trial = partial(Trial, arguments.steps or steps, tests)
     levels, masked = (
         {name: level for name, level in each.items() if name in SHORT or not arguments.short}
         for each in (LEVELS, INPAINTING)

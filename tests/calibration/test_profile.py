@@ -30,3 +30,14 @@ def test_slips_of_the_hand_are_named(old, new, words, tmp_path):
     (tmp_path / "p.json").write_text(TEXT.replace(old, new))
     with pytest.raises(InputError, match=words):
         read_profile(tmp_path / "p.json")
+
+
+def test_version_1_opens_with_its_sensor(tmp_path):
+    path = Path(__file__).parents[1] / "fixtures" / "profile-v1-sensor.json"
+    (noise,) = read_profile(path)
+    sensor = noise.sensor
+    assert (sensor.rows, sensor.floor, sensor.ceiling, sensor.neighbours) == (1.5, 0, 4095, 0.48)
+    assert sensor.variances.tolist() == (2 * sensor.offsets).tolist() == [[1, -1], [2, -2]]
+    (tmp_path / "p.json").write_text(path.read_text().replace('"shape": [2, 2]', '"shape": [3, 2]'))
+    with pytest.raises(InputError, match="damaged; remove it"):
+        read_profile(tmp_path / "p.json")

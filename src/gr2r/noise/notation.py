@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import MISSING
+from typing import Any
 
 from gr2r.errors import InputError
 from gr2r.noise import MODELS, NoiseModel
@@ -33,7 +34,7 @@ def from_record(record: object) -> NoiseModel:
     for parameter in model.parameters():
         if parameter.name not in values and parameter.default is MISSING:
             raise InputError(f"{model.name} needs a value for {parameter.name}.", parameter.name)
-    numbers = {key: number(value, key) for key, value in values.items()}
+    numbers: dict[str, Any] = {key: number(value, key) for key, value in values.items()}
     return model(**numbers, sensor=sensor_from(record.get("sensor", {})))
 
 

@@ -13,7 +13,7 @@ _RUN = 17
 
 
 def padded(y: Floats, value: float) -> Flags:
-    equal = y == value
+    equal: Flags = y == value
     if not equal.any():
         return equal
     down, across = (grey_opening(equal, size, mode="constant") for size in ((_RUN, 1), (1, _RUN)))
@@ -40,5 +40,5 @@ def padding_value(planes: Iterable[Floats]) -> float | None:
         area, rest = area + runs.sum(), rest + other.sum()
         rim += (binary_dilation(runs) & other).sum()
         # Darkness is dotted with photons, and padding is not.
-        holes += (other & ~binary_opening(other, np.ones((2, 2)))).sum()
+        holes += (other & ~binary_opening(other, np.ones((2, 2), bool))).sum()
     return value if holes <= 1e-4 * area + 1 and rim < 0.3 * rest else None
