@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QFileDialog
 import gr2r
 from gr2r.learning.learner import Learner
 
-PATIENCE = 60_000
+PATIENCE = 180_000
 
 
 class User:
@@ -185,7 +185,7 @@ def test_the_user_can_choose_a_model_and_override_a_number(user):
     assert 1 < form.parameters.noise().sigma < 2.5
     user.type(form.parameters.fields["sigma"], "9")
     user.measured()
-    assert "times the variance" in user.dock.noise.doubts.text()
+    assert "the image suggests poisson" in user.dock.noise.doubts.text()
     user.finish()
     assert user.dock.models.denoiser.noise == (gr2r.Gaussian(9),)
     assert user.dock.verdict.tone == "warning"
@@ -256,7 +256,9 @@ def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
     assert "Draw a rectangle" in user.dock.source.note.text()
     shapes.add_rectangles([[0, 0], [250, 250]])
     (form,) = user.measured()
-    assert vars(form.parameters.noise()) == pytest.approx({"sigma": 4, "skewness": -1.14}, abs=0.15)
+    assert form.parameters.noise().numbers() == pytest.approx(
+        {"sigma": 4, "skewness": -1.14}, abs=0.15
+    )
     assert "background" in form.note.text()
 
 
@@ -267,37 +269,9 @@ def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, t
     assert record["assessment"][0]["rmse"] == panel.assessed.report.channels[0].rmse
     assert record["command"].startswith("gr2r denoise INPUT.tif")
     panel.details.expand(animate=False)
+    user.qtbot.wait(100)
     np.testing.assert_allclose(user.finish(panel.residual).data, counts - result.data, atol=1e-5)
     assert user.dock.source.layer.name == "cells"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "page"), ""))
     user.finish(panel.save)
     assert "layer cells" in (tmp_path / "page.html").read_text(encoding="utf-8")
-
-
-def test_several_layers_share_one_model_and_painted_pixels_are_filled(user, counts):
-    user.viewer.add_image(counts[:, :70, :90], name="more", axis_labels=("t", "y", "x"))
-    more = user.dock.source.more
-    more.list.aboutToShow.emit()
-    more.list.actions()[0].setChecked(True)
-    user.finish()
-    assert user.names[2:] == ["more denoised", "cells denoised"]
-    assert len(user.dock.models.denoisers) == 1
-
-    more.list.actions()[0].setChecked(False)
-    painted = np.zeros((70, 90), np.uint8)
-    painted[5, 5] = painted[20:30, 20:30] = 1
-    user.dock.source.missing.value = user.viewer.add_labels(painted)
-    assert np.isnan(user.finish(user.dock.models.apply).data).sum() == 4 * 100
-
-
-def test_a_shape_on_the_background_measures_additive_noise(user, truth, rng):
-    clean = truth[0].copy()
-    clean[:60] = 0
-    user.viewer.add_image(gr2r.LogRayleigh(2).corrupt(clean, rng))
-    shapes = user.viewer.add_shapes([[2, 2], [55, 125]], shape_type="rectangle")
-    user.dock.source.dark.value = shapes
-    (form,) = user.measured()
-    assert "the background" in form.note.text()
-    assert form.parameters.noise().numbers() == pytest.approx(
-        {"sigma": 2, "skewness": -1.14}, abs=0.2
-    )

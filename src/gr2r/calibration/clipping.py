@@ -19,12 +19,13 @@ def pile_at_end(values: Floats) -> float:
     return stops[1] / values.size if piled else 0.0
 
 
-def unclipped(points: Points, floor: float) -> Points | None:
+def unclipped(points: Points, floor: float, step: float) -> Points | None:
     """The points as they were before noise was cut off at `floor`; None if it was not.
 
-    Pixels without a photon also pile up at one level, but their variance runs straight to zero.
+    Pixels without a photon also pile up at one level, but the `step` up from it is a whole photon,
+    or their variance runs straight to zero.
     """
-    if not points.floored.any():
+    if not points.floored.any() or points.variance[0] < step**2:
         return None
     usable = Points(*(values[points.floored < 0.9] for values in vars(points).values()))
     if usable.mean.size < 3:

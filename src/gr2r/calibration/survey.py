@@ -77,7 +77,7 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     parts = [np.where(part < ceiling, part, np.nan) for part in (pairs if from_frames else parts)]
     if correlation := correlation_of(parts, from_frames):
         points, if_white = points_of(_with_full_variance(chosen, correlation)), points
-    restored = unclipped(points, floor)
+    restored = unclipped(points, floor, float(values[values > floor][:1].sum()) - floor)
     sensor = Sensor(
         correlation.kernels if correlation else None,
         rows,
