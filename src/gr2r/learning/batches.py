@@ -29,7 +29,7 @@ class Batch:
     y1: Tensor
     y2: Tensor
     trained: Tensor
-    """True at the measured pixels that enter the loss."""
+    """Each pixel's weight in the loss: 0, or false, if it is missing or held out."""
     held_out: Tensor
     """True at the measured pixels that never do."""
     remeasured: Tensor

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from gr2r.learning import losses
 from gr2r.learning.batches import Batch, feed, recorrupted
+from gr2r.learning.binning import binned, binned_share, mixed
 from gr2r.learning.devices import Device, is_out_of_memory
 from gr2r.learning.losses import Scaling
 from gr2r.learning.muon import Muon
@@ -57,6 +58,8 @@ class Learner:
         self._muon = Muon(self.network.inner_kernels())
         # The running mean of the weights is steadier than they are, so a run can stop at any time.
         self.averaged = device.place(self.best)
+        share = binned_share(self.source, noise, self.scaling, recipe.seed)
+        self.binned_patches = round(share * recipe.batch)
         self._batches = feed(self.draw, ahead=device.kind != "cpu")
         self._first: Floats | None = None
         self._lowest: Floats | None = None
@@ -64,9 +67,12 @@ class Learner:
     def draw(self, step: int) -> Batch:
         """Fresh patches and fresh noise, decided by the seed and the step alone."""
         rng = np.random.default_rng([self.recipe.seed, 1, step])
-        patches = self.source.draw(self.recipe.batch, rng)
-        alpha = self.noise.snapped(self.recipe.alpha_at(step))
-        return recorrupted(patches, self.noise, alpha, self.scaling, rng)
+        patches = self.source.draw(self.recipe.batch - self.binned_patches, rng)
+        alpha = self.noise.snapped(self.recipe.alpha_at(step, bool(self.binned_patches)))
+        full = recorrupted(patches, self.noise, alpha, self.scaling, rng)
+        if not self.binned_patches:
+            return full
+        return mixed(full, binned(self.source, self.binned_patches, self.noise, self.scaling, rng))
 
     def loss(self, batch: Batch) -> Tensor:
         """The GR2R loss, A·f(y1) against y2, plus equivariant imaging where there are gaps."""

@@ -66,7 +66,7 @@ class Network(nn.Module):
 
         Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
         """
-        blurred = _blur(y1)
+        blurred = blur(y1)
         detail = y1 - blurred
         # A hot pixel should not set a scale.
         blurred, detail = (
@@ -85,7 +85,7 @@ class Network(nn.Module):
             y1 = functional.pad(
                 y1, (0, -columns % self.stride, 0, -rows % self.stride), "replicate"
             )
-        blurred = _blur(y1)
+        blurred = blur(y1)
         detail = y1 - blurred
         x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
         skips = []
@@ -115,7 +115,7 @@ class _Stage(nn.Module):
         return torch.mul(x, 2 * gate)
 
 
-def _blur(image: Tensor) -> Tensor:
+def blur(image: Tensor) -> Tensor:
     """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
     x = functional.pad(image, (1, 1, 1, 1), "replicate")
     x = (x[..., :-2, :] + x[..., 2:, :]).add_(x[..., 1:-1, :], alpha=2)

@@ -8,7 +8,7 @@ from gr2r.settings import Settings
 # Steps and Monte Carlo samples for one 512×512 plane.
 _EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 32)}
 _REFERENCE_PIXELS = 512 * 512
-_FIRST_ALPHA = 0.6
+_FIRST_ALPHA, _FIRST_ALPHA_WITH_BINNING = 0.6, 0.4
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,11 @@ class Recipe:
     patch: int = 64
     learning_rate: float = 1e-3
 
-    def alpha_at(self, step: int) -> float:
+    def alpha_at(self, step: int, binning: bool) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
         left = min(max(1 - step / self.steps, 0) / 0.7, 1)
-        return self.alpha + left * max(_FIRST_ALPHA - self.alpha, 0)
+        first = _FIRST_ALPHA_WITH_BINNING if binning else _FIRST_ALPHA
+        return self.alpha + left * max(first - self.alpha, 0)
 
 
 def completed(settings: Settings, pixels: int, device: str) -> Settings:

@@ -47,24 +47,29 @@ class PatchSource:
     def __init__(self, excerpts: list[Excerpt], noise: NoiseModel, side: int) -> None:
         self.excerpts = excerpts
         planes = [each.planes[0] for each in excerpts]
-        self.shape = (
-            min(side, max(plane.shape[0] for plane in planes)),
-            min(side, max(plane.shape[1] for plane in planes)),
-        )
+        self._largest = [max(plane.shape[axis] for plane in planes) for axis in (0, 1)]
+        self.shape = min(side, self._largest[0]), min(side, self._largest[1])
         pixels = sum(plane.size for plane in planes)
         self.held_out = HeldOut.for_training(pixels, noise.sensor.margin)
         cells = np.concatenate([_cells(plane, index) for index, plane in enumerate(planes)])
         self._corners = cells[:, :3].astype(np.int64)
         self._odds = np.cumsum(_weights(cells[:, 3], cells[:, 4], noise))
 
-    def draw(self, count: int, rng: np.random.Generator) -> Patches:
-        y = np.full((count, *self.shape), np.nan)
+    def holds(self, times: int) -> bool:
+        """Whether there is room for patches that are several `times` as wide."""
+        return all(
+            times * ours <= most for ours, most in zip(self.shape, self._largest, strict=True)
+        )
+
+    def draw(self, count: int, rng: np.random.Generator, times: int = 1) -> Patches:
+        shape = times * self.shape[0], times * self.shape[1]
+        y = np.full((count, *shape), np.nan)
         trained, scored, origins = np.zeros(y.shape, bool), np.zeros(y.shape, bool), []
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
             excerpt = self.excerpts[index]
             row, column = rng.integers(_CELL, size=2) + np.array([top, left])
-            window = window_around((row, column), self.shape, excerpt.planes.shape[1:])
+            window = window_around((row, column), shape, excerpt.planes.shape[1:])
             place, part = shifted(window, excerpt.origin), (i, *whole(extent(window)))
             y[part] = excerpt.planes[0][window]
             trained[part], scored[part] = (

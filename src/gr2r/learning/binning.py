@@ -1,0 +1,66 @@
+"""Lessons from the image at half its size, where targets are ten times less noisy.
+
+Split with α = 3/4 and then binned 2×2, y1 is exactly as noisy as the image and y2 has a third of
+its variance. With few photons it is the target's noise that holds training back.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool2d
+
+from gr2r.learning.batches import Batch, recorrupted
+from gr2r.learning.losses import Scaling
+from gr2r.learning.network import blur
+from gr2r.noise import NoiseModel
+from gr2r.stacks.patches import PatchSource
+
+_ALPHA, _SHARE = 0.75, 0.75
+# The weight of a patch of full size, whose target is the noisier.
+_FULL_SIZE = 0.35
+_TRIAL_PATCHES = 128
+# Detail can be learnt from this share of the noise's power up.
+_VISIBLE = 0.12
+# If binning multiplies its power by more than this, the binned image teaches the wrong shapes.
+_ALIKE = 1.7
+
+
+def binned_share(source: PatchSource, noise: NoiseModel, scaling: Scaling, seed: int) -> float:
+    """The share of each batch to bin: none unless the finest visible detail scales alike."""
+    sensor = noise.sensor
+    if not source.holds(2) or sensor.kernels is not None or sensor.rows or sensor.columns:
+        return 0.0
+    rng = np.random.default_rng([seed, 2])
+    trial = recorrupted(
+        source.draw(_TRIAL_PATCHES, rng, 2), noise, noise.snapped(0.5), scaling, rng
+    )
+    for (signal, variance), (coarser, _) in pairwise(_detail_by_scale(trial.y1, trial.y2)):
+        if signal > _VISIBLE * variance:
+            return _SHARE if coarser < _ALIKE * signal else 0.0
+    return _SHARE
+
+
+def binned(
+    source: PatchSource, count: int, noise: NoiseModel, scaling: Scaling, rng: np.random.Generator
+) -> Batch:
+    large = recorrupted(source.draw(count, rng, 2), noise, noise.snapped(_ALPHA), scaling, rng)
+    y1, trained = avg_pool2d(large.y1, 2), avg_pool2d(large.trained.float(), 2)
+    # Held-out pixels stay out of the target.
+    y2 = avg_pool2d(large.y2 * large.trained, 2) / trained.clamp(min=0.25)
+    return Batch(y1, y2, trained, trained == 0, y1[:0])
+
+
+def mixed(full: Batch, half: Batch) -> Batch:
+    parts = vars(full) | {"trained": _FULL_SIZE * full.trained}
+    return Batch(*(torch.cat([ours, getattr(half, name)]) for name, ours in parts.items()))
+
+
+def _detail_by_scale(y1: Tensor, y2: Tensor) -> Iterator[tuple[float, float]]:
+    """The power of the specimen and of the noise, at full size and after each binning."""
+    while min(y1.shape[-2:]) >= 8:
+        first, second = y1 - blur(y1), y2 - blur(y2)
+        yield float((first * second).mean()), float((first - second).square().mean()) / 4
+        y1, y2 = avg_pool2d(y1, 2), avg_pool2d(y2, 2)

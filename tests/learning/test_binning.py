@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from gr2r import Binomial, Gamma, Gaussian, Poisson
+from gr2r.learning.binning import binned, binned_share
+from gr2r.learning.losses import Scaling
+from gr2r.stacks.excerpts import Excerpt
+from gr2r.stacks.patches import PatchSource
+
+
+def source_of(clean, noise, rng):
+    return PatchSource([Excerpt(noise.corrupt(clean, rng)[None])], noise, 64)
+
+
+@pytest.mark.parametrize("noise", [Poisson(2), Gaussian(1), Gamma(3), Binomial(8)], ids=repr)
+def test_the_input_is_as_noisy_as_the_image_and_the_target_far_less(noise, rng):
+    source, scaling = source_of(np.full((512, 512), 3.0), noise, rng), Scaling(3, 1)
+    batch, variance = binned(source, 24, noise, scaling, rng), noise.variance(3)
+    y1, y2 = (half[batch.trained == 1].numpy() for half in (batch.y1, batch.y2))
+    assert (y1.var(), y2.var()) == pytest.approx((variance, variance / 3), rel=0.04)
+    assert abs(np.corrcoef(y1, y2)[0, 1]) < 0.02
+
+
+def test_held_out_pixels_stay_out_of_the_target(rng):
+    source = source_of(np.zeros((128, 128)), Gaussian(1), rng)
+    source.excerpts[0].planes[0][source.held_out.untrained(np.s_[0:128, 0:128])] = 1000
+    assert binned(source, 4, Gaussian(1), Scaling(0, 1), rng).y2.abs().max() < 10
+
+
+def test_only_detail_that_scales_alike_is_binned(rng):
+    layers = [w * gaussian_filter(rng.normal(size=(256, 256)), w) for w in (0.5, 1, 2, 4, 8)]
+    shares = [
+        binned_share(source_of(clean, Gaussian(0.3), rng), Gaussian(0.3), Scaling(0, 1), 0)
+        for clean in (sum(layers), 4 * layers[2])
+    ]
+    assert shares == [0.75, 0]
