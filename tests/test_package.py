@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "gr2r"
 ORDER = [
     *("__init__", "errors", "atomic", "settings", "noise", "stacks", "calibration", "learning"),
-    *("denoiser", "assessment", "simulation", "files", "cli", "napari", "__main__"),
+    *("denoiser", "assessment", "simulation", "files", "batch", "cli", "napari", "__main__"),
 ]
 
 
@@ -73,7 +73,7 @@ def test_docstring_example():
     "bad",
     [
         *({"alpha": alpha} for alpha in (0, 1, -0.1, float("nan"), "0.2", True)),
-        *({"steps": 0}, {"steps": 2.5}, {"samples": 0}, {"seed": -1}, {"context": 1}),
+        *({"steps": 0}, {"steps": 2.5}, {"samples": 0}, {"seed": -1}, {"context": 33}),
         *({"loss": "l1"}, {"effort": "huge"}, {"device": "tpu"}),
     ],
     ids=str,

@@ -8,6 +8,7 @@ from gr2r.errors import InputError
 
 LOSSES = ("mse", "nll")
 EFFORTS = ("quick", "standard", "best")
+MOST_CONTEXT = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +28,7 @@ class Settings:
     samples
         J, the number of recorrupted passes that a prediction averages.
     context
-        Neighbouring planes on each side. Planes are denoised one by one, so only 0 is accepted.
+        Neighbouring planes, on each side along T or Z, that the network also sees; at most 32.
     seed
         Decides every random draw.
     device
@@ -57,9 +58,9 @@ class Settings:
                     f"{name} must be a whole number, {least} or more, not {value!r}.", name
                 )
             object.__setattr__(self, name, int(value))
-        if self.context:
+        if self.context and self.context > MOST_CONTEXT:
             raise InputError(
-                "This version denoises each plane alone; leave context unset or 0.", "context"
+                f"context must be {MOST_CONTEXT} planes or fewer, not {self.context}.", "context"
             )
         if self.device is not None:
             device = str(self.device).lower()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gr2r.calibration.between_planes import SHARED
 from gr2r.calibration.choice import COUNTED, FITS
 from gr2r.calibration.counts import photon_counts
 from gr2r.calibration.dark import Dark
@@ -44,6 +45,9 @@ class Evidence:
     verdict: str
     misfit: str | None
     """The warning, if the model contradicts the image."""
+    mean: float
+    independent: str
+    """Those of T and Z along which planes share no noise."""
 
 
 def evidence_of(
@@ -72,6 +76,8 @@ def evidence_of(
         _findings(noise.sensor, between),
         verdict,
         misfit,
+        float(survey.values.mean()),
+        "".join(letter for letter in "TZ" if between.get(letter, 0) <= SHARED),
     )
 
 

@@ -23,14 +23,17 @@ def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -
     A short run can end several per cent off in sparse counts, above all with the likelihood loss.
     """
     places = [
-        (each, part) for each in excerpts for part in tiles(whole(each.planes.shape[1:]), _TILE)
+        (each, plane, part)
+        for each in excerpts
+        for plane in range(len(each.planes))
+        for part in tiles(whole(each.planes.shape[1:]), _TILE)
     ]
-    share = _PIXELS / sum(each.planes[0].size for each in excerpts)
+    share = _PIXELS / sum(each.planes.size for each in excerpts)
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]
     passes, sums = MonteCarlo(trained, device, 1, 0), np.zeros(3)
     for index in picks:
-        excerpt, window = places[index]
-        reading = passes.read(Stack(excerpt.planes[0], "YX"), 0, 0, window)
+        excerpt, plane, window = places[index]
+        reading = passes.read(Stack(excerpt.planes, f"{trained.along or 'S'}YX"), 0, plane, window)
         reading = reading.placed((0, int(index)), excerpt.origin)
         y1, f = next(passes.passes(reading))
         measured = np.isfinite(reading.y)

@@ -21,3 +21,7 @@ class TrainedChannel:
     """The step whose weights were kept."""
     held_out: float = 0.0
     """The share of the pixels that never entered the loss."""
+    along: str = ""
+    """T or Z, if the network takes neighbouring planes."""
+    cost_alone: float = 0.0
+    """The error that it adds without them, RMS and in grey levels."""

@@ -19,7 +19,7 @@ from gr2r.errors import InputError
 from gr2r.learning.losses import Scaling
 from gr2r.learning.network import Network
 from gr2r.noise.notation import from_record, to_record
-from gr2r.settings import Settings, checked_alpha
+from gr2r.settings import MOST_CONTEXT, Settings, checked_alpha
 from gr2r.stacks.axes import resolve_axes
 
 FORMAT, VERSION = "gr2r-model", 1
@@ -91,6 +91,9 @@ def _channel_record(channel: TrainedChannel) -> dict[str, object]:
         "loss": channel.loss,
         "step": channel.step,
         "held_out": channel.held_out,
+        "along": channel.along,
+        "context": channel.network.context,
+        "cost_alone": channel.cost_alone,
         "widths": channel.network.widths,
         "input": asdict(channel.scaling),
         "output": asdict(channel.output),
@@ -111,7 +114,10 @@ def _channel(record: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> 
     widths = record["widths"]
     if not (0 < len(widths) <= 6 and all(0 < width <= 1024 for width in widths)):
         raise ValueError("impossible network")
-    network = Network(widths).requires_grad_(False)
+    along, context = record.get("along", ""), record.get("context", 0)
+    if along not in (("T", "Z") if context else ("",)) or not 0 <= context <= MOST_CONTEXT:
+        raise ValueError("impossible context")
+    network = Network(widths, context).requires_grad_(False)
     weights = {name: torch.tensor(arrays[prefix + name]) for name in network.state_dict()}
     if not all(each.isfinite().all() for each in weights.values()):
         raise ValueError("impossible numbers")
@@ -126,6 +132,8 @@ def _channel(record: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> 
         network,
         int(record["step"]),
         float(record["held_out"]),
+        along,
+        float(record.get("cost_alone", 0)),
     )
 
 

@@ -1,16 +1,19 @@
 """The mean of f(y1) over J draws, for one window of one plane."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.learning.devices import Device
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import REACH
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
+from gr2r.stacks.rings import recorrupted_rings, ring_means
 from gr2r.stacks.stack import Flags, Stack, Window
 from gr2r.stacks.tiles import extent, grown, shifted, tiles, within
 
@@ -40,6 +43,8 @@ class Reading:
     """What the network must see to fill the window."""
     drawn: Window
     """The cells that cover that."""
+    rings: Floats
+    """Of the neighbouring planes, in `drawn`."""
 
     @property
     def y(self) -> Floats:
@@ -47,8 +52,14 @@ class Reading:
 
     def placed(self, key: tuple[int, int], origin: tuple[int, int]) -> "Reading":
         """For a reading from an excerpt that begins at `origin` on the detector."""
-        windows = (shifted(each, origin) for each in (self.window, self.seen, self.drawn))
-        return Reading(self.around, key, *windows)
+        window, seen, drawn = (shifted(w, origin) for w in (self.window, self.seen, self.drawn))
+        return replace(self, key=key, window=window, seen=seen, drawn=drawn)
+
+
+def margin_of(trained: TrainedChannel) -> int:
+    """How far a reading extends beyond a window whose edges lie on the cells' grid."""
+    reach = -(-trained.network.reach // trained.network.stride) * trained.network.stride
+    return -(-(reach + BRIDGE_REACH + REACH) // _CELL) * _CELL
 
 
 class MonteCarlo:
@@ -57,6 +68,8 @@ class MonteCarlo:
     def __init__(self, trained: TrainedChannel, device: Device, samples: int, seed: int) -> None:
         self._trained, self._device, self._samples, self._seed = trained, device, samples, seed
         self._network = device.place(trained.network)
+        # A plane is context for the next ones too.
+        self._read_plane = lru_cache(2 * trained.network.context + 1)(_read_plane)
 
     def estimate(self, stack: Stack, channel: int, plane: int, window: Window) -> Estimate:
         *_, last = self.refine(stack, channel, plane, window)
@@ -95,16 +108,24 @@ class MonteCarlo:
     def read(self, stack: Stack, channel: int, plane: int, window: Window) -> Reading:
         seen = grown(window, self._network.reach, self._network.stride, stack.plane_shape)
         drawn = grown(seen, BRIDGE_REACH + REACH, _CELL, stack.plane_shape)
-        return Reading(stack.read(channel, plane, drawn), (channel, plane), window, seen, drawn)
+        context, along = self._network.context, self._trained.along
+        at, stride = stack.along(along, plane) if along else (0, 1)
+        steps = range(max(-context, -at), min(context + 1, stack.length(along) - at))
+        edges = [edge for span in drawn for edge in (span.start, span.stop)]
+        planes = {i: self._read_plane(stack, channel, plane + i * stride, *edges) for i in steps}
+        rings = ring_means(planes, context, extent(drawn))
+        return Reading(planes[0], (channel, plane), window, seen, drawn, rings)
 
     def passes(self, reading: Reading) -> Iterator[tuple[Floats, Floats]]:
         """y1 and f(y1) in the window, for each of the J draws."""
-        window, seen = reading.window, reading.seen
+        window, seen = within(reading.window, reading.seen), within(reading.seen, reading.drawn)
         for j in range(self._samples):
-            y1 = self._draw_y1(reading, j)[within(seen, reading.drawn)]
-            yield y1[within(window, seen)], self._pass(y1, j)[within(window, seen)]
+            y1, rings = self._draw(reading, j)
+            yield y1[seen][window], self._pass(y1[seen], rings[:, *seen], j)[window]
 
-    def _draw_y1(self, reading: Reading, j: int) -> Floats:
+    def _draw(self, reading: Reading, j: int) -> tuple[Floats, Floats]:
+        """y1 and its rings."""
+
         def stream(*place: int) -> np.random.Generator:
             key = (*reading.key, j, *place)
             return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
@@ -112,23 +133,30 @@ class MonteCarlo:
         noise, alpha = self._trained.noise, self._trained.alpha
         y, drawn = reading.around, reading.drawn
         noise.check(y)
-        excess = np.empty_like(y)
+        excess, normal = np.empty_like(y), np.empty_like(reading.rings[::2])
         for cell in tiles(drawn, _CELL):
             part, origin = within(cell, drawn), (cell[0].start, cell[1].start)
-            excess[part] = noise.excess(y[part], alpha, stream(*origin), origin)
+            excess[part] = noise.excess(y[part], alpha, rng := stream(*origin), origin)
+            normal[:, *part] = rng.standard_normal((len(normal), *extent(cell)), np.float32)
         y1 = y + noise.shared(excess, alpha, stream(), (drawn[0].start, drawn[1].start))
-        return bridged(y1, self._trained.scaling.centre)
+        rings = recorrupted_rings(reading.rings, noise, alpha, normal)
+        return bridged(y1, self._trained.scaling.centre), rings
 
-    def _pass(self, y1: Floats, j: int) -> Floats:
-        """f(y1), under the j-th of the eight flips and quarter turns."""
-        rows, columns = y1.shape
-        stride, scaling = self._network.stride, self._trained.scaling
+    def _pass(self, y1: Floats, rings: Floats, j: int) -> Floats:
+        """f(y1), under the j-th of the eight flips and quarter turns of Y and X."""
+        (rows, columns), stride = y1.shape, self._network.stride
+        x = self._trained.scaling.with_rings(y1[None], rings[None])
         # Padded before it is turned, so that the network's grid falls alike in every tile.
-        y1 = np.pad(y1, ((0, -rows % stride), (0, -columns % stride)), "edge")
+        if rows % stride or columns % stride:
+            x = functional.pad(x, (0, -columns % stride, 0, -rows % stride), "replicate")
         turns, flip = (0, 2, 1, 3)[j % 4], -1 if j & 4 else 1
-        x = scaling.inward(np.rot90(y1[:, ::flip], turns)[None]).contiguous()
+        x = (x.flip(-1) if flip < 0 else x).rot90(turns, (-2, -1)).contiguous()
         # Always float32: with fewer bits, the rounding would depend on the tiles.
         with torch.no_grad():
             f = self._trained.output.outward(self._network(self._device.send(x)))[0]
         upright: Floats = np.rot90(f, -turns)[:, ::flip]
         return upright[:rows, :columns]
+
+
+def _read_plane(stack: Stack, channel: int, plane: int, *edges: int) -> Floats:
+    return stack.read(channel, plane, (slice(*edges[:2]), slice(*edges[2:])))

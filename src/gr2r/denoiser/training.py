@@ -1,6 +1,5 @@
 """Training a denoiser: an iterator of progress, and the functions that run it to the end."""
 
-import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ from gr2r.denoiser.model_file import Model
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.record import training_record
 from gr2r.errors import InputError, warn
+from gr2r.learning.context import context_of
 from gr2r.learning.devices import choose_device
 from gr2r.learning.learner import Check, Learner
 from gr2r.learning.recipe import completed, recipe_for
@@ -22,11 +22,14 @@ from gr2r.noise import Noiseless
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.regions import region_from
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Image, Stack, Window, as_stacks, check_room
 
 # Pixels held in memory for training, over all channels.
 _BUDGET = 32_000_000
+# Consecutive planes in an excerpt, for each plane of context.
+_RUN = 6
 _FEW_PIXELS = 64 * 64
 _CHECKS = 20
 
@@ -48,24 +51,34 @@ class Training:
         noise: NoiseRequest,
         settings: Settings | None,
         dark: list[Stack] | None = None,
+        train_on: str = "",
     ) -> None:
+        """`train_on` confines calibration and training to ranges such as ``T=0:100``."""
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a gr2r.Settings, not {settings!r}.", "settings")
         settings = settings or Settings()
         self._axes = stacks[0].axes
+        if train_on := train_on.strip():
+            stacks = [replace(s, confined=region_from(train_on, s.axes, s.shape)) for s in stacks]
         self.device = choose_device(settings.device)
         self.calibration = calibrate_stacks(stacks, noise, dark)
         self._record = training_record(stacks, dark, noise, self.calibration, self.device)
+        self._record |= {"train_on": train_on, "context": settings.context}
         stacks = [screened(stack, self.calibration.noise) for stack in stacks]
-        pixels = sum(stack.planes * math.prod(stack.plane_shape) for stack in stacks)
+        pixels = sum(stack.sampled_pixels for stack in stacks)
         self.settings = completed(settings, pixels, self.device.name)
         self._warnings = list(self.calibration.warnings)
         self.learners: dict[int, Learner] = {}
         for channel, model in enumerate(self.calibration.noise):
             if not isinstance(model, Noiseless):
-                parts = excerpts(stacks, channel, _BUDGET // stacks[0].channels)
+                independent = self.calibration.evidence[channel].independent
+                context = context_of(stacks, channel, model, independent, settings.context)
+                run, along = (
+                    (_RUN * len(context.weights), context.axis) if context.axis else (1, None)
+                )
+                parts = excerpts(stacks, channel, _BUDGET // stacks[0].channels, run, along)
                 measured = [part for part in parts if np.isfinite(part.planes).any()]
-                recipe = recipe_for(self.settings, model)
+                recipe = replace(recipe_for(self.settings, model), context=context)
                 for notice in snap_notice(settings.alpha or recipe.alpha, recipe.alpha):
                     self._warnings.append(in_channel(notice, channel, stacks[0].channels))
                 self.learners[channel] = Learner(measured, model, recipe, self.device)
@@ -73,6 +86,11 @@ class Training:
             self._warnings.append(
                 f"With only {pixels} pixels there is little to learn from, so expect little more "
                 "than a blur; train on more images if you have them."
+            )
+        if settings.context and not all(each.source.context for each in self.learners.values()):
+            self._warnings.append(
+                "Context was left out, as it needs an axis named T or Z whose planes have noise of "
+                "their own; check the axes."
             )
         if self.device.note and settings.device:
             self._warnings.append(f"Trained on the {self.device.description}.")
@@ -104,16 +122,14 @@ class Training:
         done = min((each.steps_done for each in self.learners.values()), default=None)
         if done not in (None, self.settings.steps):
             warnings.append(f"Training was stopped at step {done} of {self.settings.steps}.")
-        channels = tuple(
-            each and balanced(each, self.learners[channel].source.excerpts, self.device)
-            for channel, each in enumerate(map(self._trained, range(len(self.calibration.noise))))
-        )
+        channels = tuple(map(self._finished, range(len(self.calibration.noise))))
         alphas = {each.alpha for each in channels if each}
         losses = {each.loss for each in channels if each}
         settings = replace(
             self.settings,
             alpha=alphas.pop() if len(alphas) == 1 else None,
             loss=losses.pop() if len(losses) == 1 else None,
+            context=max((each.network.context for each in channels if each), default=0),
         )
         record = self._record | {"stopped_at": done if done != self.settings.steps else None}
         model = Model(channels, self._axes, settings, tuple(warnings), record)
@@ -132,7 +148,17 @@ class Training:
             return None
         alpha, loss = each.recipe.alpha, each.recipe.loss
         scalings, share = (each.scaling, each.scaling), each.source.held_out.share
-        return TrainedChannel(each.noise, alpha, loss, *scalings, each.best, each.best_step, share)
+        along = each.recipe.context.axis
+        return TrainedChannel(
+            each.noise, alpha, loss, *scalings, each.best, each.best_step, share, along
+        )
+
+    def _finished(self, channel: int) -> TrainedChannel | None:
+        if (trained := self._trained(channel)) is None:
+            return None
+        learner = self.learners[channel]
+        trained = replace(trained, cost_alone=learner.cost_alone()) if trained.along else trained
+        return balanced(trained, learner.source.excerpts, self.device)
 
 
 def train(

@@ -16,6 +16,7 @@ from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.stacks.gaps import bridged, too_wide
 from gr2r.stacks.patches import Patches
+from gr2r.stacks.rings import recorrupted_rings
 
 _THREADS = 4
 # A patch with fewer gaps than this share teaches too little about them to be worth a second pass.
@@ -27,6 +28,7 @@ class Batch:
     """Tensors of patches × 1 × rows × columns."""
 
     y1: Tensor
+    """With context, its rings follow on axis 1."""
     y2: Tensor
     trained: Tensor
     """Each pixel's weight in the loss: 0, or false, if it is missing or held out."""
@@ -54,13 +56,18 @@ def recorrupted(
     order = np.argsort(-shares, kind="stable")
     gappy = min(int((shares > _GAPPY).sum()), -(-len(shares) // 4))
     y1, y2 = (patches.moved(half)[order] for half in _split(patches, noise, alpha, rng))
-    again = np.where(gaps[order[:gappy]], np.nan, turned(torch.from_numpy(y1[:gappy])).numpy())
+    normal = rng.standard_normal(patches.rings[:, ::2].shape)
+    rings = recorrupted_rings(patches.moved(patches.rings)[order], noise, alpha, normal)
+    lost = gaps[order[:gappy]]
+    again, around = (turned(torch.from_numpy(each[:gappy])).numpy() for each in (y1, rings))
     return Batch(
-        scaling.inward(bridged(y1, scaling.centre)),
+        scaling.with_rings(bridged(y1, scaling.centre), rings),
         scaling.inward(np.where(missing[order], scaling.centre, y2)),
         torch.from_numpy(patches.moved(patches.trained)[order])[:, None],
         torch.from_numpy(patches.moved(patches.scored)[order])[:, None],
-        scaling.inward(bridged(again, scaling.centre)),
+        scaling.with_rings(
+            bridged(np.where(lost, np.nan, again), scaling.centre), around * ~lost[:, None]
+        ),
     )
 
 

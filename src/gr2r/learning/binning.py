@@ -4,17 +4,15 @@ Split with α = 3/4 and then binned 2×2, y1 is exactly as noisy as the image an
 its variance. With few photons it is the target's noise that holds training back.
 """
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 import torch
-from torch import Tensor
 from torch.nn.functional import avg_pool2d
 
 from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.losses import Scaling
-from gr2r.learning.network import blur
+from gr2r.learning.scales import details, powers
 from gr2r.noise import NoiseModel
 from gr2r.stacks.patches import PatchSource
 
@@ -31,13 +29,16 @@ _ALIKE = 1.7
 def binned_share(source: PatchSource, noise: NoiseModel, scaling: Scaling, seed: int) -> float:
     """The share of each batch to bin: none unless the finest visible detail scales alike."""
     sensor = noise.sensor
-    if not source.holds(2) or sensor.kernels is not None or sensor.rows or sensor.columns:
+    shared = sensor.kernels is not None or sensor.rows or sensor.columns
+    if shared or source.context or not source.holds(2):
         return 0.0
     rng = np.random.default_rng([seed, 2])
     trial = recorrupted(
         source.draw(_TRIAL_PATCHES, rng, 2), noise, noise.snapped(0.5), scaling, rng
     )
-    for (signal, variance), (coarser, _) in pairwise(_detail_by_scale(trial.y1, trial.y2)):
+    for (signal, variance), (coarser, _) in pairwise(
+        map(powers, details(trial.y1), details(trial.y2))
+    ):
         if signal > _VISIBLE * variance:
             return _SHARE if coarser < _ALIKE * signal else 0.0
     return _SHARE
@@ -56,11 +57,3 @@ def binned(
 def mixed(full: Batch, half: Batch) -> Batch:
     parts = vars(full) | {"trained": _FULL_SIZE * full.trained}
     return Batch(*(torch.cat([ours, getattr(half, name)]) for name, ours in parts.items()))
-
-
-def _detail_by_scale(y1: Tensor, y2: Tensor) -> Iterator[tuple[float, float]]:
-    """The power of the specimen and of the noise, at full size and after each binning."""
-    while min(y1.shape[-2:]) >= 8:
-        first, second = y1 - blur(y1), y2 - blur(y2)
-        yield float((first * second).mean()), float((first - second).square().mean()) / 4
-        y1, y2 = avg_pool2d(y1, 2), avg_pool2d(y2, 2)

@@ -47,12 +47,17 @@ class Learner:
         self.at_once = recipe.batch
         self.scaling = _scaling([each.planes for each in excerpts], noise)
         rng = np.random.default_rng([recipe.seed, 0])
-        self.source = PatchSource(excerpts, noise, recipe.patch)
+        context = len(recipe.context.weights)
+        self.source = PatchSource(excerpts, noise, recipe.patch, context)
         patches = self.source.draw(_CHECK_PATCHES, rng)
         self._checked = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
         # y1 − y2 is noise alone, with variance V/(α(1−α)); that of y1 is α times this.
-        variance = float((self._checked.y1 - self._checked.y2).square().mean()) * recipe.alpha
-        self.best = Network(recipe.widths).initialise(recipe.seed).requires_grad_(False)
+        variance = (
+            float((self._checked.y1[:, :1] - self._checked.y2).square().mean()) * recipe.alpha
+        )
+        self.best = Network(recipe.widths, context).initialise(recipe.seed).requires_grad_(False)
+        if self.best.fusion:
+            self.best.fusion.adapt(recipe.context.weights, noise, self.scaling, recipe.alpha)
         self.best.adapt(self._checked.y1, variance)
         self.network = device.place(self.best).requires_grad_(True)
         self._muon = Muon(self.network.inner_kernels())
@@ -81,7 +86,7 @@ class Learner:
         total: Tensor = (self.pixel_loss(f, batch.y2) * batch.trained).sum()
         if gappy:
             total = total + losses.equivariance(again, f[:gappy], batch.trained[:gappy]).sum()
-        return total / batch.y1.numel()
+        return total / batch.y2.numel()
 
     def pixel_loss(self, f: Tensor, y2: Tensor) -> Tensor:
         if self.recipe.loss == "nll":
@@ -126,6 +131,12 @@ class Learner:
         if excess.mean() < 0:
             self._lowest = scores
         return Check(*(scores - self._first).mean(0).tolist())
+
+    def cost_alone(self) -> float:
+        """How far, RMS and in grey levels, the best network's output moves without its context."""
+        y1 = self._checked.y1[:32]
+        alone = torch.cat([y1[:, :1], 0 * y1[:, 1:]], 1)
+        return float((self.best(alone) - self.best(y1)).square().mean().sqrt()) * self.scaling.unit
 
     def close(self) -> None:
         self._batches.close()

@@ -25,6 +25,12 @@ class Scaling:
         """Planes as the network takes them. Scaled in float64, so offsets cost nothing."""
         return torch.from_numpy(((y - self.centre) / self.unit).astype(np.float32))[:, None]
 
+    def with_rings(self, y1: Floats, rings: Floats) -> Tensor:
+        """The same, followed by the means and the counts of the planes' rings, if they have any."""
+        means, counts = np.split(rings, 2, 1)
+        planes = self.inward(y1), self.inward(means)[:, 0], torch.from_numpy(counts).float()
+        return torch.cat(planes, 1) if rings.shape[1] else planes[0]
+
     def outward(self, f: Tensor) -> Floats:
         return f[:, 0].cpu().numpy().astype(np.float64) * self.unit + self.centre
 

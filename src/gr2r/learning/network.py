@@ -7,6 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from gr2r.learning.fusion import REACH, Fusion
+from gr2r.learning.scales import blur
+
 # The share of white noise's variance that the blur takes out as detail.
 _DETAIL_NOISE = 41 / 64
 
@@ -23,12 +26,14 @@ class Network(nn.Module):
     kept: Tensor
     """The share of the detail lost in the blur that goes straight to the output."""
 
-    def __init__(self, widths: Sequence[int]) -> None:
+    def __init__(self, widths: Sequence[int], context: int = 0) -> None:
         super().__init__()
-        self.widths = tuple(widths)
+        self.widths, self.context = tuple(widths), context
+        self.fusion = Fusion(context) if context else None
+        inputs = 8 + (self.fusion.features if self.fusion else 0)
         self.register_buffer("contrast", torch.ones(()))
         self.register_buffer("kept", torch.zeros(()))
-        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((8, *widths)))
+        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((inputs, *widths)))
         self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))
         self.decoders = nn.ModuleList(_Stage(a, a) for a in widths[:-1])
         self.head = nn.Conv2d(widths[0], 4, 3, padding=1)
@@ -36,12 +41,12 @@ class Network(nn.Module):
     @property
     def stride(self) -> int:
         """Shifting the input by a multiple of this shifts the output by the same."""
-        return int(2 ** len(self.widths))
+        return max(int(2 ** len(self.widths)), 4 if self.context else 2)
 
     @property
     def reach(self) -> int:
         """No pixel further away than this affects an output pixel."""
-        return 1 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2)
+        return 1 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2) + (REACH if self.context else 0)
 
     def inner_kernels(self) -> list[nn.Parameter]:
         """The weights of every convolution but the last."""
@@ -66,6 +71,8 @@ class Network(nn.Module):
 
         Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
         """
+        y1, changes = self._fused(y1)
+        variance *= 1 if changes is None else float(changes[:, 0].mean())
         blurred = blur(y1)
         detail = y1 - blurred
         # A hot pixel should not set a scale.
@@ -79,15 +86,13 @@ class Network(nn.Module):
         return self
 
     def forward(self, y1: Tensor) -> Tensor:
-        """Denoise patches × 1 × rows × columns."""
+        """Denoise patches × 1 × rows × columns; with context, their rings follow on axis 1."""
         rows, columns = y1.shape[-2:]
-        if rows % self.stride or columns % self.stride:
-            y1 = functional.pad(
-                y1, (0, -columns % self.stride, 0, -rows % self.stride), "replicate"
-            )
+        y1, changes = self._fused(y1)
         blurred = blur(y1)
         detail = y1 - blurred
         x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
+        x = x if changes is None else torch.cat([x, changes], 1)
         skips = []
         for level, encoder in enumerate(self.encoders):
             x = encoder(functional.avg_pool2d(x, 2) if level else x)
@@ -99,6 +104,13 @@ class Network(nn.Module):
         correction = functional.pixel_shuffle(self.head(x), 2).float()
         f: Tensor = blurred + self.kept * detail + correction
         return f[..., :rows, :columns]
+
+    def _fused(self, y1: Tensor) -> tuple[Tensor, Tensor | None]:
+        """One plane, padded to the stride, and how its neighbours differ from it."""
+        rows, columns = (-length % self.stride for length in y1.shape[-2:])
+        if rows or columns:
+            y1 = functional.pad(y1, (0, columns, 0, rows), "replicate")
+        return self.fusion(y1) if self.fusion else (y1, None)
 
 
 class _Stage(nn.Module):
@@ -113,10 +125,3 @@ class _Stage(nn.Module):
         x = self.first(x)
         gate = torch.sigmoid(self.second(functional.silu(x)))
         return torch.mul(x, 2 * gate)
-
-
-def blur(image: Tensor) -> Tensor:
-    """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
-    x = functional.pad(image, (1, 1, 1, 1), "replicate")
-    x = (x[..., :-2, :] + x[..., 2:, :]).add_(x[..., 1:-1, :], alpha=2)
-    return (x[..., :-2] + x[..., 2:]).add_(x[..., 1:-1], alpha=2) / 16

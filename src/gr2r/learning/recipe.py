@@ -1,7 +1,8 @@
 """What "choose for me" means: settings from the effort, the data and the device."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from gr2r.learning.context import Context
 from gr2r.noise import Gamma, NoiseModel
 from gr2r.settings import Settings
 
@@ -23,6 +24,7 @@ class Recipe:
     widths: tuple[int, ...]
     patch: int = 64
     learning_rate: float = 1e-3
+    context: Context = field(default_factory=Context)
 
     def alpha_at(self, step: int, binning: bool) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
@@ -42,7 +44,6 @@ def completed(settings: Settings, pixels: int, device: str) -> Settings:
         effort=effort,
         steps=settings.steps or round(steps * scale),
         samples=settings.samples or samples,
-        context=0,
         seed=settings.seed or 0,
         device=device,
     )

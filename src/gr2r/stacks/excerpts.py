@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.regions import Region, shape_of
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import grown, window_around
+from gr2r.stacks.tiles import grown
 
-_LARGEST_SIDE = 1024
+# Windows are smaller if only some are read, so that they come from more places.
+_SIDE_OF_ALL, _SIDES_OF_SOME = 1024, (128, 512)
+_FEWEST_PLACES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,33 +24,58 @@ class Excerpt:
     """The row and column of the detector at which they begin."""
 
 
-def excerpts(stacks: list[Stack], channel: int, budget: float, run: int = 1) -> Iterator[Excerpt]:
+def excerpts(
+    stacks: list[Stack], channel: int, budget: float, run: int = 1, along: str | None = None
+) -> Iterator[Excerpt]:
     """Yield about `budget` pixels, or all of them if there are fewer.
 
-    Each excerpt is a window through up to `run` consecutive planes.
-    They are spread over all stacks and planes, and are the same on every call.
+    Each excerpt is a window through up to `run` consecutive planes, by default along T if there is
+    one. They are spread over all stacks and planes, and are the same however those are chunked.
     """
-    sizes = [stack.planes * math.prod(stack.plane_shape) for stack in stacks]
-    share = min(1.0, budget / sum(sizes))
-    rng = np.random.default_rng(0)
-    owed = 0.5
+    total = sum(stack.sampled_pixels for stack in stacks)
+    share, rng, owed = min(1.0, budget / total), np.random.default_rng(0), 0.5
+    side = float(np.clip(math.sqrt(budget / _FEWEST_PLACES / run), *_SIDES_OF_SOME))
     for stack in stacks:
-        # Equal windows that cover the plane, so that there are no slivers.
-        rows, columns = (math.ceil(length / _LARGEST_SIDE) for length in stack.plane_shape)
-        size = math.ceil(stack.plane_shape[0] / rows), math.ceil(stack.plane_shape[1] / columns)
-        length = min(run, stack.series_length)
-        runs = stack.series_length // length
-        available = stack.planes // stack.series_length * runs * rows * columns
+        axis = stack.series_axis if along is None else stack.axis_of(along)
+        sides = _sides(stack, axis, run, budget, _SIDE_OF_ALL if share == 1 else side)
+        counts = [-(-n // side) for n, side in zip(shape_of(stack.sampled), sides, strict=True)]
+        if "C" in stack.axes:
+            counts[stack.axes.index("C")] = 1
+        # In one order, however the array is transposed.
+        order = stack.axis_order
+        available = math.prod(counts)
         # The fraction carries over, so that a long list of small stacks also keeps to the budget.
         count, owed = divmod(owed + share * available, 1)
+        count = max(count, len(stacks) == 1)
         edges = np.linspace(0, available, int(count) + 1).round().astype(np.int64)
         for pick in rng.integers(edges[:-1], edges[1:]):
-            series, start, row, column = np.unravel_index(
-                pick, (stack.planes // stack.series_length, runs, rows, columns)
-            )
-            centre = int(row) * size[0] + size[0] // 2, int(column) * size[1] + size[1] // 2
-            window = window_around(centre, size, stack.plane_shape)
-            window = grown(window, 0, 2, stack.plane_shape)  # a sensor's 2×2 cells stay whole
-            first = int(series) * stack.series_length + int(start) * length
-            planes = [stack.read(channel, first + i, window) for i in range(length)]
-            yield Excerpt(np.stack(planes), (window[0].start, window[1].start))
+            at = dict(zip(order, np.unravel_index(pick, [counts[i] for i in order]), strict=True))
+            region = [
+                slice(start := span.start + int(at[i]) * side, min(start + side, span.stop))
+                for i, (span, side) in enumerate(zip(stack.sampled, sides, strict=True))
+            ]
+            yield from _cut(stack, channel, tuple(region), 1 if axis is None else run)
+
+
+def _sides(stack: Stack, axis: int | None, run: int, budget: float, largest: float) -> list[int]:
+    """The box that is read at once: several runs, since a chunk often holds many planes."""
+    lengths = shape_of(stack.sampled)
+    # Equal windows that cover the plane, so that there are no slivers.
+    sides = [
+        math.ceil(length / math.ceil(length / largest)) if letter in "YX" else 1
+        for letter, length in zip(stack.axes, lengths, strict=True)
+    ]
+    if axis is not None:
+        sides[axis] = run * max(int(budget / _FEWEST_PLACES / math.prod(sides) / run), 1)
+    return sides
+
+
+def _cut(stack: Stack, channel: int, region: Region, run: int) -> Iterator[Excerpt]:
+    # A sensor's 2×2 cells stay whole.
+    window = grown(stack.window_of(region), 0, 2, stack.plane_shape)
+    named = {"C": slice(channel, channel + 1), "Y": window[0], "X": window[1]}
+    region = tuple(named.get(letter, span) for letter, span in zip(stack.axes, region, strict=True))
+    loaded, planes = stack.loaded(region), stack.planes_in(region)
+    for first in range(0, len(planes), run):
+        pixels = [loaded.read(channel, plane, window) for plane in planes[first : first + run]]
+        yield Excerpt(np.stack(pixels), (window[0].start, window[1].start))

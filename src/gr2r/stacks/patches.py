@@ -10,12 +10,15 @@ from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.held_out import HeldOut
+from gr2r.stacks.rings import ring_means, rings_of
 from gr2r.stacks.stack import Flags
 from gr2r.stacks.tiles import extent, shifted, whole, window_around
 
 _CELL = 32
 # This share of the patches falls anywhere, so that background is learnt too.
 _UNIFORM_SHARE = 0.5
+# This share comes without its neighbours, so that the network also serves for single planes.
+_ALONE_SHARE = 0.08
 _Value = TypeVar("_Value", bound=np.generic)
 
 
@@ -25,6 +28,8 @@ class Patches:
 
     y: Floats
     """NaN where nothing was measured."""
+    rings: Floats
+    """Of the neighbouring planes; see `ring_means`."""
     trained: Flags
     scored: Flags
     """Pixels that never enter the training loss."""
@@ -36,17 +41,26 @@ class Patches:
         """`values` with each patch under its own random flip or quarter turn."""
         result = values.copy()
         for patch, (up, along, turn), into in zip(values, self.moves, result, strict=True):
-            flipped = patch[::up, ::along]
-            into[:] = flipped.T if turn < 0 and patch.shape[0] == patch.shape[1] else flipped
+            flipped = patch[..., ::up, ::along]
+            into[:] = (
+                flipped.swapaxes(-2, -1)
+                if turn < 0 and patch.shape[-2] == patch.shape[-1]
+                else flipped
+            )
         return result
 
 
 class PatchSource:
-    """Cuts patches out of single-plane excerpts of any sizes."""
+    """Cuts patches out of excerpts of any sizes, with `context` planes on each side."""
 
-    def __init__(self, excerpts: list[Excerpt], noise: NoiseModel, side: int) -> None:
-        self.excerpts = excerpts
-        planes = [each.planes[0] for each in excerpts]
+    def __init__(
+        self, excerpts: list[Excerpt], noise: NoiseModel, side: int, context: int = 0
+    ) -> None:
+        self.excerpts, self.context = excerpts, context
+        self._places = [
+            (i, at) for i, each in enumerate(excerpts) for at in range(len(each.planes))
+        ]
+        planes = [plane for each in excerpts for plane in each.planes]
         self._largest = [max(plane.shape[axis] for plane in planes) for axis in (0, 1)]
         self.shape = min(side, self._largest[0]), min(side, self._largest[1])
         pixels = sum(plane.size for plane in planes)
@@ -64,14 +78,21 @@ class PatchSource:
     def draw(self, count: int, rng: np.random.Generator, times: int = 1) -> Patches:
         shape = times * self.shape[0], times * self.shape[1]
         y = np.full((count, *shape), np.nan)
+        rings = np.zeros((count, 2 * len(rings_of(self.context)), *shape))
         trained, scored, origins = np.zeros(y.shape, bool), np.zeros(y.shape, bool), []
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
-            excerpt = self.excerpts[index]
+            which, at = self._places[index]
+            excerpt = self.excerpts[which]
             row, column = rng.integers(_CELL, size=2) + np.array([top, left])
             window = window_around((row, column), shape, excerpt.planes.shape[1:])
             place, part = shifted(window, excerpt.origin), (i, *whole(extent(window)))
-            y[part] = excerpt.planes[0][window]
+            y[part] = excerpt.planes[at][window]
+            if self.context and rng.random() > _ALONE_SHARE:
+                first = max(at - self.context, 0)
+                near = excerpt.planes[first : at + self.context + 1, *window]
+                planes = dict(enumerate(near, first - at))
+                rings[i][:, *part[1:]] = ring_means(planes, self.context, extent(window))
             trained[part], scored[part] = (
                 ~self.held_out.untrained(place),
                 self.held_out.scored(place),
@@ -79,7 +100,7 @@ class PatchSource:
             origins.append((place[0].start, place[1].start))
         measured = np.isfinite(y)
         moves = 2 * rng.integers(2, size=(count, 3)) - 1
-        return Patches(y, trained & measured, scored & measured, origins, moves)
+        return Patches(y, rings, trained & measured, scored & measured, origins, moves)
 
 
 def _cells(plane: Floats, index: int) -> Floats:

@@ -22,6 +22,7 @@ class ScreenedStack(Stack):
     """Reads defects and padding as missing, takes off each pixel's offset, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
+    margin = DEFECT_REACH
 
     def read(self, channel: int, plane: int, window: Window) -> Floats:
         noise, around = self.noise[channel], grown(window, DEFECT_REACH, 1, self.plane_shape)
@@ -48,7 +49,9 @@ class ScreenedStack(Stack):
 def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:
     for each in noise:
         each.sensor.check_fits(stack.plane_shape)
-    return ScreenedStack(stack.data, stack.axes, stack.mask, stack.screen, noise)
+    return ScreenedStack(
+        stack.data, stack.axes, stack.mask, stack.screen, noise, confined=stack.confined
+    )
 
 
 def _lost_tail(clipped: Flags, chance: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """Any array, seen as channels of planes."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import psutil
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.axes import resolve_axes
+from gr2r.stacks.regions import Region, everything, shape_of, widened
+from gr2r.stacks.slab import Slab, fetched
 
 # NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
 Image: TypeAlias = Any
@@ -31,6 +34,10 @@ class Stack:
     name: str = field(default="", kw_only=True)
     """Its file or layer, for the record."""
     mask_name: str = field(default="", kw_only=True)
+    confined: Region | None = field(default=None, kw_only=True)
+    """The only part to calibrate and train on."""
+    margin: ClassVar[int] = 0
+    """How far beyond a window `read` looks."""
 
     @classmethod
     def of(cls, image: Image, axes: str | None = None, mask: Image | None = None) -> "Stack":
@@ -58,10 +65,22 @@ class Stack:
         return math.prod(self.shape[axis] for axis in self._plane_axes)
 
     @property
-    def series_length(self) -> int:
-        """How many consecutive planes follow each other along one axis (T, if there is one)."""
-        lengths = [self.shape[axis] for axis in self._plane_axes if self.shape[axis] > 1]
-        return lengths[-1] if lengths else 1
+    def sampled(self) -> Region:
+        return self.confined or everything(self.shape)
+
+    @property
+    def sampled_pixels(self) -> int:
+        """In each channel."""
+        return math.prod(shape_of(self.sampled)) // self.channels
+
+    @property
+    def series_axis(self) -> int | None:
+        """The axis along which consecutive planes follow each other: T, if there is one."""
+        return next((axis for axis in self._plane_axes[::-1] if self.shape[axis] > 1), None)
+
+    @property
+    def axis_order(self) -> list[int]:
+        return [i for letter in "CSZTYX" for i, axis in enumerate(self.axes) if axis == letter]
 
     @property
     def _plane_axes(self) -> list[int]:
@@ -75,8 +94,26 @@ class Stack:
             plane = plane * self.shape[axis] + point[axis]
         return plane
 
+    def planes_in(self, region: Region) -> list[int]:
+        spans = (
+            range(span.start, span.stop) if axis in self._plane_axes else [0]
+            for axis, span in enumerate(region)
+        )
+        return sorted(map(self.plane_at, product(*spans)))
+
+    def window_of(self, region: Region) -> Window:
+        return region[self.axes.index("Y")], region[self.axes.index("X")]
+
+    def axis_of(self, letter: str) -> int | None:
+        return self.axes.index(letter) if letter and letter in self.axes else None
+
+    def loaded(self, region: Region) -> Self:
+        """A stack that can read only `region`, but does so from memory."""
+        margins = [self.margin * (letter in "YX") for letter in self.axes]
+        return replace(self, data=Slab.read(self.data, widened(region, margins, self.shape)))
+
     def length(self, letter: str) -> int:
-        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+        return 1 if (axis := self.axis_of(letter)) is None else self.shape[axis]
 
     def along(self, letter: str, plane: int) -> tuple[int, int]:
         """Where `plane` lies along T or Z, and how many planes on its next neighbour is."""
@@ -86,10 +123,7 @@ class Stack:
     def read(self, channel: int, plane: int, window: Window) -> Floats:
         """A copy of part of a plane, as rows by columns, with NaN where nothing was measured."""
         index = self._index(channel, plane, window)
-        part = self.data[index]
-        if isinstance(part, np.ma.MaskedArray):
-            part = np.ma.filled(part.astype(np.float64), np.nan)
-        pixels = np.asarray(part).astype(np.float64)
+        pixels = fetched(self.data[index]).astype(np.float64)
         pixels[np.isinf(pixels)] = np.nan
         if self.mask is not None:
             pixels = np.where(_broadcast_part(self.mask, index), pixels, np.nan)
@@ -133,6 +167,10 @@ def as_array(image: Image) -> Image:
         raise InputError(
             f"The image is empty (shape {tuple(image.shape)}); check how it was cropped.", "image"
         )
+    if math.prod(image.shape) > 2**50:
+        raise InputError(
+            f"The image claims an absurd shape, {tuple(image.shape)}; check its header.", "image"
+        )
     return image
 
 
@@ -162,7 +200,7 @@ def _broadcast_part(mask: Image, index: tuple[int | slice, ...]) -> Flags:
         at if length > 1 else slice(None) if isinstance(at, slice) else 0
         for at, length in zip(index[lacking:], mask.shape, strict=True)
     )
-    return np.asarray(mask[own], dtype=bool)
+    return fetched(mask[own]).astype(bool)
 
 
 def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
@@ -171,7 +209,7 @@ def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
     if needed > free:
         raise InputError(
             f"The result needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
-            "work on one part of the stack at a time.",
+            "use predict_lazy, or gr2r apply, which writes to disk as it goes.",
             "image",
         )
 

@@ -1,8 +1,8 @@
 """Windows of a plane."""
 
 from collections.abc import Iterator
-from itertools import product
 
+from gr2r.stacks.regions import blocks, inside
 from gr2r.stacks.stack import Window
 
 
@@ -16,11 +16,7 @@ def extent(window: Window) -> tuple[int, int]:
 
 def tiles(window: Window, side: int) -> Iterator[Window]:
     """Cut `window` into squares of `side` pixels; the last of a row or column may be smaller."""
-    rows, columns = (
-        [slice(start, min(start + side, span.stop)) for start in range(span.start, span.stop, side)]
-        for span in window
-    )
-    return product(rows, columns)
+    return ((rows, columns) for rows, columns in blocks(window, (side, side)))
 
 
 def grown(window: Window, margin: int, grid: int, shape: tuple[int, int]) -> Window:
@@ -37,10 +33,7 @@ def grown(window: Window, margin: int, grid: int, shape: tuple[int, int]) -> Win
 
 def within(inner: Window, outer: Window) -> Window:
     """Where `inner` lies in an array that holds `outer`."""
-    rows, columns = (
-        slice(span.start - around.start, span.stop - around.start)
-        for span, around in zip(inner, outer, strict=True)
-    )
+    rows, columns = inside(inner, outer)
     return rows, columns
 
 

@@ -1,0 +1,25 @@
+"""An image's detail, scale by scale."""
+
+from collections.abc import Iterator
+
+from torch import Tensor
+from torch.nn import functional
+
+
+def blur(image: Tensor) -> Tensor:
+    """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
+    x = functional.pad(image, (1, 1, 1, 1), "replicate")
+    x = (x[..., :-2, :] + x[..., 2:, :]).add_(x[..., 1:-1, :], alpha=2)
+    return (x[..., :-2] + x[..., 2:]).add_(x[..., 1:-1], alpha=2) / 16
+
+
+def details(image: Tensor) -> Iterator[Tensor]:
+    """What the blur takes out, at full size and after each 2×2 binning."""
+    while min(image.shape[-2:]) >= 8:
+        yield image - blur(image)
+        image = functional.avg_pool2d(image, 2)
+
+
+def powers(first: Tensor, second: Tensor) -> tuple[float, float]:
+    """Those of the specimen and of the image's noise, from the halves of an even split."""
+    return float((first * second).mean()), float((first - second).square().mean()) / 4
