@@ -9,6 +9,12 @@ contributions:
     - id: napari-gr2r.calibrate
       title: Measure a detector's noise
       python_name: gr2r.napari.calibrate_dock:CalibrateDock
+    - id: napari-gr2r.apply
+      title: Denoise layers or a folder with a saved model
+      python_name: gr2r.napari.apply_dock:ApplyDock
+    - id: napari-gr2r.read
+      title: Open TIFF or OME-Zarr with its axes and scale
+      python_name: gr2r.napari.reader:reader_for
     - id: napari-gr2r.simulate
       title: Add known noise to a clean layer
       python_name: gr2r.napari.simulate_dock:SimulateDock
@@ -23,8 +29,14 @@ contributions:
       display_name: Denoise
     - command: napari-gr2r.calibrate
       display_name: Calibrate
+    - command: napari-gr2r.apply
+      display_name: Apply
     - command: napari-gr2r.simulate
       display_name: Simulate
+  readers:
+    - command: napari-gr2r.read
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr"]
+      accepts_directories: true
   sample_data:
     - command: napari-gr2r.sample_time_lapse
       key: time_lapse

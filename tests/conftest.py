@@ -24,6 +24,25 @@ def real_data():
     return Path(root)
 
 
+@pytest.fixture(
+    params=[
+        ("counts/fkbp_50x256x256", "TYX", 0.361),
+        ("counts/two_channels", "SYXC", None),
+        ("counts/bleached", "SYX", None),
+        ("formats/float_background_subtracted", "YX", None),
+        ("formats/imagej_calibrated", "YX", 0.2297),
+        ("formats/imagej_cyx_hot_pixel", "CYX", None),
+        ("formats/imagej_zcyx_big_endian", "ZCYX", 0.5119),
+        ("formats/imagej_tcyx_tiny", "TCYX", None),
+        ("formats/rgb", "YXC", None),
+    ],
+    ids=lambda case: case[0],
+)
+def real_file(request, real_data):
+    """Its path, its axes and its pixel size in µm."""
+    return real_data / f"{request.param[0]}.tif", *request.param[1:]
+
+
 @pytest.fixture(scope="session")
 def truth():
     """4 × 128 × 128 cells at 4 photons a pixel."""
@@ -41,4 +60,26 @@ def counts(truth):
 
 @pytest.fixture(scope="session")
 def denoiser(counts):
-    return gr2r.train(counts, "TYX", settings=gr2r.Settings(steps=150, samples=2, device="cpu"))
+    settings = gr2r.Settings(steps=150, samples=2, context=0, device="cpu")
+    return gr2r.train(counts, "TYX", settings=settings)
+
+
+@pytest.fixture(scope="session")
+def film():
+    """The truth and the counts of 12 × 96 × 96 cells at 2 photons a pixel."""
+    clean = 2 * crawling_cells(12, 96)
+    noisy = np.random.default_rng(2).poisson(clean).astype(np.uint16)
+    noisy.setflags(write=False)
+    return clean, noisy
+
+
+@pytest.fixture(scope="session")
+def with_context(film):
+    return gr2r.train(film[1], "TYX", settings=gr2r.Settings(steps=300, samples=2, device="cpu"))
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """So that a small stack has many."""
+    monkeypatch.setattr("gr2r.denoiser.blocks._SIDE", 64)
+    monkeypatch.setattr("gr2r.denoiser.blocks._PIXELS", 4 * 64 * 64)

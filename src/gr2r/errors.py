@@ -13,6 +13,10 @@ class InputError(ValueError):
         self.field = field
 
 
+# What the user can mend, and so gets as a sentence and not as a traceback.
+FAULTS = (InputError, OSError, MemoryError, FloatingPointError)
+
+
 class NoiseWarning(UserWarning):
     """The result is doubtful, most often because the noise is not as assumed."""
 

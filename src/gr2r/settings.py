@@ -8,6 +8,7 @@ from gr2r.errors import InputError
 
 LOSSES = ("mse", "nll")
 EFFORTS = ("quick", "standard", "best")
+FORMATS = ("tif", "ome.tif", "ome.zarr")
 MOST_CONTEXT = 32
 
 

@@ -5,15 +5,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gr2r
+from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.prediction import Prediction
-from gr2r.learning.devices import cpu
 from gr2r.learning.network import Network
 from gr2r.stacks.stack import Stack
 
 
 def in_tiles(denoiser, image, tile, samples=8):
-    prediction = Prediction(denoiser._model.channels, Stack.of(image), cpu(), samples, 0, tile=tile)
-    return prediction.run().mean
+    predictor = Predictor(denoiser._model.channels, samples, 0, "cpu", tile=tile)
+    return Prediction(predictor, Stack.of(image)).run().mean
 
 
 @settings(max_examples=8)
@@ -55,7 +55,7 @@ def test_a_plane_comes_out_the_same_alone_or_in_its_film(denoiser, counts):
 
 def test_a_lazy_array_is_read_in_bounded_parts(rng):
     class Refusing:
-        shape, dtype = (1200, 1300), np.dtype(np.uint8)
+        shape, dtype = (2400, 2500), np.dtype(np.uint8)
         pixels = rng.poisson(3, shape).astype(dtype)
 
         def __getitem__(self, index):

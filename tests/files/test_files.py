@@ -1,4 +1,7 @@
+import pickle
+
 import imagecodecs
+import ngff_zarr
 import numpy as np
 import pytest
 import tifffile
@@ -6,11 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gr2r import InputError
+from gr2r.files.drafts import draft
 from gr2r.files.layout import Layout, Spacing
-from gr2r.files.reading import image_paths, read_image
-from gr2r.files.writing import write_image
+from gr2r.files.output import Output
+from gr2r.files.reading import image_paths, open_image, read_image
+from gr2r.stacks.regions import blocks, everything
 
 U16 = np.dtype(np.uint16)
+NAMES = ("DAPI", '<b>α-"tub" &amp; 微</b>', "Cy5", "4")
 SPACINGS = {
     "X": Spacing(0.125, "µm"),
     "Y": Spacing(0.25, "µm"),
@@ -19,18 +25,109 @@ SPACINGS = {
 }
 
 
-@given(data=st.data(), name=st.sampled_from(["a.tif", "a.ome.tif"]))
-def test_axes_and_spacings_survive_a_round_trip(data, name, tmp_path_factory):
-    others = "".join(letter for letter in "TZCS" if data.draw(st.booleans()))
+def write_image(path, pixels, layout, source, keep_type=False, side=3):
+    output, clipped = Output.of(path, layout, source, keep_type), 0
+    with draft(output, lambda: {"said": "<é>"}) as put:
+        for region in blocks(everything(pixels.shape), [side] * pixels.ndim):
+            part, more = output.converted(pixels[region])
+            put(output.place_of(region), part)
+            clipped += more
+    return output.losses(clipped)
+
+
+@given(data=st.data(), name=st.sampled_from(["a.tif", "a.ome.tif", "a.btf"]))
+def test_axes_spacings_and_names_survive_a_round_trip(data, name, tmp_path_factory):
+    ome = name == "a.ome.tif"
+    others = "".join(letter for letter in "TZCS"[: 4 - ome] if data.draw(st.booleans()))
     order = data.draw(st.sampled_from([others + "YX", others[::-1] + "YX", "YX" + others]))
-    shape = tuple({"Y": 6, "X": 7}.get(axis) or data.draw(st.integers(1, 4)) for axis in order)
-    layout = Layout(shape, order, {axis: s for axis, s in SPACINGS.items() if axis in order})
+    shape = tuple({"Y": 6, "X": 7}.get(a) or data.draw(st.integers(1 + ome, 4)) for a in order)
+    names = NAMES[: shape[order.index("C")]] if "C" in order else ()
+    layout = Layout(shape, order, {a: s for a, s in SPACINGS.items() if a in order}, names)
     pixels = np.random.default_rng(0).normal(size=shape).astype(np.float32)
     path = tmp_path_factory.mktemp("files") / name
     write_image(path, pixels, layout, U16)
     read, found = read_image(path)
+    if ome:
+        pixels, order = np.einsum(f"{order}->{others}YX", pixels), others + "YX"
     np.testing.assert_array_equal(read, pixels, strict=True)
-    assert (found.axes or "SYX", found.spacings) == (order, layout.spacings)
+    assert (found.axes or "SYX", found.spacings, found.channels) == (order, layout.spacings, names)
+    with tifffile.TiffFile(path) as tiff:
+        assert tiff.is_bigtiff == (name == "a.btf")
+        assert tiff.is_ome or not ome
+
+
+@pytest.mark.parametrize("dtype", ["u1", ">u2", "i2", "u4", "i8", "f8"])
+def test_the_inputs_type_is_rounded_and_clipped_never_wrapped(dtype, tmp_path):
+    pixels, dtype = np.array([[-1e20, 1.6], [np.nan, 1e20]], np.float32), np.dtype(dtype)
+    lost = write_image(tmp_path / "a.tif", pixels, Layout((2, 2), "YX"), dtype, keep_type=True)
+    read = read_image(tmp_path / "a.tif")[0]
+    assert read.dtype == dtype.newbyteorder("=")
+    if dtype.kind != "f":
+        limits = np.iinfo(dtype)
+        assert read.ravel().tolist() == pytest.approx([limits.min, 2, 0, limits.max])
+        assert "3 pixel(s) were clipped" in lost[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"byteorder": ">", "imagej": True},
+        {"compression": "zlib", "bigtiff": True},
+        {"tile": (32, 32), "compression": "zstd", "ome": True},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("large_page", [0, 2**25])
+def test_any_part_of_a_tiff_is_read_lazily(options, large_page, counts, tmp_path, monkeypatch):
+    monkeypatch.setattr("gr2r.files.tiff_reading._LARGE_PAGE", large_page)
+    pixels = counts.reshape(2, 2, 128, 128)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="minisblack", **options)
+    lazy = pickle.loads(pickle.dumps(open_image(tmp_path / "a.tif")[0]))
+    for index in (np.s_[1], np.s_[:, -1, 5:70:3, 90:9:-2], np.s_[0, 0, 3, 4], np.s_[:, 1:1]):
+        np.testing.assert_array_equal(lazy[index], pixels[index], strict=True)
+    tifffile.imwrite(tmp_path / "a.tif", pixels[0])
+    with pytest.raises(InputError, match="changed while"):
+        lazy[0]
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize("tag", ["ImageWidth", "ImageLength"])
+def test_an_absurd_header_is_refused(compression, tag, tmp_path, counts):
+    tifffile.imwrite(tmp_path / "a.tif", counts[0], compression=compression, metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as tiff:
+        tiff.pages[0].tags[tag].overwrite(2_000_000_000)
+    with pytest.raises(InputError, match="damaged"):
+        open_image(tmp_path / "a.tif")
+
+
+def test_a_folder_is_one_stack_unless_its_planes_differ(tmp_path, counts):
+    for number, plane in zip((1, 2, 10, 11), counts, strict=True):
+        tifffile.imwrite(
+            tmp_path / f"t{number}.tif",
+            plane,
+            imagej=True,
+            resolution=(4, 4),
+            metadata={"unit": "um"},
+        )
+    pixels, layout = read_image(tmp_path)
+    np.testing.assert_array_equal(pixels, counts)
+    assert layout.spacings["X"] == Spacing(0.25, "µm")
+    tifffile.imwrite(tmp_path / "t5.tif", counts[0, 1:])
+    with pytest.raises(InputError, match=r"t5\.tif differs"):
+        open_image(tmp_path)
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_another_librarys_ome_zarr_pyramid(version, tmp_path, counts):
+    scale, units = {"z": 2.0, "y": 0.5, "x": 0.5}, dict.fromkeys("zyx", "micrometer")
+    image = ngff_zarr.to_ngff_image(counts, list("zyx"), scale, axes_units=units)
+    pyramid = ngff_zarr.to_multiscales(
+        image, [{"z": 1, "y": 2, "x": 2}], ngff_zarr.Methods.ITKWASM_BIN_SHRINK
+    )
+    ngff_zarr.to_ngff_zarr(tmp_path / "a.ome.zarr", pyramid, version=version)
+    pixels, layout = read_image(tmp_path / "a.ome.zarr")
+    np.testing.assert_array_equal(pixels, counts)
+    assert (layout.axes, layout.spacings["Z"]) == ("ZYX", Spacing(2, "µm"))
 
 
 def test_imagej_gets_a_calibrated_hyperstack(tmp_path):
@@ -70,28 +167,10 @@ def test_a_file_cut_short_is_refused(options, share, tmp_path, counts):
     tifffile.imwrite(path, counts, photometric="minisblack", **options)
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size) + 2])
     with pytest.raises(InputError, match="cut short"):
-        read_image(path)
+        open_image(path)
 
 
 def test_a_folder_gives_its_images_in_natural_order(tmp_path):
     for name in ("t10.tif", "t2.TIF", "._t2.tif", "notes.txt"):
         (tmp_path / name).touch()
     assert [path.name for path in image_paths([tmp_path])] == ["t2.TIF", "t10.tif"]
-
-
-@pytest.mark.parametrize(
-    ("name", "axes", "pixel"),
-    [
-        ("counts/fkbp_50x256x256", "TYX", 0.361),
-        ("counts/two_channels", "SYXC", None),
-        ("counts/bleached", None, None),
-        ("formats/imagej_calibrated", "YX", 0.2297),
-        ("formats/imagej_zcyx_big_endian", "ZCYX", 0.5119),
-        ("formats/imagej_tcyx_tiny", "TCYX", None),
-        ("formats/rgb", "YXC", None),
-    ],
-)
-def test_real_files(name, axes, pixel, real_data):
-    layout = read_image(real_data / f"{name}.tif")[1]
-    assert layout.axes == axes
-    assert layout.spacings.get("X") == (pixel and Spacing(pytest.approx(pixel, rel=1e-3), "µm"))

@@ -1,11 +1,16 @@
+import threading
+
 import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from napari.settings import get_settings
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 import gr2r
+from gr2r.denoiser.blocks import Predictor
+from gr2r.files.reading import open_image, read_image
 from gr2r.learning.learner import Learner
 
 PATIENCE = 180_000
@@ -275,3 +280,72 @@ def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, t
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "page"), ""))
     user.finish(panel.save)
     assert "layer cells" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_training_can_be_confined_to_the_view(user):
+    settings = user.dock.settings
+    settings.advanced.expand(animate=False)
+    user.viewer.scene.camera.zoom *= 4
+    user.wait(lambda: user.viewer.layers[0].corner_pixels[0, 1] > 0)
+    settings.in_view.click()
+    (_, top, left), (_, bottom, right) = user.viewer.layers[0].corner_pixels
+    assert settings.train_on.text() == f"Y={top}:{bottom + 1}, X={left}:{right + 1}"
+    assert "--train-on 'Y=" in user.finish().metadata["gr2r"]["record"]["command"]
+    settings.train_on.setText("T=7:9")
+    user.finish()
+    assert "T runs from 0 to 4" in settings.advanced_note.text()
+
+
+def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch, tmp_path):
+    monkeypatch.setattr("gr2r.napari.jobs.LARGE", 1000)
+    calls, block = [], Predictor.block
+
+    def spy(predictor, stack, region):
+        calls.append((threading.current_thread() is threading.main_thread(), region[0].start))
+        return block(predictor, stack, region)
+
+    monkeypatch.setattr(Predictor, "block", spy)
+    user.viewer.layers[0].scale, user.viewer.layers[0].units = (2, 0.5, 0.5), ("s", "um", "um")
+    result = user.finish()
+    assert isinstance(result.data, da.Array)
+    assert "262 kB as float32 and about" in user.dock.writing.note.text()
+    expected = user.dock.models.denoiser.predict(counts)
+    for frame in (3, 0, 3, 0):
+        user.viewer.dims.set_current_step(0, frame)
+        shown = pytest.approx(expected[frame, 40, 40], abs=1e-4)
+        user.wait(lambda: result.loaded and result.get_value((frame, 40, 40)) == shown)  # noqa: B023
+    assert not any(on_gui_thread for on_gui_thread, _ in calls)
+    assert len(calls) == len(set(calls)) < 4
+
+    answer = str(tmp_path / "out"), "OME-Zarr (*.zarr)"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
+    user.finish(user.dock.writing.button)
+    assert user.dock.verdict.text() == "Saved out.ome.zarr."
+    user.dock.report.residual.click()
+    user.wait(lambda: not user.dock.busy)
+    np.testing.assert_allclose(user.viewer.layers.pop().data, counts - expected, atol=1e-4)
+    user.viewer.layers.remove(result)
+    assert not get_settings().experimental.async_
+    (opened,) = user.viewer.open(tmp_path / "out.ome.zarr", plugin="napari-gr2r")
+    np.testing.assert_allclose(opened.data, expected, atol=1e-4)
+    assert (tuple(opened.scale), opened.units) == ((2, 0.5, 0.5), user.viewer.layers[0].units)
+
+
+def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
+    path, axes, pixel = real_file
+    user.viewer.layers.clear()
+    user.viewer.open(path, plugin="napari-gr2r")
+    axes = axes.replace("SYXC", "SCYX")
+    assert user.dock.source.axes.text() == axes
+    assert ("assumed" in user.dock.source.note.text()) == ("S" in axes)
+    user.dock.settings.steps.setValue(2)
+    user.dock.settings.samples.setValue(1)
+    monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 10_000)
+    result = user.finish()
+    assert result.name.endswith("denoised")
+    assert result.scale[-1] == pytest.approx(pixel or 1, rel=1e-3)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.tif"), ""))
+    user.finish(user.dock.writing.button)
+    written, layout = read_image(tmp_path / "a.tif")
+    np.testing.assert_array_equal(written, result.data)
+    assert layout.spacings == open_image(path)[1].named(axes).spacings

@@ -12,16 +12,18 @@ _SAME = ("sha256", "sha256_of_sample", "shape", "axes", "mask", "defects_sought"
 def command_of(record: dict[str, Any], device: str, files: dict[str, Any]) -> str:
     """Names in capitals stand for what was never a file: save it, and put its name there."""
     image, training = record["input"], record["training"]
-    source = _file(image["name"], "INPUT.tif")
+    options = files.get("options", [])
+    source = _file(image["name"], "INPUT.tif", folder="--stack" in options)
     output = PurePath(files.get("output") or PurePath(source).with_suffix(".tif"))
     stem, dot, suffixes = output.name.partition(".")
     words = [source, "-o", _file(str(output.with_name(f"{stem}-repeat{dot}{suffixes}")), "OUT.tif")]
-    words += ["--axes", image["axes"]]
+    words += ["--axes", image["axes"], *options]
     if image["mask"] or not image["defects_sought"]:
         words += ["--mask", _file(image["mask"], "MASK.tif") if image["mask"] else "none"]
     settings = {"samples": record["samples"], "seed": record["seed"], "device": device}
     if not files.get("model") and _trained_on_this_alone(record):
-        settings = training["settings"] | settings | {"context": None}
+        settings = training["settings"] | settings | {"context": training.get("context")}
+        settings |= {"train-on": training.get("train_on") or None}
         words = ["denoise", *words, *_noise_options(training, files)]
     else:
         words = ["apply", _file(files.get("model", ""), "MODEL.gr2r"), *words]
@@ -53,7 +55,7 @@ def _noise_options(training: dict[str, Any], files: dict[str, Any]) -> list[str]
     return words
 
 
-def _file(name: str, stand_in: str) -> str:
-    if not PurePath(name).suffix or name.startswith("layer "):
+def _file(name: str, stand_in: str, folder: bool = False) -> str:
+    if not (folder or PurePath(name).suffix) or name.startswith("layer "):
         return stand_in
     return f"./{name}" if name.startswith("-") else name

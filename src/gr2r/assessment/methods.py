@@ -43,6 +43,11 @@ def _channel(record: dict[str, Any], index: int) -> str:
         f"The noise{which} was described by the {name} model ({values}{source}), and learnt with "
         f"the {_LOSSES.get(channel['loss'], 'given')} loss at α = {channel['alpha']:.3g}."
     )
+    if channel.get("context"):
+        text += (
+            f" The network also saw up to {channel['context']} neighbouring plane(s) on each side "
+            f"along {channel['along']}."
+        )
     if record["assessment"] and (found := record["assessment"][index])["rmse"]:
         low, high = found["rmse_interval"]
         text += (

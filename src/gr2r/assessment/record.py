@@ -20,7 +20,7 @@ def run_record(
     report: Report | None = None,
     files: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """`files` names the "output", and the "model" or the "noise" options if they were files."""
+    """`files` has the "output", any "model" or "noise" files, and other "options" for files."""
     model = model_of(denoiser)
     warnings = [*model.warnings, *prediction.warnings, *(report.warnings if report else ())]
     record = {
@@ -28,15 +28,16 @@ def run_record(
         "version": VERSION,
         **circumstances(prediction.device),
         "input": input_record(prediction.stack),
-        "samples": prediction.samples,
-        "seed": prediction.seed,
+        "samples": prediction.predictor.samples,
+        "seed": prediction.predictor.seed,
         "channels": [
             each
             and {
                 "noise": {"model": each.noise.name, **each.noise.numbers()},
-                **{name: getattr(each, name) for name in ("alpha", "loss", "step")},
+                **{name: getattr(each, name) for name in ("alpha", "loss", "step", "along")},
+                "context": each.network.context if each.along else 0,
             }
-            for each in model.channels
+            for each in prediction.predictor.channels
         ],
         "training": model.training | {"settings": asdict(model.settings)},
         "assessment": report and [asdict(each) for each in report.channels],

@@ -85,7 +85,7 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
     )
     yield (
         "Against a blur",
-        f"{channel.gain_over_blur:+z.1f} dB over the best Gaussian blur, which has "
+        f"{channel.gain_over_blur:+z.1f} dB over the best Gaussian blur of each plane, with "
         f"σ = {channel.blur_sigma:.1f} pixels.",
     )
     bands = ", ".join(f"{band.ratio - 1:+z.0%}" for band in channel.flux_bands)

@@ -11,7 +11,7 @@ from gr2r.calibration.profile import read_profile
 from gr2r.errors import InputError
 from gr2r.noise import MODELS
 from gr2r.noise.notation import from_text
-from gr2r.settings import EFFORTS, LOSSES, Settings
+from gr2r.settings import EFFORTS, FORMATS, LOSSES, Settings
 
 
 class _Parser(ArgumentParser):
@@ -28,9 +28,10 @@ def parser() -> ArgumentParser:
         # Abbreviations would break whenever an option is added.
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    results = "a .tif or .png file; for several inputs, a folder"
+    results = "a .tif, .ome.tif, .btf, .ome.zarr or .png file; for several inputs, a folder"
     denoise = command("denoise", "Calibrate, train on and denoise each image by itself.")
     _files(denoise, "OUT", results)
+    _results(denoise)
     _noise(denoise)
     _training(denoise)
     _prediction(denoise)
@@ -46,6 +47,8 @@ def parser() -> ArgumentParser:
     apply = command("apply", "Denoise images with a saved model.")
     apply.add_argument("model", type=Path, metavar="MODEL")
     _files(apply, "OUT", results)
+    _results(apply)
+    apply.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask cluster")
     _prediction(apply)
     _report(apply)
 
@@ -69,7 +72,14 @@ def parser() -> ArgumentParser:
 
 def _files(command: ArgumentParser, output: str, meaning: str, required: bool = True) -> None:
     add = command.add_argument
-    add("inputs", nargs="+", type=Path, metavar="IN", help="TIFF or PNG files, or folders of them")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="IN",
+        help="TIFF, PNG or OME-Zarr images, or folders",
+    )
+    add("--stack", action="store_true", help="read each folder as one stack, in natural order")
     add("-o", "--output", type=Path, metavar=output, required=required, help=meaning)
     add("--overwrite", action="store_true", help="replace an existing output (never an input)")
     add("--axes", help="a letter for each axis, from TZCYXS (default: as the file says)")
@@ -77,6 +87,14 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
         "--mask",
         metavar="FILE",
         help="an image that is 0 where a pixel is missing; 'none' keeps even hot and dead pixels",
+    )
+
+
+def _results(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--format", choices=FORMATS, default="tif", help="of results in a folder (default: tif)")
+    add(
+        "--dtype", choices=("float32", "input"), help="'input' rounds and clips to the input's type"
     )
 
 
@@ -101,6 +119,10 @@ def _training(command: ArgumentParser) -> None:
     add("--loss", choices=LOSSES, help="squared error or negative log-likelihood")
     add("--effort", choices=EFFORTS, help="how long to train (default: standard)")
     add("--steps", type=int, metavar="N", help="training steps, in place of the effort's")
+    add("--context", type=int, metavar="N", help="planes on each side along T or Z (default: auto)")
+    add(
+        "--train-on", default="", metavar="RANGES", help="learn from a part, as in T=0:100,Y=50:300"
+    )
 
 
 def _prediction(command: ArgumentParser) -> None:

@@ -8,13 +8,12 @@ from gr2r.calibration.measure import calibrate_stacks, in_channel
 from gr2r.calibration.profile import write_profile
 from gr2r.cli.arguments import noise_of
 from gr2r.cli.console import caution, noise_lines, say
-from gr2r.cli.paths import check_output, open_dark, open_stack
+from gr2r.cli.paths import check_output, open_dark, open_stacks
 from gr2r.errors import InputError
-from gr2r.files.reading import image_paths
 
 
 def run(arguments: Namespace) -> int:
-    noise, inputs = noise_of(arguments), image_paths(arguments.inputs)
+    noise = noise_of(arguments)
     profile, plot = arguments.output, arguments.plot
     if profile and not plot:
         plot = profile.with_name(f"{profile.stem}-plot.png")
@@ -22,7 +21,7 @@ def run(arguments: Namespace) -> int:
         raise InputError("The plot and the profile have the same name; change one.")
     for path in filter(None, (profile, plot)):
         check_output(path, arguments)
-    stacks = [open_stack(path, arguments)[0] for path in inputs]
+    stacks = open_stacks(arguments)
     calibration = calibrate_stacks(stacks, noise, open_dark(arguments, stacks[0]))
     print(noise_lines(calibration))
     for channel, evidence in enumerate(calibration.evidence):

@@ -6,11 +6,7 @@ from collections.abc import Iterable
 from tqdm import tqdm
 
 from gr2r.calibration.measure import Calibration, in_channel
-from gr2r.errors import InputError
 from gr2r.noise.notation import to_text
-
-# What the user can mend, and so gets as a sentence and not as a traceback.
-FAULTS = (InputError, OSError, MemoryError, FloatingPointError)
 
 
 def say(text: str) -> None:

@@ -62,10 +62,11 @@ def _write_picture(path: Path, settings: Settings) -> None:
 
     sample = time_lapse()
     denoiser = train_aloud(Training([Stack(sample.noisy, sample.axes)], None, settings))
-    noisy, truth = sample.noisy[0].astype(np.float32), sample.truth[0]
+    frame = len(sample.noisy) // 2
+    noisy, truth = sample.noisy[frame].astype(np.float32), sample.truth[frame]
     top, side = float(np.quantile(truth, 0.999)), 2 * len(truth)
     picture = Image.new("L", (3 * side, side + 36))
-    panels = {"noisy": noisy, "denoised": denoiser.predict(noisy), "truth": truth}
+    panels = {"noisy": noisy, "denoised": denoiser.predict(sample.noisy)[frame], "truth": truth}
     for index, (title, plane) in enumerate(panels.items()):
         if plane is not truth:
             title += f", {peak_signal_noise_ratio(truth, plane, data_range=truth.max()):.1f} dB"

@@ -3,13 +3,19 @@
 from argparse import Namespace
 from pathlib import Path
 
+from gr2r.batch.partial import Partial
 from gr2r.cli.arguments import noise_of, settings_of
+from gr2r.cli.console import caution, say
 from gr2r.cli.delivery import deliver
-from gr2r.cli.paths import for_each_image, open_dark, open_stack, report_path
+from gr2r.cli.paths import for_each_image, open_dark, open_stack, output_for, report_path
 from gr2r.cli.train import train_aloud
+from gr2r.denoiser.model import Denoiser, load
+from gr2r.denoiser.record import input_record
 from gr2r.denoiser.training import Training
-from gr2r.files.writing import check_format
-from gr2r.stacks.stack import check_room
+from gr2r.files.output import Output
+from gr2r.stacks.stack import Stack
+
+_TRAINING = ("noise", "alpha", "loss", "effort", "steps", "context", "samples", "seed", "train_on")
 
 
 def run(arguments: Namespace) -> int:
@@ -17,10 +23,38 @@ def run(arguments: Namespace) -> int:
 
     def work(path: Path, target: Path) -> None:
         stack, layout = open_stack(path, arguments)
-        check_format(target, layout, stack.data.dtype)
-        check_room(stack.shape)
-        page = report_path(arguments, target)
-        denoiser = train_aloud(Training([stack], noise, settings, open_dark(arguments, stack)))
-        deliver(denoiser, stack, arguments, page, (target, layout))
+        output, page = output_for(target, stack, layout, arguments), report_path(arguments, target)
+        dark = open_dark(arguments, stack)
+        request = _request(arguments, [stack, *(dark or ())]) if output.kind == "zarr" else None
+        denoiser = (
+            request and _earlier_model(output, request, arguments.overwrite)
+        ) or train_aloud(Training([stack], noise, settings, dark, arguments.train_on))
+        deliver(denoiser, stack, arguments, page, output, training=request)
 
     return for_each_image(arguments, work)
+
+
+def _request(arguments: Namespace, stacks: list[Stack]) -> dict[str, object]:
+    """By what a refusal would call it."""
+    return {
+        "input": [input_record(stack) | {"name": ""} for stack in stacks],
+        "choice of options": {name: getattr(arguments, name) for name in _TRAINING},
+    }
+
+
+def _earlier_model(output: Output, request: dict[str, object], overwrite: bool) -> Denoiser | None:
+    """That of an unfinished run, since training again on a GPU would give another."""
+    partial = Partial(output)
+    if (run := partial.earlier_run()) is None:
+        return None
+    earlier = run.get("training") or {"input": request["input"]}
+    if other := [what for what, ours in request.items() if earlier.get(what) != ours]:
+        if overwrite:
+            return None
+        raise partial.mismatch(other[0])
+    if not partial.model.exists():
+        return None
+    say("Going on with the model of the unfinished run.")
+    denoiser = load(partial.model)
+    caution(denoiser.warnings)
+    return denoiser

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from gr2r.cli.arguments import parser
-from gr2r.cli.console import FAULTS, complain
+from gr2r.cli.console import complain
+from gr2r.errors import FAULTS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,5 +20,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain(error)
         return 2
     except KeyboardInterrupt:
-        print("gr2r: interrupted; no file was left half written.", file=sys.stderr)
+        print("gr2r: interrupted. Earlier files are whole; OME-Zarr resumes.", file=sys.stderr)
         return 130

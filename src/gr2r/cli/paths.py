@@ -1,34 +1,51 @@
 """Opening the inputs, and deciding where outputs may go."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from gr2r.atomic import check_destination
+from gr2r.batch.sources import stack_in
+from gr2r.batch.targets import check_target, stem_of, targets_in
 from gr2r.calibration.measure import dark_stacks
-from gr2r.cli.console import FAULTS, complain, say
-from gr2r.errors import InputError
+from gr2r.cli.console import complain, say
+from gr2r.errors import FAULTS, InputError
 from gr2r.files.layout import Layout
-from gr2r.files.reading import SUFFIXES, image_paths, read_image
-from gr2r.stacks.axes import describe_axes, inherited_axes
+from gr2r.files.ome_zarr import PARTIAL, is_zarr
+from gr2r.files.output import Output
+from gr2r.files.reading import SUFFIXES, image_paths, in_memory_if_small, open_image, read_image
+from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.stack import Image, Stack
 
 
+def inputs_of(arguments: Namespace) -> list[Path]:
+    images = image_paths(arguments.inputs)
+    return list(arguments.inputs) if arguments.stack else images
+
+
 def open_stack(
-    path: Path, arguments: Namespace, trained: str | None = None
+    path: Path, arguments: Namespace, trained: str | None = None, *, one_of_many: bool = False
 ) -> tuple[Stack, Layout]:
-    """The axes are the user's, else the file's, else those that a model was `trained` on."""
-    (data, layout), axes = read_image(path), arguments.axes
-    named = layout.axes if axes is None else axes
-    stack = Stack.of(data, inherited_axes(trained, data.shape) if trained and not named else named)
+    stack, layout, assumed = stack_in(path, arguments.axes, trained, one_of_many=one_of_many)
     if arguments.mask:
-        stack = Stack.of(data, stack.axes, _mask(arguments.mask, stack.axes))
-    guessed = axes is None and ("S" in stack.axes or not named)
-    hint = " (assumed, as the file does not name them all; change with --axes)" if guessed else ""
-    say(f"{path.name}: {describe_axes(stack.axes, stack.shape)}{hint}")
-    stack = replace(stack, name=str(path), mask_name=arguments.mask or "")
-    return stack, replace(layout, axes=stack.axes)
+        masked = Stack.of(stack.data, stack.axes, _mask(arguments.mask, stack.axes))
+        stack = replace(masked, name=stack.name, mask_name=arguments.mask)
+    hint = " (assumed, as the file does not name them all; change with --axes"
+    hint += ", and name T or Z to let planes help each other)" if "S" in stack.axes else ")"
+    say(f"{path.name}: {describe_axes(stack.axes, stack.shape)}{hint if assumed else ''}")
+    return stack, layout
+
+
+def open_stacks(arguments: Namespace) -> list[Stack]:
+    paths = inputs_of(arguments)
+    return [open_stack(path, arguments, one_of_many=len(paths) > 1)[0] for path in paths]
+
+
+def output_for(target: Path, stack: Stack, layout: Layout, arguments: Namespace) -> Output:
+    output = Output.of(target, layout, stack.data.dtype, arguments.dtype == "input")
+    if not target.with_name(target.name + PARTIAL).exists():
+        output.check_disk()
+    return output
 
 
 def _mask(name: str, axes: str) -> Image:
@@ -42,7 +59,8 @@ def _mask(name: str, axes: str) -> Image:
 def open_dark(arguments: Namespace, image: Stack) -> list[Stack] | None:
     if arguments.dark is None:
         return None
-    data, layout = read_image(arguments.dark)
+    frames, layout = open_image(arguments.dark)
+    data = in_memory_if_small(frames)
     # --axes speaks of the image. The dark file's own axes serve if they give as many channels.
     named = layout.axes and Stack.of(data, layout.axes).channels == image.channels
     stacks = [Stack.of(data, layout.axes)] if named else dark_stacks(data, image.axes) or []
@@ -51,19 +69,17 @@ def open_dark(arguments: Namespace, image: Stack) -> list[Stack] | None:
 
 def check_output(path: Path, arguments: Namespace) -> None:
     """Refuse to write over anything that the command reads, or, unless told to, anything at all."""
-    check_destination(path)
-    if not path.exists():
-        return
     given = vars(arguments)
     profiles = [name for name in given.get("noise") or [] if "=" not in name]
     others = [
         Path(name) for name in (*map(given.get, ("model", "mask", "dark")), *profiles) if name
     ]
-    inputs = image_paths(given.get("inputs", [])) + [each for each in others if each.exists()]
-    if any(path.samefile(each) for each in inputs):
-        raise InputError(f"{path} is an input, which is never overwritten; choose another name.")
-    if not given.get("overwrite"):
-        raise InputError(f"{path} exists; choose another name, or add --overwrite.")
+
+    def inputs() -> Iterator[Path]:
+        yield from image_paths(given.get("inputs", []))
+        yield from filter(Path.exists, others)
+
+    check_target(path, inputs(), bool(given.get("overwrite")))
 
 
 def report_path(arguments: Namespace, target: Path) -> Path | None:
@@ -71,11 +87,11 @@ def report_path(arguments: Namespace, target: Path) -> Path | None:
     path: Path | None = arguments.report
     if path is None:
         return None
-    if target != arguments.output and (len(image_paths(arguments.inputs)) > 1 or not path.suffix):
+    if target != arguments.output and (len(inputs_of(arguments)) > 1 or not path.suffix):
         if path.suffix and not path.is_dir():
             raise InputError(f"There are several inputs, so --report must be a folder, not {path}.")
         path.mkdir(parents=True, exist_ok=True)
-    path = path / f"{target.stem}.html" if path.is_dir() else path
+    path = path / f"{stem_of(target)}.html" if path.is_dir() else path
     if path.resolve() == target.resolve():
         raise InputError("The report and the result have the same name; change one.")
     check_output(path, arguments)
@@ -84,16 +100,18 @@ def report_path(arguments: Namespace, target: Path) -> Path | None:
 
 def for_each_image(arguments: Namespace, work: Callable[[Path, Path], None]) -> int:
     """Call work(input, output) for every input. One bad file does not stop the others."""
-    inputs, output = image_paths(arguments.inputs), arguments.output
-    if inputs == arguments.inputs[:1] and len(arguments.inputs) == 1 and not output.is_dir():
+    inputs, output = inputs_of(arguments), arguments.output
+    one_file = is_zarr(output) or not output.is_dir()
+    # One folder into one file can only be meant as one stack.
+    if len(arguments.inputs) == 1 and one_file and output.suffix.lower() in SUFFIXES:
+        inputs = inputs if len(inputs) == 1 else arguments.inputs
+    elif inputs != arguments.inputs[:1] or len(arguments.inputs) > 1:
+        one_file = False
+    if one_file:
         check_output(output, arguments)
         work(inputs[0], output)
         return 0
-    if output.is_file() or (output.suffix.lower() in SUFFIXES and not output.is_dir()):
-        raise InputError(f"There are several inputs, so -o must be a folder, not {output}.")
-    targets = [output / f"{path.stem}.tif" for path in inputs]
-    if len({target.name.lower() for target in targets}) < len(targets):
-        raise InputError("Two inputs have the same name, and so would their results; rename one.")
+    targets = targets_in(output, inputs, arguments.format)
     output.mkdir(parents=True, exist_ok=True)
     status = 0
     for path, target in zip(inputs, targets, strict=True):

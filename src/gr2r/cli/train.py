@@ -5,20 +5,18 @@ from argparse import Namespace
 from gr2r.cli.arguments import noise_of, settings_of
 from gr2r.cli.console import caution, follow, noise_lines, say
 from gr2r.cli.delivery import deliver
-from gr2r.cli.paths import check_output, open_dark, open_stack, report_path
+from gr2r.cli.paths import check_output, open_dark, open_stacks, report_path
 from gr2r.denoiser.model import Denoiser, summary_of
 from gr2r.denoiser.training import Training
-from gr2r.files.reading import image_paths
 
 
 def run(arguments: Namespace) -> int:
     settings, noise = settings_of(arguments), noise_of(arguments)
-    inputs = image_paths(arguments.inputs)
     check_output(arguments.output, arguments)
     page = report_path(arguments, arguments.output)
-    stacks = [open_stack(path, arguments)[0] for path in inputs]
+    stacks = open_stacks(arguments)
     dark = open_dark(arguments, stacks[0])
-    denoiser = train_aloud(Training(stacks, noise, settings, dark))
+    denoiser = train_aloud(Training(stacks, noise, settings, dark, arguments.train_on))
     denoiser.save(arguments.output)
     print(arguments.output)
     if page:

@@ -3,20 +3,25 @@
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.calibration.measure import Calibration, calibrate_stacks, in_channel
+from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model, read_model, write_model
 from gr2r.denoiser.prediction import Prediction, check_channels
+from gr2r.denoiser.suitability import doubts, suited
 from gr2r.errors import warn
-from gr2r.learning.devices import choose_device
 from gr2r.noise import Noiseless, NoiseModel
 from gr2r.settings import Settings
 from gr2r.stacks.axes import inherited_axes
 from gr2r.stacks.stack import Image, Stack, as_array, check_room
+
+if TYPE_CHECKING:
+    import dask.array
 
 
 class Denoiser:
@@ -73,9 +78,30 @@ class Denoiser:
             float32, in the input's shape, axis order and units.
         """
         stack = stack_for(self, image, axes, mask)
+        check_room(stack.shape)
         prediction = prediction_of(self, stack, Settings(samples=samples)).run()
         warn(prediction.warnings)
         return prediction.mean
+
+    def predict_lazy(
+        self,
+        image: Image,
+        axes: str | None = None,
+        *,
+        samples: int | None = None,
+        mask: Image | None = None,
+    ) -> "dask.array.Array":
+        """The values of `predict`, as a dask array that is computed in blocks when asked for.
+
+        Only a few million pixels of each channel are read now, to check that the model suits them.
+        It runs wherever dask does: on a cluster, if a ``distributed.Client`` is open.
+        """
+        from gr2r.denoiser.lazy import lazy_result
+
+        stack = stack_for(self, image, axes, mask)
+        prediction = prediction_of(self, stack, Settings(samples=samples))
+        warn(prediction.warnings)
+        return lazy_result(prediction.predictor, stack)
 
     def spread(
         self,
@@ -123,40 +149,27 @@ def prediction_settings(denoiser: Denoiser, wishes: Settings) -> Settings:
 
 def suited_to(denoiser: Denoiser, calibration: Calibration) -> tuple[TrainedChannel | None, ...]:
     """The channels, for an image that was calibrated with their noise and may clip elsewhere."""
-    channels = []
-    for trained, checked in zip(denoiser._model.channels, calibration.noise, strict=True):
-        if trained:
-            limits = {
-                name: getattr(checked.sensor, name) for name in ("floor", "ceiling", "padding")
-            }
-            sensor = replace(trained.noise.sensor, **limits)
-            trained = replace(trained, noise=replace(trained.noise, sensor=sensor))
-        channels.append(trained)
-    return tuple(channels)
+    found = zip(denoiser._model.channels, calibration.noise, calibration.evidence, strict=True)
+    return tuple(trained and suited(trained, noise, evidence) for trained, noise, evidence in found)
 
 
 def prediction_of(
     denoiser: Denoiser, stack: Stack, wishes: Settings, *, spread: bool = False
 ) -> Prediction:
-    settings = prediction_settings(denoiser, wishes)
-    check_channels(denoiser._model.channels, stack)
-    check_room(stack.shape)
+    settings, channels = prediction_settings(denoiser, wishes), denoiser._model.channels
+    check_channels(channels, stack)
     calibration = calibrate_stacks([stack], denoiser.noise)
-    channels = suited_to(denoiser, calibration)
-    misfits = [
-        in_channel(evidence.misfit, index, len(channels))
-        for index, evidence in enumerate(calibration.evidence)
-        if evidence.misfit and channels[index]
+    found = [
+        in_channel(sentence, index, len(channels))
+        for index, (trained, evidence) in enumerate(
+            zip(channels, calibration.evidence, strict=True)
+        )
+        if trained
+        for sentence in doubts(trained, evidence, stack)
     ]
-    return Prediction(
-        channels,
-        stack,
-        choose_device(settings.device),
-        settings.samples or 1,
-        settings.seed or 0,
-        spread=spread,
-        doubts=tuple(each for each in misfits if each not in denoiser.warnings),
-    )
+    samples, seed = settings.samples or 1, settings.seed or 0
+    predictor = Predictor(suited_to(denoiser, calibration), samples, seed, settings.device, spread)
+    return Prediction(predictor, stack, tuple(s for s in found if s not in denoiser.warnings))
 
 
 def model_of(denoiser: Denoiser) -> Model:
@@ -173,4 +186,8 @@ def summary_of(denoiser: Denoiser) -> str:
         "/".join(dict.fromkeys(values))
         for values in zip(*((f"{c.alpha:.3g}", c.loss, str(c.step)) for c in trained), strict=True)
     )
-    return f"α {alpha}, {loss} loss, weights of step {step} of {denoiser.settings.steps}"
+    context = "/".join(
+        dict.fromkeys(f"±{c.network.context} in {c.along}" if c.along else "0" for c in trained)
+    )
+    weights = f"weights of step {step} of {denoiser.settings.steps}"
+    return f"α {alpha}, {loss} loss, context {context}, {weights}"

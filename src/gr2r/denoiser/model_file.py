@@ -48,7 +48,7 @@ def write_model(model: Model, path: Path) -> None:
         "settings": asdict(model.settings),
         "warnings": model.warnings,
         "training": model.training,
-        "channels": [each and _channel_record(each) for each in model.channels],
+        "channels": [each and channel_record(each) for each in model.channels],
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     for index, each in enumerate(model.channels):
@@ -84,7 +84,7 @@ def read_model(path: Path) -> Model:
     raise InputError(f"{path} was saved by a newer napari-gr2r; upgrade to open it.", "model")
 
 
-def _channel_record(channel: TrainedChannel) -> dict[str, object]:
+def channel_record(channel: TrainedChannel) -> dict[str, object]:
     return {
         "noise": to_record(channel.noise),
         "alpha": channel.alpha,

@@ -18,7 +18,7 @@ from gr2r.stacks.stack import Flags, Stack, Window
 from gr2r.stacks.tiles import extent, grown, shifted, tiles, within
 
 # Each cell of this fixed grid has its own random stream, so tiling cannot change a draw.
-_CELL = 64
+CELL = 64
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Reading:
 def margin_of(trained: TrainedChannel) -> int:
     """How far a reading extends beyond a window whose edges lie on the cells' grid."""
     reach = -(-trained.network.reach // trained.network.stride) * trained.network.stride
-    return -(-(reach + BRIDGE_REACH + REACH) // _CELL) * _CELL
+    return -(-(reach + BRIDGE_REACH + REACH) // CELL) * CELL
 
 
 class MonteCarlo:
@@ -107,7 +107,7 @@ class MonteCarlo:
 
     def read(self, stack: Stack, channel: int, plane: int, window: Window) -> Reading:
         seen = grown(window, self._network.reach, self._network.stride, stack.plane_shape)
-        drawn = grown(seen, BRIDGE_REACH + REACH, _CELL, stack.plane_shape)
+        drawn = grown(seen, BRIDGE_REACH + REACH, CELL, stack.plane_shape)
         context, along = self._network.context, self._trained.along
         at, stride = stack.along(along, plane) if along else (0, 1)
         steps = range(max(-context, -at), min(context + 1, stack.length(along) - at))
@@ -134,7 +134,7 @@ class MonteCarlo:
         y, drawn = reading.around, reading.drawn
         noise.check(y)
         excess, normal = np.empty_like(y), np.empty_like(reading.rings[::2])
-        for cell in tiles(drawn, _CELL):
+        for cell in tiles(drawn, CELL):
             part, origin = within(cell, drawn), (cell[0].start, cell[1].start)
             excess[part] = noise.excess(y[part], alpha, rng := stream(*origin), origin)
             normal[:, *part] = rng.standard_normal((len(normal), *extent(cell)), np.float32)

@@ -1,24 +1,20 @@
-"""Denoising a whole stack, tile by tile."""
+"""Denoising a whole stack, block by block."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gr2r.calibration.measure import in_channel
+from gr2r.denoiser.blocks import Block, Predictor
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.monte_carlo import Estimate, MonteCarlo
 from gr2r.denoiser.repairs import Repairs
 from gr2r.errors import InputError
-from gr2r.learning.devices import Device, is_out_of_memory
-from gr2r.noise import Noiseless
-from gr2r.stacks.screening import screened
-from gr2r.stacks.stack import Stack, Window, check_room
-from gr2r.stacks.tiles import extent, tiles, whole
-
-TILE = 512
-_SMALLEST_TILE = 64
+from gr2r.learning.devices import choose_device
+from gr2r.stacks.regions import Region, shape_of
+from gr2r.stacks.stack import Stack, check_room
 
 
 def check_channels(channels: Sequence[TrainedChannel | None], stack: Stack) -> None:
@@ -31,43 +27,29 @@ def check_channels(channels: Sequence[TrainedChannel | None], stack: Stack) -> N
 
 
 class Prediction:
-    """Iterate to do the work; each item is the share done. Then read `mean` and `spread`."""
+    """Iterate to do the work in memory; each item is the share done. Then read `mean`."""
 
-    def __init__(
-        self,
-        channels: Sequence[TrainedChannel | None],
-        stack: Stack,
-        device: Device,
-        samples: int,
-        seed: int,
-        *,
-        spread: bool = False,
-        tile: int = TILE,
-        doubts: tuple[str, ...] = (),
-    ) -> None:
-        check_channels(channels, stack)
-        if spread and samples < 2:
+    mean: NDArray[np.float32]
+    spread: NDArray[np.float32] | None = None
+
+    def __init__(self, predictor: Predictor, stack: Stack, doubts: tuple[str, ...] = ()) -> None:
+        if predictor.spread and predictor.samples < 2:
             raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
-        self.stack, self.device, self.samples, self._tile = stack, device, samples, tile
-        self.seed, self._doubts = seed, doubts
-        self._passes = [
-            MonteCarlo(each, device, samples, seed) if each else None for each in channels
-        ]
-        check_room(stack.shape, copies=2 if spread else 1)
-        self.mean = np.empty(stack.shape, np.float32)
-        self.spread = np.empty_like(self.mean) if spread else None
-        noise = tuple(each.noise if each else Noiseless() for each in channels)
-        self._screened = screened(stack, noise)
-        self._repairs = [Repairs() for _ in channels]
+        self.predictor, self.stack, self.doubts = predictor, stack, doubts
+        self.device = choose_device(predictor.device)
+        self._repairs = [Repairs() for _ in predictor.channels]
 
     def __iter__(self) -> Iterator[float]:
-        stack, done = self.stack, 0.0
-        for plane, channel in product(range(stack.planes), range(stack.channels)):
-            for window in tiles(whole(stack.plane_shape), self._tile):
-                share = math.prod(extent(window)) / self.mean.size
-                for j, _ in enumerate(self._fill(channel, plane, window)):
-                    yield done + share * min(j / self.samples, 1)
-                done += share
+        shape, done = self.stack.shape, 0.0
+        check_room(shape, copies=2 if self.predictor.spread else 1)
+        self.mean = np.empty(shape, np.float32)
+        self.spread = np.empty_like(self.mean) if self.predictor.spread else None
+        for region in self.predictor.regions(self.stack):
+            block = yield from self.refine(region, done)
+            self.mean[region], done = block.mean, done + self.share_of(region)
+            if self.spread is not None:
+                self.spread[region] = block.spread
+            self.tally(block.repairs)
         yield 1.0
 
     def run(self) -> "Prediction":
@@ -75,40 +57,33 @@ class Prediction:
             pass
         return self
 
+    def to_write(self) -> "Prediction":
+        """Itself if it has run; if not, one whose tally has not been added to."""
+        if hasattr(self, "mean"):
+            return self
+        return Prediction(replace(self.predictor, spread=False), self.stack, self.doubts)
+
+    def refine(self, region: Region, done: float) -> Generator[float, None, Block]:
+        """One block, with progress as a share of the stack."""
+        work = self.predictor.refine(self.stack, region, self.device)
+        try:
+            while True:
+                yield done + self.share_of(region) * next(work)
+        except StopIteration as end:
+            block: Block = end.value
+            return block
+
+    def share_of(self, region: Region) -> float:
+        return math.prod(shape_of(region)) / math.prod(self.stack.shape)
+
+    def tally(self, repairs: list[Repairs]) -> None:
+        for total, more in zip(self._repairs, repairs, strict=True):
+            total.add(more)
+
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._doubts + tuple(
+        return self.doubts + tuple(
             in_channel(sentence, channel, self.stack.channels)
             for channel, repairs in enumerate(self._repairs)
             for sentence in repairs.sentences()
         )
-
-    def _fill(self, channel: int, plane: int, window: Window) -> Iterator[None]:
-        if (passes := self._passes[channel]) is None:
-            y = self.stack.read(channel, plane, window)
-            self._store(channel, plane, window, Estimate(y, 0 * y, np.isnan(y)))
-            return
-        side = max(extent(window))
-        try:
-            for estimate in passes.refine(self._screened, channel, plane, window):
-                if estimate is None:
-                    yield None
-                else:
-                    self._store(channel, plane, window, estimate)
-            return
-        except (RuntimeError, MemoryError) as error:
-            if not is_out_of_memory(error) or side <= _SMALLEST_TILE:
-                raise
-        self.device.release_memory()
-        self._tile = -(-side // 2)
-        for part in tiles(window, self._tile):
-            yield from self._fill(channel, plane, part)
-
-    def _store(self, channel: int, plane: int, window: Window, estimate: Estimate) -> None:
-        if (value := self._screened.noise[channel].sensor.padding) is not None:
-            blank = self._screened.padding(channel, plane, window)
-            estimate.mean[blank], estimate.spread[blank], estimate.missing[blank] = value, 0, False
-        self._repairs[channel].count(self.stack, channel, plane, window, estimate)
-        Stack(self.mean, self.stack.axes).write(channel, plane, window, estimate.mean)
-        if self.spread is not None:
-            Stack(self.spread, self.stack.axes).write(channel, plane, window, estimate.spread)

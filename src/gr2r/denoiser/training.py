@@ -57,7 +57,7 @@ class Training:
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a gr2r.Settings, not {settings!r}.", "settings")
         settings = settings or Settings()
-        self._axes = stacks[0].axes
+        self._axes, self._wanted_device = stacks[0].axes, settings.device
         if train_on := train_on.strip():
             stacks = [replace(s, confined=region_from(train_on, s.axes, s.shape)) for s in stacks]
         self.device = choose_device(settings.device)
@@ -133,7 +133,7 @@ class Training:
         )
         record = self._record | {"stopped_at": done if done != self.settings.steps else None}
         model = Model(channels, self._axes, settings, tuple(warnings), record)
-        return Denoiser(model, self.device.name)
+        return Denoiser(model, self._wanted_device)
 
     def run(self) -> Denoiser:
         for _ in self:

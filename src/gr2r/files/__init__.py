@@ -1,1 +1,1 @@
-"""TIFF and PNG in and out, with their metadata."""
+"""TIFF, PNG and OME-Zarr in and out, with their metadata."""

@@ -1,6 +1,14 @@
 """What a file says about its axes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+from gr2r.stacks.axes import resolve_axes
+
+_SPELLINGS = {"um": "µm", "μm": "µm", "micron": "µm", "microns": "µm", "sec": "s", "in": "inch"}
+
+
+def symbol_of(unit: str) -> str:
+    return _SPELLINGS.get(unit, unit)
 
 
 @dataclass(frozen=True)
@@ -18,3 +26,17 @@ class Layout:
     """None if the file does not say."""
     spacings: dict[str, Spacing] = field(default_factory=dict)
     """By axis letter, for those that are calibrated."""
+    channels: tuple[str, ...] = ()
+    """Their names, if any has one."""
+
+    def named(self, axes: str) -> "Layout":
+        """With these axes, and without what no longer fits them."""
+        count = self.shape[axes.index("C")] if "C" in axes else 1
+        names = self.channels if len(self.channels) == count and any(self.channels) else ()
+        spacings = {axis: step for axis, step in self.spacings.items() if axis in axes}
+        return Layout(self.shape, axes, spacings, names)
+
+    def stacked(self, count: int) -> "Layout":
+        """Of several such images along a new first axis, about which nothing is known."""
+        axes = None if len(self.shape) == 2 else "S" + resolve_axes(self.axes, self.shape)
+        return replace(self, shape=(count, *self.shape), axes=axes)

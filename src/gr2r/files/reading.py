@@ -1,112 +1,91 @@
-"""Reading images."""
+"""Finding and opening images. Pixels are read only when they are asked for."""
 
-import logging
 import math
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import imagecodecs
 import numpy as np
-import psutil
-import tifffile
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
+from gr2r.files.faults import reading
 from gr2r.files.layout import Layout
-from gr2r.files.tiff_metadata import read_layout
-from gr2r.stacks.axes import resolve_axes
+from gr2r.files.ome_zarr import is_zarr, open_zarr
+from gr2r.files.png import Png
+from gr2r.files.tiff_reading import open_tiff
+from gr2r.stacks.lazy_array import LazyArray, Stacked
+from gr2r.stacks.stack import Image, check_room
 
-TIFF_SUFFIXES = (".tif", ".tiff")
-SUFFIXES = (*TIFF_SUFFIXES, ".png")
+BIG_TIFF_SUFFIXES = (".btf", ".tf8")
+SUFFIXES = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
+_SMALL = 2**26
 
 
 def image_paths(paths: Iterable[Path]) -> list[Path]:
-    """The files named, with each folder replaced by its images in natural order."""
+    """The images named, with each folder replaced by those in it, in natural order."""
     found = []
     for path in paths:
         if not path.exists():
             raise InputError(f"There is no file at {path}; check the path.")
-        if not path.is_dir():
+        if not path.is_dir() or is_zarr(path):
             found.append(path)
             continue
         # macOS leaves hidden "._" twins beside images on shared drives.
         inside = [p for p in path.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
         if not inside:
-            raise InputError(f"The folder {path} holds no TIFF or PNG file; check the path.")
-        found += sorted(inside, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(20), p.name))
+            raise InputError(f"The folder {path} holds no TIFF, PNG or Zarr image; check the path.")
+        found += sorted(inside, key=_natural)
     return found
 
 
+def open_image(path: Path) -> tuple[LazyArray, Layout]:
+    """A folder is one stack, with its files along the first axis."""
+    if is_zarr(path):
+        return open_zarr(path)
+    if path.is_dir():
+        return _open_folder(path)
+    with reading(path), path.open("rb") as stream:
+        signature = stream.read(4)
+    if signature == b"\x89PNG":
+        return (png := Png(path)), Layout(png.shape, "YXC"[: png.ndim])
+    if signature[:2] not in (b"II", b"MM"):
+        raise InputError(f"{path} is neither a TIFF nor a PNG file; export it as TIFF.")
+    return open_tiff(path)
+
+
 def read_image(path: Path) -> tuple[NDArray[Any], Layout]:
-    if not path.is_file():
-        raise InputError(f"There is no file at {path}; check the path.")
-    with _reading(path):
-        with path.open("rb") as stream:
-            signature = stream.read(4)
-        if signature == b"\x89PNG":
-            data = imagecodecs.png_decode(path.read_bytes())
-            return data, Layout(data.shape, "YXC"[: data.ndim])
-        if signature[:2] not in (b"II", b"MM"):
-            raise InputError(f"{path} is neither a TIFF nor a PNG file; export it as TIFF.")
-        with tifffile.TiffFile(path) as tiff:
-            return _pixels(tiff, path)
+    data, layout = open_image(path)
+    check_room(data.shape)
+    return np.asarray(data), layout
 
 
-def _pixels(tiff: tifffile.TiffFile, path: Path) -> tuple[NDArray[Any], Layout]:
-    series, layout = tiff.series[0], read_layout(tiff)
-    images = [each for each in tiff.series if not each.keyframe.is_reduced]
-    if (
-        math.prod(series.shape) * len(images) * series.dtype.itemsize
-        > psutil.virtual_memory().total
-    ):
-        raise InputError(f"{path} is larger than this computer's memory; save it in parts.")
-    if len(images) <= 1:
-        return series.asarray(), layout
-    # A file written a frame at a time has a series for each.
-    if any((each.shape, each.dtype) != (series.shape, series.dtype) for each in images):
-        raise InputError(f"{path} holds {len(images)} unlike images; save each in its own file.")
-    data = np.stack([each.asarray() for each in images])
-    axes = None if len(series.shape) == 2 else "S" + resolve_axes(layout.axes, series.shape)
-    return data, replace(layout, shape=data.shape, axes=axes)
+def in_memory_if_small(data: LazyArray) -> Image:
+    return np.asarray(data) if math.prod(data.shape) * data.dtype.itemsize <= _SMALL else data
 
 
 def layout_of(path: Path) -> Layout | None:
-    """What a TIFF file says about its axes, without reading its pixels; None for other files."""
+    """What a file says about its axes; None if it is not one that can be read here."""
     try:
-        with _reading(path), tifffile.TiffFile(path) as tiff:
-            return read_layout(tiff)
+        return open_image(path)[1] if path.suffix.lower() in SUFFIXES else None
     except InputError:
         return None
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """Turn whatever goes wrong into one sentence.
+def _open_folder(folder: Path) -> tuple[LazyArray, Layout]:
+    first, *others = image_paths([folder])
+    data, layout = open_image(first)
+    parts = [data]
+    for path in others:
+        parts.append(part := open_image(path)[0])
+        if (part.shape, part.dtype) != (data.shape, data.dtype):
+            raise InputError(
+                f"{path} differs in size or type from {first.name}, so the folder is not one "
+                "stack; move it away, or give a folder as the output."
+            )
+    return Stacked(parts), layout.stacked(len(parts))
 
-    tifffile only logs that a file is cut short, and returns the planes that it found.
-    """
-    faults: list[str] = []
 
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR or "missing" in record.getMessage().lower():
-            faults.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
-    try:
-        yield
-        if faults:
-            raise ValueError(faults[0])
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"You may not read {path}; check its permissions.") from error
-    except Exception as error:  # each decoder has errors of its own
-        raise InputError(f"{path} is damaged or cut short; copy or export it again.") from error
-    finally:
-        logger.removeFilter(note)
+def _natural(path: Path) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), path.name.lower()), path.name

@@ -38,7 +38,7 @@ def context_of(
         most = min(wanted or MOST_CONTEXT, max(stack.length(letter) for stack in stacks) - 1)
         if most:
             runs = excerpts(stacks, channel, _BUDGET, most + 4, letter)
-            weights = []
+            weights: list[float] = []
             for correlation, weight in _likeness(runs, noise, most):
                 if wanted is None and (
                     correlation < _RELATED or (len(weights) >= 2 and weight < _USEFUL)

@@ -1,8 +1,11 @@
 """Asking for the name of a file."""
 
+import re
 from pathlib import Path
 
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from gr2r.files.reading import SUFFIXES
 
 
 def ask_where_to_save(parent: QWidget, title: str, default: str, kind: str) -> Path | None:
@@ -18,6 +21,29 @@ def ask_where_to_save(parent: QWidget, title: str, default: str, kind: str) -> P
 def ask_what_to_open(parent: QWidget, title: str, suffix: str, kind: str) -> Path | None:
     name, _ = QFileDialog.getOpenFileName(parent, title, "", _filter(kind, suffix))
     return Path(name) if name else None
+
+
+def ask_where_to_write(parent: QWidget, name: str, zarr_first: bool) -> Path | None:
+    """An image, in the format of the name that is typed, or else of the filter."""
+    kinds = {"ImageJ TIFF (*.tif)": ".tif", "OME-TIFF (*.ome.tif)": ".ome.tif"}
+    zarr = {"OME-Zarr (*.zarr)": ".ome.zarr"}
+    kinds = zarr | kinds if zarr_first else kinds | zarr
+    default = re.sub(r"[^\w -]", "_", name)
+    typed, kind = QFileDialog.getSaveFileName(parent, "Write to disk", default, ";;".join(kinds))
+    if not typed or Path(typed).suffix.lower() in SUFFIXES:
+        return Path(typed) if typed else None
+    path = Path(typed + kinds.get(kind, ".tif"))
+    # The dialog asked before replacing the name that was typed, but not this longer one.
+    if path.exists():
+        answer = QMessageBox.question(
+            parent, "Write to disk", "A result of that name exists. Replace it?"
+        )
+        return path if answer == QMessageBox.StandardButton.Yes else None
+    return path
+
+
+def ask_for_folder(parent: QWidget, title: str) -> str:
+    return QFileDialog.getExistingDirectory(parent, title)
 
 
 def _filter(kind: str, suffix: str) -> str:

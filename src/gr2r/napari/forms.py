@@ -12,6 +12,7 @@ from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
     QFrame,
+    QHBoxLayout,
     QLabel,
     QLineEdit,
     QPushButton,
@@ -183,6 +184,15 @@ def primary_button(text: str, tip: str) -> QPushButton:
         "QPushButton:enabled { background: #1f6fc4; color: white; }"
     )
     return button
+
+
+def with_button(field: QWidget, text: str) -> tuple[QWidget, QPushButton]:
+    row, button = QWidget(), QPushButton(text)
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(field, 1)
+    layout.addWidget(button)
+    return row, button
 
 
 def collapsed(title: str, inside: QWidget) -> QCollapsible:

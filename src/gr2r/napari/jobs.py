@@ -1,15 +1,16 @@
-"""What the Denoise dock does in the background, as generators of records. No Qt, no layers."""
+"""What the docks do in the background, as generators of records. No Qt, no layers."""
 
 import math
 import sys
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from gr2r.atomic import replacing
@@ -17,15 +18,18 @@ from gr2r.calibration.measure import Calibration, NoiseRequest, calibrate_stacks
 from gr2r.errors import InputError
 from gr2r.napari.worker import Job
 from gr2r.settings import Settings
-from gr2r.stacks.stack import Stack, Window, check_room
+from gr2r.stacks.stack import Image, Stack, Window, check_room
 from gr2r.stacks.tiles import extent, whole
 
 if TYPE_CHECKING:
     from gr2r.assessment.report import Report
     from gr2r.denoiser.model import Denoiser
+    from gr2r.denoiser.prediction import Prediction
     from gr2r.denoiser.training import Training
 
-_PREVIEW_SECONDS = 1.2
+_PREVIEW_SECONDS, _TIMED_SECONDS = 1.2, 2
+# A result of more pixels than this is a lazy layer.
+LARGE = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -83,13 +87,34 @@ class Learnt:
 class Finished:
     index: int
     """Which of the source's stacks this is."""
-    mean: NDArray[np.float32]
-    spread: NDArray[np.float32] | None
-    axes: str
+    denoiser: "Denoiser"
+    prediction: "Prediction"
+    mean: Image
+    spread: Image | None
     summary: str
-    warnings: tuple[str, ...]
     record: dict[str, Any]
+    report: "Report | None" = None
     heavy = True
+
+    @property
+    def lazy(self) -> bool:
+        return not isinstance(self.mean, np.ndarray)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.denoiser.warnings + self.prediction.warnings
+
+    @property
+    def noise(self) -> float:
+        """A typical standard deviation."""
+        channels = filter(None, self.prediction.predictor.channels)
+        return max((each.scaling.unit for each in channels), default=1.0)
+
+
+@dataclass(frozen=True)
+class Timed:
+    seconds: float
+    """To compute all of a lazy result."""
 
 
 @dataclass(frozen=True)
@@ -106,14 +131,16 @@ class Assessed:
 
 @dataclass(frozen=True)
 class Residual:
-    pixels: NDArray[np.float32]
+    pixels: Image
     axes: str
+    top: float
     heavy = True
 
 
 @dataclass(frozen=True)
 class Saved:
     path: Path
+    warnings: tuple[str, ...] = ()
 
 
 def measure(source: Source, noise: NoiseRequest) -> Job:
@@ -121,7 +148,12 @@ def measure(source: Source, noise: NoiseRequest) -> Job:
 
 
 def denoise(
-    source: Source, noise: NoiseRequest, settings: Settings, spread: bool, controls: Controls
+    source: Source,
+    noise: NoiseRequest,
+    settings: Settings,
+    train_on: str,
+    spread: bool,
+    controls: Controls,
 ) -> Job:
     """Train, then apply. Stopping the training still applies what it has learnt."""
     yield Status("Starting…")
@@ -129,8 +161,7 @@ def denoise(
     from gr2r.denoiser.model import summary_of
     from gr2r.denoiser.training import Training
 
-    check_room((sum(math.prod(stack.shape) for stack in source.stacks),))
-    training = Training(source.stacks, noise, settings, source.dark)
+    training = Training(source.stacks, noise, settings, source.dark, train_on)
     yield training.calibration
     if not training.learners:
         raise InputError("There is no noise to remove; choose another layer or noise model.")
@@ -165,15 +196,21 @@ def apply(
 
     for index, stack in enumerate(source.stacks):
         prediction = prediction_of(denoiser, stack, wishes, spread=spread)
-        passes = f"{prediction.samples} passes on {prediction.device.description}"
-        for share in prediction:
-            if controls.stop.is_set():
-                return
-            yield Status(f"Averaging {passes}", (index + share) / len(source.stacks))
-        summary = f"{summary_of(denoiser)}, {passes}"
-        warnings = denoiser.warnings + prediction.warnings
-        mean, record = prediction.mean, run_record(denoiser, prediction)
-        yield Finished(index, mean, prediction.spread, stack.axes, summary, warnings, record)
+        predictor = prediction.predictor
+        passes = f"{predictor.samples} passes on {prediction.device.description}"
+        if lazy := _is_large(stack, source, spread):
+            from gr2r.denoiser.lazy import by_plane
+
+            mean: Image = by_plane(replace(predictor, spread=False), stack)
+            spreads: Image = by_plane(predictor, stack) if spread else None
+        else:
+            for share in prediction:
+                if controls.stop.is_set():
+                    return
+                yield Status(f"Averaging {passes}", (index + share) / len(source.stacks))
+            mean, spreads = prediction.mean, prediction.spread
+        summary, record = f"{summary_of(denoiser)}, {passes}", run_record(denoiser, prediction)
+        yield Finished(index, denoiser, prediction, mean, spreads, summary, record)
 
         assessment = Assessment(denoiser, stack, wishes)
         for share in assessment:
@@ -185,17 +222,48 @@ def apply(
         yield Assessed(
             report, assessment.doubts, record, calibration, stack, Stack(mean, stack.axes)
         )
+        if lazy:
+            yield Status("Timing the rest…")
+            yield Timed(_time_for_all(prediction))
+
+
+def _is_large(stack: Stack, source: Source, spread: bool) -> bool:
+    """Whether its result would keep the user waiting, or crowd the memory."""
+    pixels = sum(math.prod(each.shape) for each in source.stacks)
+    crowded = 4 * (1 + spread) * pixels > psutil.virtual_memory().available / 2
+    return crowded or math.prod(stack.shape) > LARGE
+
+
+def _time_for_all(prediction: "Prediction") -> float:
+    """From the first seconds of a block in the middle."""
+    regions = prediction.predictor.regions(prediction.stack)
+    began, first = time.monotonic(), None
+    for share in prediction.refine(regions[len(regions) // 2], 0.0):
+        # Reading comes before the first pass, and is done once for a whole block.
+        first = first or (time.monotonic(), share)
+        if time.monotonic() > first[0] + _TIMED_SECONDS:
+            break
+    if not first or share <= first[1]:
+        return (time.monotonic() - began) * len(regions)
+    return (first[0] - began) * len(regions) + (time.monotonic() - first[0]) / (share - first[1])
 
 
 def residual(assessed: Assessed) -> Job:
     raw, result = assessed.raw, assessed.result
+    top = 3 * float(np.fmax.reduce([0, *(each.raw_rmse for each in assessed.report.channels)]))
+    if not isinstance(result.data, np.ndarray):
+        import dask.array as da
+
+        pixels = da.asarray(raw.data, chunks=result.data.chunks).astype(np.float32)
+        yield Residual(pixels - result.data, raw.axes, top)
+        return
     check_room(raw.shape)
     removed, window = Stack(np.empty_like(result.data), raw.axes), whole(raw.plane_shape)
     for plane, channel in np.ndindex(raw.planes, raw.channels):
         yield Status("Subtracting", plane / raw.planes)
         place = channel, plane, window
         removed.write(*place, raw.read(*place) - result.read(*place))
-    yield Residual(removed.data, raw.axes)
+    yield Residual(removed.data, raw.axes, top)
 
 
 def save_report(assessed: Assessed, path: Path) -> Job:

@@ -4,12 +4,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
 from gr2r.errors import InputError
-from gr2r.files.reading import TIFF_SUFFIXES, layout_of
+from gr2r.files.layout import Layout, Spacing, symbol_of
+from gr2r.files.reading import layout_of
 from gr2r.stacks.axes import resolve_axes
+from gr2r.stacks.stack import Stack
 
 # The key of our entry in a layer's metadata.
 KEY = "gr2r"
@@ -31,8 +34,16 @@ def name_of(layer: Image) -> str:
 
 def role_of(layer: Image) -> str | None:
     """What this plugin made the layer for, if it did."""
+    return _entry(layer).get("role")
+
+
+def is_lazy_result(layer: Image) -> bool:
+    return bool(_entry(layer).get("lazy"))
+
+
+def _entry(layer: Image) -> dict[str, Any]:
     entry = layer.metadata.get(KEY)
-    return entry.get("role") if isinstance(entry, dict) else None
+    return entry if isinstance(entry, dict) else {}
 
 
 def axes_of(layer: Image) -> tuple[str, str]:
@@ -44,14 +55,15 @@ def axes_of(layer: Image) -> tuple[str, str]:
         (layer.metadata.get("axes"), "from the layer"),
         (named + colour, "from the layer"),
     ]
-    path = Path(layer.source.path or "")
-    layout = layout_of(path) if path.suffix.lower() in TIFF_SUFFIXES else None
+    layout = None if candidates[0][0] else layout_of(Path(layer.source.path or ""))
     if layout and layout.shape == shape:
         candidates.append((layout.axes, "from the file"))
     for axes, origin in candidates:
         if axes:
             try:
-                return resolve_axes(axes, shape), origin
+                return (
+                    axes := resolve_axes(axes, shape)
+                ), "assumed" if "S" in axes and layer.source.path else origin
             except InputError:
                 continue
     if len(shape) > 2 and (layer.rgb or 1 < shape[-1] <= 4):
@@ -74,18 +86,19 @@ def layer_like(
     options["colormap"] = source.colormap
     if origin is not None:
         options["translate"] = translation(source, origin)
-    metadata = {KEY: {"role": role, "source": source.name}, "axes": axes}
+    ours = {"role": role, "source": source.name, "lazy": not isinstance(data, np.ndarray)}
+    metadata = {KEY: ours | {"channels": _entry(source).get("channels", ())}, "axes": axes}
     return Image(data, name=name, metadata=metadata, multiscale=False, **options | changes)
 
 
-def spread_layer(source: Image, spread: Any, axes: str) -> Image:
-    look = {"colormap": "inferno", "contrast_limits": (0, _top(spread, 1)), "visible": False}
+def spread_layer(source: Image, spread: Any, axes: str, noise: float) -> Image:
+    look = {"colormap": "inferno", "contrast_limits": (0, noise / 2), "visible": False}
     name = f"{source.name} sensitivity to noise"
     return layer_like(source, spread, name, "spread", axes, None, **look)
 
 
-def residual_layer(result: Image, removed: Any, axes: str) -> Image:
-    top, name = _top(removed, 0.995), f"{result.metadata[KEY]['source']} residual"
+def residual_layer(result: Image, removed: Any, axes: str, top: float) -> Image:
+    top, name = top or 1.0, f"{result.metadata[KEY]['source']} residual"
     look = {
         "colormap": "gray",
         "contrast_limits": (-top, top),
@@ -95,9 +108,30 @@ def residual_layer(result: Image, removed: Any, axes: str) -> Image:
     return layer_like(result, removed, name, "residual", axes, None, **look)
 
 
-def _top(values: Any, share: float) -> float:
-    sample = np.nan_to_num(values.flat[:: values.size // 10**5 | 1])
-    return float(np.quantile(np.abs(sample), share)) or 1.0
+def layout_from(result: Image, stack: Stack) -> Layout:
+    """The layer's calibration; napari's own reader drops the file's, so that fills the gaps."""
+    stored = layout_of(Path(stack.name)) or Layout(stack.shape, None)
+    spacings = dict(stored.spacings)
+    for axis, size, unit in zip(stack.axes, result.scale, result.units, strict=False):
+        symbol = "pixel" if str(unit) in ("pixel", "dimensionless") else symbol_of(f"{unit:~}")
+        if axis in "TZYX" and size > 0 and (symbol, size) != ("pixel", 1):
+            spacings[axis] = Spacing(float(size), symbol)
+    names = result.metadata[KEY]["channels"] or stored.channels
+    return Layout(stack.shape, stack.axes, spacings, tuple(names)).named(stack.axes)
+
+
+def range_in_view(viewer: Viewer, layer: Image, stack: Stack) -> str:
+    """As the "Train on" field takes it."""
+    # Both corners are inside, and count the pixels of the level that is drawn.
+    corners = np.array(layer.corner_pixels) + np.array([[0], [1]])
+    if layer.multiscale:
+        corners = corners * layer.downsample_factors[layer.data_level]
+    shown = [axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed]
+    return ", ".join(
+        f"{stack.axes[axis]}={int(corners[0, axis])}:{int(corners[1, axis])}"
+        for axis in sorted(shown)
+        if axis >= 0 and stack.axes[axis] in "YX"
+    )
 
 
 def translation(source: Image, origin: tuple[int, ...]) -> Any:

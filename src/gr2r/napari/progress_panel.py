@@ -51,7 +51,7 @@ class ProgressPanel(Form):
         if self._began[0] != status.activity:
             self._began = status.activity, time.monotonic(), status.share
         spent, done = time.monotonic() - self._began[1], status.share - self._began[2]
-        left = _duration(spent / done * (1 - status.share)) if spent > 0.5 and done > 0 else ""
+        left = duration(spent / done * (1 - status.share)) if spent > 0.5 and done > 0 else ""
         self.status.say(f"{status.activity}: {left} left" if left else status.activity)
 
     def show_check(self, check: Checked) -> None:
@@ -68,7 +68,7 @@ class ProgressPanel(Form):
         self.status.say("")
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -5,12 +5,12 @@ from contextlib import suppress
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox
 
 from gr2r.errors import InputError
-from gr2r.napari.forms import Count, Form, Note, collapsed
+from gr2r.napari.forms import Count, Form, Note, collapsed, with_button
 from gr2r.noise.notation import number
-from gr2r.settings import EFFORTS, Settings, checked_alpha
+from gr2r.settings import EFFORTS, MOST_CONTEXT, Settings, checked_alpha
 
 _TRADE = "Low α: a cleaner input. High α: a cleaner target."
-_TIPS = {
+TIPS = {
     "alpha": "Each pixel's photons are split at random. This share becomes the target, and the "
     "network learns to predict it from the rest. Leave it on auto unless you have a reason.",
     "effort": "How long to learn: quick for a look, standard for most work, best for a figure.",
@@ -19,6 +19,10 @@ _TIPS = {
     "loss": "Squared error cares most about bright structures. Likelihood gives dim regions more "
     "weight.",
     "steps": "Training steps for each channel, in place of the number that the effort implies.",
+    "context": "How many planes on each side, along T or Z, the network also sees. Auto takes as "
+    "many as resemble the plane; 0 denoises each alone.",
+    "train_on": "Learn from a part only, as in T=0:100, Y=50:300; all is still denoised. View "
+    "fills in the region that is on the screen.",
     "seed": "The same seed, settings and device give the same result.",
     "device": "Where to compute. Auto takes a GPU if torch can use one. CUDA is for NVIDIA cards, "
     "MPS for Apple's chips.",
@@ -40,17 +44,24 @@ class SettingsPanel(Form):
         self.device.addItems(["auto", "cpu", "cuda", "mps"])
         self.samples, self.steps, self.seed = Count(1024), Count(10_000_000), QSpinBox()
         self.seed.setMaximum(2**31 - 1)
+        self.context, self.train_on = QSpinBox(), QLineEdit()
+        self.context.setRange(-1, MOST_CONTEXT)
+        self.context.setSpecialValueText("auto")
+        self.context.setValue(-1)
+        self.train_on.setPlaceholderText("all")
+        part, self.in_view = with_button(self.train_on, "View")
         self.spread = QCheckBox("sensitivity to noise")
         self.advanced_note = Note()
 
-        self.add("α", self.alpha, _TIPS["alpha"])
+        self.add("α", self.alpha, TIPS["alpha"])
         self.rows.addRow(self.alpha_note)
-        self.add("Effort", self.effort, _TIPS["effort"])
-        self.add("Samples (J)", self.samples, _TIPS["samples"])
+        self.add("Effort", self.effort, TIPS["effort"])
+        self.add("Samples (J)", self.samples, TIPS["samples"])
         inside = Form()
-        for name in ("loss", "steps", "seed", "device"):
-            inside.add(name.capitalize(), getattr(self, name), _TIPS[name])
-        inside.add("Extra layer", self.spread, _TIPS["spread"])
+        inside.add("Train on", part, TIPS["train_on"])
+        for name in ("context", "loss", "steps", "seed", "device"):
+            inside.add(name.capitalize(), getattr(self, name), TIPS[name])
+        inside.add("Extra layer", self.spread, TIPS["spread"])
         inside.rows.addRow(self.advanced_note)
         self.advanced = collapsed("Advanced", inside)
         self.rows.addRow(self.advanced)
@@ -68,6 +79,7 @@ class SettingsPanel(Form):
             effort=self.effort.currentText(),
             steps=self.steps.chosen(),
             samples=self.samples.chosen(),
+            context=self.context.value() if self.context.value() >= 0 else None,
             seed=self.seed.value(),
             device=self.device.currentText(),
         )

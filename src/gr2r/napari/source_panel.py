@@ -20,6 +20,7 @@ from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.stack import Stack
 
 _FIND, _KEEP = "find them", "none: keep every pixel"
+_HINT = ". Above, name channels C, and time or depth T or Z, so that planes help each other."
 _AXES_TIP = (
     "One letter for each axis of the layer, in order: T time, Z depth, C channel, Y, X, and S for "
     "separate wells or positions. Each channel gets its own noise model and network."
@@ -81,7 +82,7 @@ class SourcePanel(Form):
             stacks = [self._stack(layer) for layer in self.all_layers]
             dark = self._dark(stacks[0])
         origin = f" ({self._origin})" if self._origin else ""
-        hint = ". If an axis holds channels, name it C." if self._origin == "assumed" else ""
+        hint = _HINT if self._origin == "assumed" else ""
         self.note.say(describe_axes(stacks[0].axes, stacks[0].shape) + origin + hint)
         return Source(stacks, dark)
 

@@ -73,8 +73,8 @@ def _sides(stack: Stack, axis: int | None, run: int, budget: float, largest: flo
 def _cut(stack: Stack, channel: int, region: Region, run: int) -> Iterator[Excerpt]:
     # A sensor's 2×2 cells stay whole.
     window = grown(stack.window_of(region), 0, 2, stack.plane_shape)
-    named = {"C": slice(channel, channel + 1), "Y": window[0], "X": window[1]}
-    region = tuple(named.get(letter, span) for letter, span in zip(stack.axes, region, strict=True))
+    spans = zip(stack.axes, stack.with_window(region, window), strict=True)
+    region = tuple(slice(channel, channel + 1) if axis == "C" else span for axis, span in spans)
     loaded, planes = stack.loaded(region), stack.planes_in(region)
     for first in range(0, len(planes), run):
         pixels = [loaded.read(channel, plane, window) for plane in planes[first : first + run]]

@@ -1,6 +1,7 @@
 """Any array, seen as channels of planes."""
 
 import math
+import zlib
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, ClassVar, Self, TypeAlias
@@ -104,6 +105,10 @@ class Stack:
     def window_of(self, region: Region) -> Window:
         return region[self.axes.index("Y")], region[self.axes.index("X")]
 
+    def with_window(self, region: Region, window: Window) -> Region:
+        named = {"Y": window[0], "X": window[1]}
+        return tuple(named.get(a, span) for a, span in zip(self.axes, region, strict=True))
+
     def axis_of(self, letter: str) -> int | None:
         return self.axes.index(letter) if letter and letter in self.axes else None
 
@@ -111,6 +116,13 @@ class Stack:
         """A stack that can read only `region`, but does so from memory."""
         margins = [self.margin * (letter in "YX") for letter in self.axes]
         return replace(self, data=Slab.read(self.data, widened(region, margins, self.shape)))
+
+    def checksum(self) -> int:
+        """Of the pixels and the mask of a loaded stack."""
+        checksum = zlib.crc32(np.ascontiguousarray(self.data.pixels).data)
+        if self.mask is None:
+            return checksum
+        return zlib.crc32(_broadcast_part(self.mask, self.data.region).tobytes(), checksum)
 
     def length(self, letter: str) -> int:
         return 1 if (axis := self.axis_of(letter)) is None else self.shape[axis]

@@ -1,0 +1,1 @@
+"""Results on their way to disk: streamed, resumed, in batches and on clusters."""

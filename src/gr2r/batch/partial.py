@@ -1,0 +1,147 @@
+"""An OME-Zarr result in the making. It lies beside its destination, and moves there when whole."""
+
+import hashlib
+import json
+import shutil
+import zlib
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from gr2r.atomic import replacing
+from gr2r.batch.receipts import Receipt
+from gr2r.denoiser.blocks import Predictor
+from gr2r.denoiser.model_file import channel_record
+from gr2r.denoiser.repairs import Repairs
+from gr2r.errors import InputError
+from gr2r.files import ome_zarr
+from gr2r.files.output import Output
+from gr2r.stacks.regions import Region
+from gr2r.stacks.stack import Stack
+
+FORMAT, VERSION = "gr2r-partial-output", 1
+_OURS = {"run.json", "model.gr2r", "done", "image", "replaced", ".DS_Store"}
+# A block has this many chunks along T or Z, so that a viewer need not read it all.
+_CHUNKS = 16
+
+
+class Partial:
+    """Workers get a copy, and call `put`."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self.folder = output.path.absolute().with_name(output.path.name + ome_zarr.PARTIAL)
+        self.model = self.folder / "model.gr2r"
+        """Where a run that trains keeps its model, so as not to train again."""
+
+    def earlier_run(self) -> dict[str, Any] | None:
+        if not self.folder.exists():
+            return None
+        names = {path.name for path in self.folder.iterdir()} if self.folder.is_dir() else {""}
+        if any(name not in _OURS and not name.startswith(".gr2r-") for name in names):
+            raise InputError(f"{self.folder} is in the way; move it, or choose another name.")
+        if "run.json" not in names:
+            return None
+        with suppress(ValueError, TypeError, LookupError):
+            run: dict[str, Any] = json.loads((self.folder / "run.json").read_bytes())
+            if (run["format"], run["version"]) == (FORMAT, VERSION) and "identity" in run:
+                return run
+        raise InputError(
+            f"{self.folder} is damaged, or from a newer napari-gr2r; upgrade, or delete it."
+        )
+
+    def mismatch(self, what: str) -> InputError:
+        return InputError(
+            f"The unfinished {self.folder} was begun with another {what}; repeat that run, choose "
+            "another name, or overwrite it."
+        )
+
+    def check_same(self, identity: dict[str, Any]) -> None:
+        earlier = (self.earlier_run() or {}).get("identity", identity)
+        for what, ours in identity.items():
+            if earlier.get(what) != ours:
+                raise self.mismatch(what)
+
+    def discard(self) -> None:
+        # First what makes it a run, so that half a folder is never resumed.
+        (self.folder / "run.json").unlink(missing_ok=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def begin(self, identity: dict[str, Any], sides: list[int], training: object) -> None:
+        """Leaves what is there, if it is the same run."""
+        if self.earlier_run() is None:
+            self.discard()
+        (self.folder / "done").mkdir(parents=True, exist_ok=True)
+        layout, dtype = self._output.layout, self._output.dtype
+        axes = layout.axes or ""
+        chunks = [
+            1 if letter == "C" else min(side if letter in "YX" else -(-side // _CHUNKS), length)
+            for letter, side, length in zip(
+                axes, (sides[axis] for axis in self._output.order), layout.shape, strict=True
+            )
+        ]
+        if not (self.folder / "image" / "0" / "zarr.json").exists():
+            zarr.create_array(
+                self.folder / "image" / "0",
+                shape=layout.shape,
+                dtype=dtype,
+                chunks=tuple(chunks),
+                fill_value=np.nan if dtype.kind == "f" else 0,
+                dimension_names=list(axes.lower()),
+                overwrite=True,
+            )
+        run = {"format": FORMAT, "version": VERSION, "identity": identity, "training": training}
+        _write(self.folder / "run.json", run)
+
+    def put(self, index: int, region: Region, pixels: NDArray[Any], receipt: Receipt) -> None:
+        self._array("r+")[self._output.place_of(region)] = pixels
+        _write(self.folder / "done" / f"{index}.json", asdict(receipt))
+
+    def receipt(self, index: int, region: Region) -> Receipt | None:
+        """None unless the block is there as it was written; a power cut can leave less."""
+        with suppress(OSError, ValueError, TypeError, LookupError, RuntimeError):
+            fields = json.loads((self.folder / "done" / f"{index}.json").read_bytes())
+            receipt = Receipt(**fields | {"repairs": [Repairs(**r) for r in fields["repairs"]]})
+            pixels = np.ascontiguousarray(self._array("r")[self._output.place_of(region)])
+            return receipt if zlib.crc32(pixels.data) == receipt.result else None
+        return None
+
+    def finish(self, limits: list[tuple[float, float]], record: object) -> None:
+        path, image = self._output.path, self.folder / "image"
+        ome = ome_zarr.metadata_of(self._output.layout, path.name, limits)
+        group = {"zarr_format": 3, "node_type": "group", "attributes": {"ome": ome, "gr2r": record}}
+        _write(image / "zarr.json", group)
+        if path.exists():
+            shutil.rmtree(self.folder / "replaced", ignore_errors=True)
+            path.rename(self.folder / "replaced")
+        image.rename(path)
+        self.discard()
+
+    def _array(self, mode: Any) -> Any:
+        return zarr.open_array(self.folder / "image" / "0", mode=mode)
+
+
+def identity_of(predictor: Predictor, stack: Stack, output: Output) -> dict[str, Any]:
+    """By what a refusal would call it. The pixels themselves are checked block by block."""
+    digest = hashlib.sha256()
+    for each in filter(None, predictor.channels):
+        digest.update(json.dumps(channel_record(each), sort_keys=True).encode())
+        for weights in each.network.state_dict().values():
+            digest.update(weights.contiguous().numpy().tobytes())
+    return {
+        "input": [stack.axes, *stack.shape, stack.data.dtype.name, stack.screen],
+        "model or input": digest.hexdigest(),
+        "seed or number of samples": [predictor.seed, predictor.samples],
+        "output type": output.dtype.name,
+        "size of blocks": predictor.sides(stack),
+    }
+
+
+def _write(path: Path, content: object) -> None:
+    with replacing(path) as stream:
+        stream.write(json.dumps(content).encode())

@@ -1,0 +1,117 @@
+"""TIFF files as lazy arrays. They hold no file open, so there can be thousands."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+
+from gr2r.errors import InputError
+from gr2r.files.faults import absurd, reading
+from gr2r.files.layout import Layout
+from gr2r.files.tiff_metadata import read_layout
+from gr2r.stacks.lazy_array import LazyArray, Stacked
+from gr2r.stacks.regions import Region, shape_of
+
+# No codec packs real pixels tighter than this, and none is asked for more at once.
+_MOST_COMPRESSION, _LARGEST_STRIP = 50_000, 2**31
+# A larger page is decoded only where it is needed.
+_LARGE_PAGE = 2**25
+_LOCK = threading.Lock()
+
+
+class TiffSeries(LazyArray):
+    def __init__(self, path: Path, index: int, series: Any) -> None:
+        self.shape, self.dtype = tuple(series.shape), np.dtype(series.dtype)
+        self._path, self._stamp, self._index = path, _stamp(path), index
+        self._offset = series.dataoffset if series.keyframe.is_final else None
+        self._stored = self.dtype.newbyteorder(series.parent.byteorder)
+
+    def read(self, region: Region) -> NDArray[Any]:
+        with reading(self._path):
+            if _stamp(self._path) != self._stamp:
+                raise InputError(f"{self._path} changed while it was being read; open it again.")
+            if self._offset is not None:
+                # Mapped anew each time, or all that was ever read would count as memory in use.
+                mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
+                return np.array(mapped[region], self.dtype)
+            with _LOCK:
+                return self._decoded(_parsed(self._path, self._stamp)[self._index], region)
+
+    def _decoded(self, series: Any, region: Region) -> NDArray[Any]:
+        sizes = [math.prod(self.shape[axis:]) for axis in range(self.ndim)]
+        lead = sizes.index(series.keyframe.size)
+        pixels = np.empty(shape_of(region), self.dtype)
+        places = product(*(range(span.start, span.stop) for span in region[:lead]))
+        for at, into in zip(places, pixels.reshape(-1, *pixels.shape[lead:]), strict=True):
+            page = series[int(np.ravel_multi_index(at, self.shape[:lead])) if lead else 0]
+            with _reopened(page.parent.filehandle):
+                if page.nbytes > _LARGE_PAGE and page.shape == self.shape[lead:]:
+                    import zarr
+
+                    with page.aszarr() as store:
+                        into[:] = zarr.open_array(store, mode="r")[region[lead:]]
+                else:
+                    into[:] = page.asarray().reshape(self.shape[lead:])[region[lead:]]
+        return pixels
+
+
+def open_tiff(path: Path) -> tuple[LazyArray, Layout]:
+    with reading(path), tifffile.TiffFile(path) as tiff:
+        layout, arrays = read_layout(tiff), []
+        for index, series in enumerate(tiff.series):
+            if index == 0 or not series.keyframe.is_reduced:
+                _check_whole(path, series)
+                arrays.append(TiffSeries(path.absolute(), index, series))
+    if len(arrays) == 1:
+        return arrays[0], layout
+    # A file written a frame at a time has a series for each.
+    if len({(each.shape, each.dtype) for each in arrays}) > 1:
+        raise InputError(f"{path} holds {len(arrays)} unlike images; save each in its own file.")
+    return Stacked(arrays), layout.stacked(len(arrays))
+
+
+def _check_whole(path: Path, series: Any) -> None:
+    """Find now, and not hours into a run, that the pixels are not all there."""
+    first, size = series.keyframe, path.stat().st_size
+    if series.dataoffset is not None:
+        if series.dataoffset + series.nbytes > size:
+            raise absurd(path, series.shape)
+        return
+    if math.prod(first.chunks) * series.dtype.itemsize > _LARGEST_STRIP:
+        raise absurd(path, series.shape)
+    held = 0
+    for page in series:
+        spans = list(zip(page.dataoffsets, page.databytecounts, strict=True))
+        if max(map(sum, spans)) > page.parent.filehandle.size:
+            raise ValueError("cut short")
+        held += sum(page.databytecounts) if len(spans) >= math.prod(first.chunked) else 0
+    # Uncompressed pixels can be as small as one bit.
+    if series.nbytes > held * (8 if first.compression == 1 else _MOST_COMPRESSION):
+        raise absurd(path, series.shape)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    return (status := path.stat()).st_size, status.st_mtime_ns
+
+
+@lru_cache(8)
+def _parsed(path: Path, stamp: tuple[int, int]) -> list[Any]:
+    with tifffile.TiffFile(path) as tiff:
+        return tiff.series
+
+
+@contextmanager
+def _reopened(handle: Any) -> Iterator[None]:
+    handle.open()
+    try:
+        yield
+    finally:
+        handle.close()

@@ -1,0 +1,46 @@
+"""A folder of images to denoise, and where its results go."""
+
+from pathlib import Path
+
+from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit
+
+from gr2r.errors import InputError
+from gr2r.napari.dialogs import ask_for_folder
+from gr2r.napari.file_jobs import Folders
+from gr2r.napari.forms import Form, Note, with_button
+from gr2r.napari.write_panel import KEEP_TYPE_TIP
+from gr2r.settings import FORMATS
+
+
+class FolderPanel(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.source, self.destination, self.axes = QLineEdit(), QLineEdit(), QLineEdit()
+        self.axes.setPlaceholderText("as each file says")
+        self.extension, self.note = QComboBox(), Note()
+        self.extension.addItems(FORMATS)
+        self.keep_type, self.overwrite = QCheckBox("the input's"), QCheckBox("overwrite")
+        self._add_folder("Images in", self.source, "Each TIFF, PNG or OME-Zarr here is denoised.")
+        self._add_folder("Results to", self.destination, "Each result has its input's name.")
+        self.add("Axes", self.axes, "One letter for each axis, from T, Z, C, Y, X and S.")
+        self.add("Format", self.extension, "An OME-Zarr resumes if its run was stopped.")
+        self.add("Type", self.keep_type, KEEP_TYPE_TIP)
+        self.add("Old results", self.overwrite, "Replace results that exist, but never an input.")
+        self.rows.addRow(self.note)
+
+    def read(self) -> Folders:
+        # Windows copies a path with quotes around it.
+        names = [field.text().strip().strip('"') for field in (self.source, self.destination)]
+        self.note.say("")
+        with self.note.reporting():
+            if not all(names):
+                raise InputError("Choose the folder of images, and one for the results.")
+        source, destination = (Path(name).expanduser() for name in names)
+        choices = self.keep_type.isChecked(), self.overwrite.isChecked()
+        axes = self.axes.text().strip() or None
+        return Folders(source, destination, axes, self.extension.currentText(), *choices)
+
+    def _add_folder(self, title: str, field: QLineEdit, tip: str) -> None:
+        row, button = with_button(field, "…")
+        button.clicked.connect(lambda: field.setText(ask_for_folder(self, title) or field.text()))
+        self.add(title, row, tip)

@@ -1,0 +1,63 @@
+"""Opening TIFF and OME-Zarr in napari with their axes and scale, and lazily if they are large."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gr2r.files.layout import Layout, Spacing
+from gr2r.files.ome_zarr import is_zarr
+from gr2r.files.reading import SUFFIXES, in_memory_if_small, open_image
+from gr2r.napari.layers import KEY
+from gr2r.stacks.axes import resolve_axes
+
+_LayerData = tuple[Any, dict[str, Any], str]
+_CHUNK = 2048
+
+
+def reader_for(path: str | list[str]) -> Callable[[str], list[_LayerData]] | None:
+    if not isinstance(path, str):
+        return None
+    named = Path(path)
+    inside = named.iterdir() if named.is_dir() and not is_zarr(named) else [named]
+    return read if is_zarr(named) or any(p.suffix.lower() in SUFFIXES for p in inside) else None
+
+
+def read(path: str) -> list[_LayerData]:
+    import dask.array as da
+
+    lazy, layout = open_image(Path(path))
+    axes, data = resolve_axes(layout.axes, layout.shape), in_memory_if_small(lazy)
+    if data is lazy:
+        chunks = tuple(_CHUNK if axis in "YX" else -1 if axis == "C" else 1 for axis in axes)
+        data = da.from_array(lazy, chunks, False, fancy=False, meta=np.empty((), lazy.dtype))
+    rgb = axes.endswith("YXC") and data.shape[-1] in (3, 4) and data.dtype == np.uint8
+    # napari draws the last two axes.
+    order = sorted(range(len(axes)), key=lambda axis: "YX".find(axes[axis]) * (not rgb))
+    data, axes = data.transpose(order), "".join(axes[axis] for axis in order)
+    layout = Layout(data.shape, axes, layout.spacings, layout.channels).named(axes)
+    shown = axes[: len(axes) - rgb]
+    steps = [layout.spacings.get(axis, Spacing(1.0, "pixel")) for axis in shown]
+    options: dict[str, Any] = {
+        "name": Path(path).name.partition(".")[0],
+        "rgb": rgb,
+        "scale": [step.size for step in steps],
+        "units": [_known(step.unit) for step in steps],
+        "metadata": {KEY: {"channels": layout.channels}},
+    }
+    if set(axes) != {"S", "Y", "X"}:
+        options["metadata"]["axes"] = axes
+    if "S" not in axes:
+        options["axis_labels"] = list(shown.lower())
+    return [(data, options, "image")]
+
+
+def _known(unit: str) -> str:
+    import pint
+
+    try:
+        pint.get_application_registry().parse_units(unit)
+    except Exception:  # its parser has many errors
+        return "pixel"
+    return unit

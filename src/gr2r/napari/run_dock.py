@@ -1,0 +1,169 @@
+"""What the Denoise and Apply docks share: one job at a time, and its records made into layers."""
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QPushButton, QWidget
+
+from gr2r.errors import FAULTS, InputError
+from gr2r.napari import file_jobs, jobs
+from gr2r.napari.browsing import slice_in_background
+from gr2r.napari.forms import Dock, Note, Tone, was_removed
+from gr2r.napari.layers import KEY, layer_like, layout_from, residual_layer, spread_layer
+from gr2r.napari.progress_panel import ProgressPanel
+from gr2r.napari.report_panel import ReportPanel
+from gr2r.napari.source_panel import SourcePanel
+from gr2r.napari.worker import Job, Worker
+from gr2r.napari.write_panel import WritePanel
+
+
+class RunDock(Dock):
+    def __init__(self, viewer: Viewer, button: QPushButton) -> None:
+        super().__init__()
+        self._viewer, self.button, self._title = viewer, button, button.text()
+        self.source, self.progress = SourcePanel(viewer), ProgressPanel()
+        self.verdict, self.report, self.writing = Note(), ReportPanel(), WritePanel()
+        self._locked: list[QWidget] = [self.source, self.report, self.writing]
+        self._worker = Worker(self, self._receive, self._finish)
+        self._controls = jobs.Controls()
+        self._layers: list[Image] = []
+        self._warnings: dict[str, None] = {}
+        self._done = ""
+        self._result: tuple[Image, jobs.Finished] | None = None
+        # On a small screen the verdict may be below the fold, once the layout has settled.
+        self._reveal = QTimer(self)
+        self._reveal.setSingleShot(True)
+        self._reveal.setInterval(50)
+        self._reveal.timeout.connect(self._scroll_to_verdict)
+
+        self.button.clicked.connect(self._run_or_stop)
+        self.report.residual.clicked.connect(self._subtract)
+        self.report.save.clicked.connect(self._save_report)
+        self.writing.button.clicked.connect(self._write_out)
+
+    @property
+    def busy(self) -> bool:
+        return self._worker.busy
+
+    def changeEvent(self, event: QEvent | None) -> None:
+        if was_removed(self, event):
+            self._close()
+        super().changeEvent(event)
+
+    def _close(self) -> None:
+        self._worker.abandon()
+        self._finish()
+        self.source.detach()
+
+    def _run(self) -> None:
+        """What the primary button starts. Each panel shows bad input beside its own field."""
+        raise NotImplementedError
+
+    def _run_or_stop(self) -> None:
+        if self.busy:
+            self._controls.stop.set()
+            self.verdict.say("Stopped.")
+        else:
+            with suppress(InputError):
+                self._run()
+
+    def _subtract(self) -> None:
+        if self.report.assessed:
+            self._continue(jobs.residual(self.report.assessed))
+
+    def _save_report(self) -> None:
+        if self.report.assessed and (path := self.report.ask_where_to_save()):
+            self._continue(jobs.save_report(self.report.assessed, path))
+
+    def _write_out(self) -> None:
+        if self._result and (path := self.writing.ask_where(self._result[0].name)):
+            (layer, result), keep_type = self._result, self.writing.keep_type.isChecked()
+            layout, self._controls = layout_from(layer, result.prediction.stack), jobs.Controls()
+            self._continue(file_jobs.write_out(result, path, layout, keep_type, self._controls))
+
+    def _start(self, job: Job) -> None:
+        self._layers, self._warnings = self.source.all_layers, {}
+        self.verdict.say("")
+        self.report.present(None)
+        self._continue(job)
+
+    def _continue(self, job: Job) -> None:
+        self._set_running(True)
+        self._worker.start(job)
+
+    def _receive(self, record: object) -> None:
+        match record:
+            case jobs.Status():
+                self.progress.show_status(record)
+            case jobs.Finished():
+                self._add_result(record)
+            case jobs.Timed():
+                self.writing.estimate(record.seconds)
+            case jobs.Assessed() if self._result:
+                layer, result = self._result
+                layer.metadata[KEY]["record"] = record.record
+                self._result = layer, replace(result, report=record.report)
+                self.report.present(record)
+                self._conclude(record.doubts)
+            case jobs.Residual() if self._result:
+                self._viewer.add_layer(
+                    residual_layer(self._result[0], record.pixels, record.axes, record.top)
+                )
+            case jobs.Saved():
+                text = "\n".join([*record.warnings, f"Saved {record.path.name}."])
+                self.verdict.say(text, "warning" if record.warnings else "plain")
+            case Exception():
+                self._report(record)
+
+    def _add_result(self, result: jobs.Finished) -> None:
+        source, axes = self._layers[result.index], result.prediction.stack.axes
+        if result.lazy:
+            slice_in_background(self._viewer)
+        if result.spread is not None:
+            self._viewer.add_layer(spread_layer(source, result.spread, axes, result.noise))
+        layer = layer_like(source, result.mean, f"{source.name} denoised", "result", axes)
+        layer.metadata[KEY] |= {"summary": result.summary, "warnings": result.warnings}
+        layer.metadata[KEY]["record"] = result.record
+        self._viewer.add_layer(layer)
+        # Where layers show through each other, the noise would be added back on the screen.
+        if source.blending in ("additive", "minimum") or source.opacity < 1:
+            source.visible = False
+        self._result, self._done = (layer, result), f"Done: {result.summary}."
+        self.report.present(None)
+        self.writing.offer(result.mean.shape, result.lazy)
+        self._conclude(result.warnings)
+
+    def _conclude(self, warnings: tuple[str, ...]) -> None:
+        self._warnings |= dict.fromkeys(warnings)
+        tone: Tone = "warning" if self._warnings else "plain"
+        self.verdict.say("\n".join([*self._warnings, self._done]), tone)
+
+    def _report(self, error: Exception) -> None:
+        if not isinstance(error, InputError):
+            if not isinstance(error, FAULTS):
+                logging.getLogger("gr2r").error("The run failed", exc_info=error)
+            cause = str(error).partition("\n")[0] or type(error).__name__
+            self.verdict.say(f"The run failed; your layers and models are kept. {cause}", "error")
+        elif error.field in ("axes", "mask", "dark") and self._layers and self.source.isVisible():
+            self.source.note.say(str(error), "error")
+        else:
+            self.verdict.say(str(error), "error")
+
+    def _finish(self) -> None:
+        self._layers = []
+        self.progress.rest()
+        self._set_running(False)
+        self._reveal.start()
+
+    def _scroll_to_verdict(self) -> None:
+        if self.verdict.text():
+            self.ensureWidgetVisible(self.verdict, 0, self.verdict.height())
+
+    def _set_running(self, running: bool) -> None:
+        self.button.setText("Stop" if running else self._title)
+        for panel in self._locked:
+            panel.setEnabled(not running)

@@ -1,0 +1,33 @@
+import shlex
+
+import numpy as np
+import pytest
+import tifffile
+
+from gr2r.cli.main import main
+
+
+@pytest.fixture
+def run():
+    return lambda line: main(shlex.split(line))
+
+
+@pytest.fixture
+def expected(tmp_path, monkeypatch, film, with_context):
+    """The result for in.tif and m.gr2r, which lie in the working folder."""
+    monkeypatch.chdir(tmp_path)
+    metadata = {"axes": "TYX", "unit": "um", "finterval": 0.5}
+    tifffile.imwrite("in.tif", film[1], imagej=True, resolution=(5, 5), metadata=metadata)
+    with_context.save("m.gr2r")
+    return with_context.predict(film[1])
+
+
+@pytest.fixture
+def long_film(tmp_path, monkeypatch, film, with_context):
+    """long.tif has six blocks, and takes a few seconds with m.gr2r."""
+    monkeypatch.chdir(tmp_path)
+    clean = np.tile(np.concatenate([film[0], film[0][::-1]])[:, :32, :32], (60, 1, 1))
+    noisy = np.random.default_rng(0).poisson(clean).astype(np.uint8)
+    tifffile.imwrite("long.tif", noisy, imagej=True, metadata={"axes": "TYX"})
+    with_context.save("m.gr2r")
+    return with_context.predict(noisy, samples=1)
