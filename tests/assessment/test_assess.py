@@ -6,7 +6,7 @@ import gr2r
 from gr2r import Gaussian, NoiseWarning, Poisson, Settings
 from gr2r.denoiser.model import model_of
 from gr2r.denoiser.prediction import Prediction
-from gr2r.learning.devices import cpu
+from gr2r.denoiser.blocks import Predictor
 from gr2r.stacks.stack import Stack
 
 
@@ -95,7 +95,7 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
     assert low < rmse(result, truth) < high
     denoiser.save(tmp_path / "model.gr2r")
     channels = model_of(gr2r.load(tmp_path / "model.gr2r")).channels
-    tiled = Prediction(channels, Stack.of(noisy, "TYX"), cpu(), 4, 0, tile=50).run().mean
+    tiled = Prediction(Predictor(channels, 4, 0, tile=50), Stack.of(noisy, "TYX")).run().mean
     np.testing.assert_allclose(tiled, result, atol=1e-4)
 
 

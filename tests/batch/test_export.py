@@ -30,13 +30,13 @@ def pixels(name):
 
 @pytest.fixture
 def interrupt(run, monkeypatch, small_blocks):
-    """Run a command on a disk that fills up after five blocks."""
+    """Run a command on a disk that fills up after two blocks."""
 
     def interrupted(line):
         put = Partial.put
 
         def failing(self, index, *rest):
-            if index == 5:
+            if index == 2:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             put(self, index, *rest)
 

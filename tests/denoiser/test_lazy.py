@@ -33,7 +33,8 @@ def test_any_chunking_gives_the_same(wide, with_context, chunks):
 @pytest.mark.parametrize(
     "wrap", [np.asarray, zarr.array, da.from_array, lambda y: xarray.DataArray(da.from_array(y))]
 )
-def test_blocks_of_any_array_leave_no_seams(wrap, wide, with_context, small_blocks):
+def test_blocks_of_any_array_leave_no_seams(wrap, wide, with_context, monkeypatch):
+    monkeypatch.setattr("gr2r.denoiser.blocks._SIDE", 128)
     lazy = with_context.predict_lazy(wrap(wide[0]))
     np.testing.assert_allclose(lazy.compute(), wide[1], atol=1e-4)
     np.testing.assert_allclose(lazy[3, 2:, 170:400:7], wide[1][3, 2:, 170:400:7], atol=1e-4)

@@ -13,19 +13,19 @@ def source_of(clean, noise, rng):
     return PatchSource([Excerpt(noise.corrupt(clean, rng)[None])], noise, 64)
 
 
-@pytest.mark.parametrize("noise", [Poisson(2), Gaussian(1), Gamma(3), Binomial(8)], ids=repr)
-def test_the_input_is_as_noisy_as_the_image_and_the_target_far_less(noise, rng):
+@pytest.mark.parametrize("noise", [Poisson(2), Gaussian(1), Gamma(3), Binomial(10)], ids=repr)
+def test_the_input_is_as_noisy_as_at_full_size_and_the_target_far_less(noise, rng):
     source, scaling = source_of(np.full((512, 512), 3.0), noise, rng), Scaling(3, 1)
-    batch, variance = binned(source, 24, noise, scaling, rng), noise.variance(3)
+    batch, variance = binned(source, 24, noise, 0.2, scaling, rng), noise.variance(3)
     y1, y2 = (half[batch.trained == 1].numpy() for half in (batch.y1, batch.y2))
-    assert (y1.var(), y2.var()) == pytest.approx((variance, variance / 3), rel=0.04)
+    assert (y1.var(), y2.var()) == pytest.approx((variance / 0.8, variance / 3.2), rel=0.04)
     assert abs(np.corrcoef(y1, y2)[0, 1]) < 0.02
 
 
 def test_held_out_pixels_stay_out_of_the_target(rng):
     source = source_of(np.zeros((128, 128)), Gaussian(1), rng)
     source.excerpts[0].planes[0][source.held_out.untrained(np.s_[0:128, 0:128])] = 1000
-    assert binned(source, 4, Gaussian(1), Scaling(0, 1), rng).y2.abs().max() < 10
+    assert binned(source, 4, Gaussian(1), 0.2, Scaling(0, 1), rng).y2.abs().max() < 10
 
 
 def test_only_detail_that_scales_alike_is_binned(rng):

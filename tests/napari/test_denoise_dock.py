@@ -86,6 +86,7 @@ def test_one_click_gives_a_layer_lying_exactly_on_the_original(user, counts, tru
 def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth):
     source = user.viewer.layers[0]
     source.scale, source.translate = (2, 0.5, 0.5), (4, 1, 2)
+    user.dock.settings.context.setValue(0)
     user.finish()
     first = user.dock.models.denoiser
     user.start_long_run()
@@ -162,7 +163,10 @@ def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatc
     user.dock.settings.samples.setValue(5)
     user.dock.settings.spread.setChecked(True)
     result = user.finish(models.apply)
-    np.testing.assert_array_equal(result.data, models.denoisers[0].predict(counts[1], samples=5))
+    assert "doing without them" in user.dock.verdict.text()
+    with pytest.warns(gr2r.NoiseWarning, match="doing without them"):
+        expected = models.denoisers[0].predict(counts[1], samples=5)
+    np.testing.assert_array_equal(result.data, expected)
     assert user.viewer.layers["other sensitivity to noise"].data.mean() > 0
 
 
@@ -224,7 +228,8 @@ def test_the_dock_needs_no_sideways_scrolling(user):
 def test_real_photon_counts_keep_their_mean(user, real_data):
     (source,) = user.viewer.open(real_data / "counts" / "fkbp_50x256x256.tif", plugin="napari")
     assert user.measured()[0].parameters.noise() == gr2r.Poisson(1, 0)
-    user.dock.settings.steps.setValue(300)
+    user.dock.settings.steps.setValue(100)
+    user.dock.settings.context.setValue(2)
     assert user.finish().data.mean() == pytest.approx(source.data.mean(), rel=0.01)
 
 
@@ -237,7 +242,7 @@ def test_several_layers_train_one_model(user, counts):
     assert user.names[2:] == ["R&D denoised", "cells denoised"]
     assert len(user.dock.models.denoisers) == 1
     np.testing.assert_array_equal(
-        user.viewer.layers[-1].data, user.dock.models.denoiser.predict(counts)
+        user.viewer.layers[-1].data, user.dock.models.denoiser.predict(counts, "TYX")
     )
 
 

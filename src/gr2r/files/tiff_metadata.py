@@ -5,7 +5,6 @@ import math
 import re
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
-from xml.sax.saxutils import escape
 
 import numpy as np
 import tifffile
@@ -89,9 +88,7 @@ def write_options(layout: Layout, dtype: np.dtype[Any], ome: bool, big: bool) ->
     if standard and not imagej:
         metadata: dict[str, object] = {"axes": axes, "Description": _RECORD}
         if layout.channels:
-            metadata["Channel"] = [
-                {"Name": escape(name, {'"': "&quot;"})} for name in layout.channels
-            ]
+            metadata["Channel"] = [{"Name": name} for name in layout.channels]
         for axis, spacing in spacings.items():
             if spacing.unit != "pixel":
                 unit = "in" if spacing.unit == "inch" else spacing.unit

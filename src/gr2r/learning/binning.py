@@ -1,7 +1,7 @@
-"""Lessons from the image at half its size, where targets are ten times less noisy.
+"""Lessons from the image at half its size, where targets are twenty times less noisy.
 
-Split with α = 3/4 and then binned 2×2, y1 is exactly as noisy as the image and y2 has a third of
-its variance. With few photons it is the target's noise that holds training back.
+Split with 1 − α a quarter as large and then binned 2×2, y1 is exactly as noisy as at full size, and
+y2 has a third of the image's variance. With few photons, the target's noise holds training back.
 """
 
 from itertools import pairwise
@@ -16,9 +16,9 @@ from gr2r.learning.scales import details, powers
 from gr2r.noise import NoiseModel
 from gr2r.stacks.patches import PatchSource
 
-_ALPHA, _SHARE = 0.75, 0.75
+_SHARE = 0.75
 # The weight of a patch of full size, whose target is the noisier.
-_FULL_SIZE = 0.35
+_FULL_SIZE = 0.2
 _TRIAL_PATCHES = 128
 # Detail can be learnt from this share of the noise's power up.
 _VISIBLE = 0.12
@@ -45,9 +45,16 @@ def binned_share(source: PatchSource, noise: NoiseModel, scaling: Scaling, seed:
 
 
 def binned(
-    source: PatchSource, count: int, noise: NoiseModel, scaling: Scaling, rng: np.random.Generator
+    source: PatchSource,
+    count: int,
+    noise: NoiseModel,
+    alpha: float,
+    scaling: Scaling,
+    rng: np.random.Generator,
 ) -> Batch:
-    large = recorrupted(source.draw(count, rng, 2), noise, noise.snapped(_ALPHA), scaling, rng)
+    large = recorrupted(
+        source.draw(count, rng, 2), noise, noise.snapped(1 - (1 - alpha) / 4), scaling, rng
+    )
     y1, trained = avg_pool2d(large.y1, 2), avg_pool2d(large.trained.float(), 2)
     # Held-out pixels stay out of the target.
     y2 = avg_pool2d(large.y2 * large.trained, 2) / trained.clamp(min=0.25)

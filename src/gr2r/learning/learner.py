@@ -73,11 +73,14 @@ class Learner:
         """Fresh patches and fresh noise, decided by the seed and the step alone."""
         rng = np.random.default_rng([self.recipe.seed, 1, step])
         patches = self.source.draw(self.recipe.batch - self.binned_patches, rng)
-        alpha = self.noise.snapped(self.recipe.alpha_at(step, bool(self.binned_patches)))
+        # Binned patches already give the clean targets that a high α is for.
+        alpha = self.recipe.alpha if self.binned_patches else self.recipe.alpha_at(step)
+        alpha = self.noise.snapped(alpha)
         full = recorrupted(patches, self.noise, alpha, self.scaling, rng)
         if not self.binned_patches:
             return full
-        return mixed(full, binned(self.source, self.binned_patches, self.noise, self.scaling, rng))
+        half = binned(self.source, self.binned_patches, self.noise, alpha, self.scaling, rng)
+        return mixed(full, half)
 
     def loss(self, batch: Batch) -> Tensor:
         """The GR2R loss, A·f(y1) against y2, plus equivariant imaging where there are gaps."""

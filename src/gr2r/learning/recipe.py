@@ -9,7 +9,7 @@ from gr2r.settings import Settings
 # Steps and Monte Carlo samples for one 512×512 plane.
 _EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 32)}
 _REFERENCE_PIXELS = 512 * 512
-_FIRST_ALPHA, _FIRST_ALPHA_WITH_BINNING = 0.6, 0.4
+_FIRST_ALPHA = 0.6
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,10 @@ class Recipe:
     learning_rate: float = 1e-3
     context: Context = field(default_factory=Context)
 
-    def alpha_at(self, step: int, binning: bool) -> float:
+    def alpha_at(self, step: int) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
         left = min(max(1 - step / self.steps, 0) / 0.7, 1)
-        first = _FIRST_ALPHA_WITH_BINNING if binning else _FIRST_ALPHA
-        return self.alpha + left * max(first - self.alpha, 0)
+        return self.alpha + left * max(_FIRST_ALPHA - self.alpha, 0)
 
 
 def completed(settings: Settings, pixels: int, device: str) -> Settings:

@@ -116,7 +116,9 @@ class Sensor:
         return down[..., :, None] + across[..., None, :]
 
     def clipped(self, y: Floats) -> NDArray[np.bool_]:
-        at: NDArray[np.bool_] = (y == self.floor) | (y == self.ceiling)
+        at = np.zeros(y.shape, bool)
+        for level in {self.floor, self.ceiling} - {None}:
+            at |= y == level
         return at
 
     def check_fits(self, shape: tuple[int, ...]) -> None:

@@ -1,0 +1,62 @@
+"""Time and peak memory of the command line on 0.1 and 1 gigapixel. Needs 6 GB of disk, and Unix."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from gr2r.simulation.cells import crawling_cells
+
+from ledger import table
+
+SIDE = 1024
+
+
+def write_film(path: Path, gigapixels: float) -> None:
+    """Cells at 2 photons a pixel, played forwards and backwards."""
+    cells = 2 * crawling_cells(12, 256)
+    loop, rng = np.concatenate([cells, cells[::-1]]), np.random.default_rng(0)
+    count = round(gigapixels * 1e9 / SIDE**2)
+    clean = (np.tile(loop[t % len(loop)], (SIDE // 256,) * 2) for t in range(count))
+    frames = (rng.poisson(frame).astype(np.uint8) for frame in clean)
+    options = {"imagej": True, "metadata": {"axes": "TYX"}}
+    tifffile.imwrite(path, frames, shape=(count, SIDE, SIDE), dtype=np.uint8, **options)
+
+
+def cost(*words: object) -> list[float]:
+    """Seconds, and the peak resident memory in GB."""
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "gr2r", *map(str, words)], stdout=sys.stderr)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"gr2r {words[0]} failed")
+    return [
+        time.perf_counter() - began,
+        usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("gigapixels", nargs="*", type=float, default=[0.1, 1])
+    rows = []
+    for size in parser.parse_args().gigapixels:
+        with tempfile.TemporaryDirectory() as folder:
+            film, model, result = (Path(folder, name) for name in ("in.tif", "m.gr2r", "out.zarr"))
+            write_film(film, size)
+            training = cost("train", film, "-o", model, "--context", 2)
+            rows.append(
+                [f"{size:g}", *training, *cost("apply", model, film, "-o", result, "--samples", 1)]
+            )
+    rows.append(["last over first", *(np.divide(rows[-1][1:], rows[0][1:])).tolist()])
+    print(table(["gigapixels", "train, s", "train, GB", "apply, s", "apply, GB"], rows))
+
+
+if __name__ == "__main__":
+    main()
