@@ -4,9 +4,9 @@ from scipy.ndimage import gaussian_filter
 
 import gr2r
 from gr2r import Gaussian, NoiseWarning, Poisson, Settings
+from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.model import model_of
 from gr2r.denoiser.prediction import Prediction
-from gr2r.denoiser.blocks import Predictor
 from gr2r.stacks.stack import Stack
 
 

@@ -122,6 +122,7 @@ def test_denoise_resumes_without_training_again(expected, interrupt, run, capsys
     interrupt(f"{line} out.ome.zarr")
     capsys.readouterr()
     assert run(f"{line} out.ome.zarr --alpha 0.3") == 2
+    assert run("apply out.ome.zarr.partial/model.gr2r in.tif -o out.ome.zarr") == 2
     assert run(f"{line} out.ome.zarr") == 0
     assert "Training" not in capsys.readouterr().err
     assert run(zarr.open("out.ome.zarr").attrs["gr2r"]["command"].removeprefix("gr2r ")) == 0
@@ -220,3 +221,28 @@ def test_every_real_file_goes_through(real_file, tmp_path, run, capsys):
     result, layout = read_image(tmp_path / "a.tif")
     assert (result.shape, layout.axes or "SYX") == (open_image(path)[0].shape, axes)
     assert layout.spacings.get("X") == (pixel and Spacing(pytest.approx(pixel, rel=1e-3), "µm"))
+
+
+def test_a_batch_goes_on_past_a_wrong_name_and_can_be_taken_up(expected, run, capsys):
+    line = "apply m.gr2r gone.tif in.tif -o results --format ome.zarr"
+    assert run(line) == 2
+    np.testing.assert_array_equal(pixels("results/in.ome.zarr"), expected)
+    shutil.copy("in.tif", "gone.tif")
+    assert run(f"{line} --skip-existing") == 0
+    assert "in.tif: skipped" in capsys.readouterr().err
+
+
+def test_more_channels_than_a_block_holds(tmp_path, monkeypatch, counts, run):
+    monkeypatch.chdir(tmp_path)
+    gains = np.arange(1, 7, dtype=np.uint16)
+    tifffile.imwrite(
+        "in.tif", counts[0, :70, :70, None] * gains, planarconfig="contig", photometric="minisblack"
+    )
+    for name in ("a.tif", "a.zarr"):
+        assert run(f"denoise in.tif -o {name} --steps 1 --samples 1") == 0
+    np.testing.assert_allclose(
+        pixels("a.tif").mean((0, 1)) / gains, counts[0, :70, :70].mean(), rtol=0.03
+    )
+    np.testing.assert_array_equal(pixels("a.zarr"), np.moveaxis(pixels("a.tif"), 2, 0))
+    channels = zarr.open("a.zarr").attrs["ome"]["omero"]["channels"]
+    assert [each["window"]["max"] for each in channels] == pixels("a.zarr").max((1, 2)).tolist()

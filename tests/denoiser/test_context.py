@@ -105,3 +105,11 @@ def test_a_gap_in_one_plane_does_not_spread(film, with_context):
 def test_the_estimated_error_holds_with_context(film, with_context):
     low, high = gr2r.assess(with_context, film[1]).channels[0].rmse_interval
     assert low < np.sqrt(np.mean((with_context.predict(film[1]) - film[0]) ** 2)) < high
+
+
+def test_unrelated_planes_are_not_taken_for_the_models_axis(film, with_context):
+    wells = np.stack([np.roll(plane, 17 * i, (0, 1)) for i, plane in enumerate(film[1])])
+    with pytest.warns(gr2r.NoiseWarning, match="unrelated"):
+        inherited = with_context.predict(wells)
+    with pytest.warns(gr2r.NoiseWarning, match="has none"):
+        np.testing.assert_array_equal(inherited, with_context.predict(wells, "SYX"))

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gr2r import InputError
+from gr2r.batch.targets import check_target
 from gr2r.files.drafts import draft
 from gr2r.files.layout import Layout, Spacing
 from gr2r.files.output import Output
@@ -120,7 +121,9 @@ def test_a_folder_is_one_stack_unless_its_planes_differ(tmp_path, counts):
 @pytest.mark.parametrize("version", ["0.4", "0.5"])
 def test_another_librarys_ome_zarr_pyramid(version, tmp_path, counts):
     scale, units = {"z": 2.0, "y": 0.5, "x": 0.5}, dict.fromkeys("zyx", "micrometer")
-    image = ngff_zarr.to_ngff_image(counts, list("zyx"), scale, axes_units=units)
+    image = ngff_zarr.to_ngff_image(
+        counts, list("zyx"), scale, {"z": 0, "y": 30, "x": 0}, axes_units=units
+    )
     pyramid = ngff_zarr.to_multiscales(
         image, [{"z": 1, "y": 2, "x": 2}], ngff_zarr.Methods.ITKWASM_BIN_SHRINK
     )
@@ -128,6 +131,7 @@ def test_another_librarys_ome_zarr_pyramid(version, tmp_path, counts):
     pixels, layout = read_image(tmp_path / "a.ome.zarr")
     np.testing.assert_array_equal(pixels, counts)
     assert (layout.axes, layout.spacings["Z"]) == ("ZYX", Spacing(2, "µm"))
+    assert layout.origin == {"Y": 30}
 
 
 def test_imagej_gets_a_calibrated_hyperstack(tmp_path):
@@ -174,3 +178,47 @@ def test_a_folder_gives_its_images_in_natural_order(tmp_path):
     for name in ("t10.tif", "t2.TIF", "._t2.tif", "notes.txt"):
         (tmp_path / name).touch()
     assert [path.name for path in image_paths([tmp_path])] == ["t2.TIF", "t10.tif"]
+
+
+@pytest.mark.parametrize(
+    "names", [["z-2", "z-1", "z0", "z0.25", "z0.5", "z1"], ["a-1", "a-2", "a-10"]], ids=str
+)
+def test_natural_order_knows_signs_and_decimals(names, tmp_path):
+    for name in names:
+        (tmp_path / f"{name}.tif").touch()
+    assert [path.stem for path in image_paths([tmp_path])] == names
+
+
+def test_positions_in_several_files_are_one_image(tmp_path):
+    image = (
+        '<Image ID="Image:{0}"><Pixels ID="Pixels:{0}" DimensionOrder="XYZCT" Type="uint16" '
+        'SizeX="7" SizeY="6" SizeZ="2" SizeC="1" SizeT="1"><Channel ID="Channel:{0}:0" '
+        'SamplesPerPixel="1"/><TiffData IFD="0" PlaneCount="2"><UUID FileName="p{0}.ome.tif">'
+        "urn:uuid:{0}</UUID></TiffData></Pixels></Image>"
+    )
+    paths = [tmp_path / f"p{i}.ome.tif" for i in range(2)]
+    for i, path in enumerate(paths):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{i}">{image.format(0)}{image.format(1)}</OME>'
+        )
+        tifffile.imwrite(path, np.full((2, 6, 7), 10 + i, U16), description=xml, metadata=None)
+    for path in (*paths, tmp_path):
+        assert read_image(path)[0].mean((1, 2, 3)).tolist() == [10, 11]
+    with pytest.raises(InputError, match="is an input"):
+        check_target(paths[1], paths[:1], overwrite=True)
+
+
+def test_a_thumbnail_and_a_makers_broken_tag_do_no_harm(tmp_path, counts):
+    with tifffile.TiffWriter(path := tmp_path / "a.ome.tif") as tiff:
+        tag = (65_000, "s", 0, "a maker's own", True)
+        tiff.write(counts, photometric="minisblack", metadata={"axes": "ZYX"}, extratags=[tag])
+        tiff.write(np.zeros((8, 8, 3), np.uint8), metadata={"Name": "thumbnail"})
+    with tifffile.TiffFile(path) as tiff:
+        at = tiff.pages[0].tags[65_000].offset + 8
+    path.write_bytes((content := path.read_bytes())[:at] + bytes(4) + content[at + 4 :])
+    np.testing.assert_array_equal(read_image(path)[0], counts)
+
+
+def test_a_renamed_axis_loses_a_unit_that_cannot_be_its_own():
+    assert not Layout((3, 6, 7), "ZYX", {"T": Spacing(2, "µm")}).named("TYX").spacings

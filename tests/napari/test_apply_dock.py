@@ -44,7 +44,9 @@ def test_a_folder_goes_on_past_a_bad_file(dock, press, denoiser, counts, truth, 
     assert bad.startswith("1 <b>.tif: FAILED.")
     assert good == "2.tif: done."
     assert "times as bright" in bright
-    assert dock.verdict.text().startswith("2 written, 1 failed.")
+    assert dock.verdict.text().startswith("2 written, 0 skipped, 1 failed.")
+    press(dock, dock.button)
+    assert dock.verdict.text().startswith("0 written, 2 skipped")
     np.testing.assert_array_equal(
         tifffile.imread(tmp_path / "out/2.tif"), denoiser.predict(counts[0])
     )

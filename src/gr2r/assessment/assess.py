@@ -12,9 +12,10 @@ from gr2r.assessment.sample import measure_tile, places
 from gr2r.assessment.spots import detection_test
 from gr2r.calibration.measure import calibrate_stacks, in_channel
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.model import Denoiser, model_of, prediction_settings, stack_for, suited_to
+from gr2r.denoiser.model import Denoiser, model_of, prediction_settings, stack_for
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.prediction import check_channels
+from gr2r.denoiser.suitability import suited
 from gr2r.errors import InputError, warn
 from gr2r.learning.devices import choose_device
 from gr2r.noise import Noiseless
@@ -33,7 +34,7 @@ class Assessment:
         self._settings = prediction_settings(denoiser, wishes)
         check_channels(model_of(denoiser).channels, stack)
         self.calibration = calibrate_stacks([stack], denoiser.noise)
-        self._channels = suited_to(denoiser, self.calibration)
+        self._channels, _ = suited(model_of(denoiser).channels, stack, self.calibration)
         noise = tuple(each.noise if each else Noiseless() for each in self._channels)
         self._stack, self._places = screened(stack, noise), places(stack)
         self._done = 0

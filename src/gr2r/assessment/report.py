@@ -67,7 +67,7 @@ def _verdict(channel: ChannelReport) -> str:
     blur = "no better than" if gain > -0.1 else "worse than"
     blur = f"{gain:.1f} dB better than" if gain >= 0.1 else blur
     span = f" ({fewest} to {most})" if fewest != most else ""
-    return f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best blur."
+    return f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best 2-D blur."
 
 
 def _rough(value: float) -> str:

@@ -30,7 +30,7 @@ class _Job:
 
     def store(self, index: int, block: Block) -> tuple[NDArray[Any] | None, Receipt]:
         """The pixels come back unless they were written here."""
-        pixels, receipt = for_the_file(block, self.stack, self.output)
+        pixels, receipt = for_the_file(block, self.stack, self.regions[index], self.output)
         if self.partial is None:
             return pixels, receipt
         self.partial.put(index, self.regions[index], pixels, receipt)

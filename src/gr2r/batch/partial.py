@@ -58,7 +58,7 @@ class Partial:
     def mismatch(self, what: str) -> InputError:
         return InputError(
             f"The unfinished {self.folder} was begun with another {what}; repeat that run, choose "
-            "another name, or overwrite it."
+            "another name, or delete that folder."
         )
 
     def check_same(self, identity: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gr2r.denoiser.blocks import Block
 from gr2r.denoiser.repairs import Repairs
 from gr2r.files.output import Output
+from gr2r.stacks.regions import Region
 from gr2r.stacks.stack import Stack
 
 
@@ -24,10 +25,14 @@ class Receipt:
     repairs: list[Repairs]
 
 
-def for_the_file(block: Block, stack: Stack, output: Output) -> tuple[NDArray[Any], Receipt]:
+def for_the_file(
+    block: Block, stack: Stack, region: Region, output: Output
+) -> tuple[NDArray[Any], Receipt]:
     pixels, clipped = output.converted(block.mean)
     axis = stack.axis_of("C")
     channels = [block.mean] if axis is None else np.moveaxis(block.mean, axis, 0)
     ends = [[float(f.reduce(each, None)) for f in (np.fmin, np.fmax)] for each in channels]
-    limits = [each if np.isfinite(each).all() else [] for each in ends]
+    found = dict(enumerate(ends, 0 if axis is None else region[axis].start))
+    limits = [found.get(channel, []) for channel in range(stack.channels)]
+    limits = [each if np.isfinite(each).all() else [] for each in limits]
     return pixels, Receipt(block.checksum, zlib.crc32(pixels.data), clipped, limits, block.repairs)

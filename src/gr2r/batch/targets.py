@@ -5,8 +5,9 @@ from pathlib import Path
 
 from gr2r.atomic import check_destination
 from gr2r.errors import InputError
-from gr2r.files.ome_zarr import is_zarr
+from gr2r.files.ome_zarr import PARTIAL, is_zarr
 from gr2r.files.reading import SUFFIXES
+from gr2r.files.tiff_reading import files_of
 
 
 def targets_in(folder: Path, inputs: list[Path], extension: str) -> list[Path]:
@@ -35,9 +36,13 @@ def check_target(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
         raise InputError(f"{path} is a folder but no Zarr image; choose another name.")
     check_destination(path.with_name("any") if replaces_zarr else path)
     real, exists = path.resolve(), path.exists()
-    for each in inputs if exists or any(map(is_zarr, real.parents)) else ():
-        within = is_zarr(each) and real.is_relative_to(each.resolve())
-        if within or (exists and (path.samefile(each) or each.resolve().is_relative_to(real))):
+    partial = real.with_name(real.name + PARTIAL)
+    for each in inputs if exists or partial.exists() or any(map(is_zarr, real.parents)) else ():
+        if (source := each.resolve()).is_relative_to(partial):
+            raise InputError(f"{each} is deleted when {path} is finished; use a copy of it.")
+        within = is_zarr(each) and real.is_relative_to(source)
+        same = exists and any(part.exists() and path.samefile(part) for part in files_of(each))
+        if within or same or source.is_relative_to(real):
             raise InputError(
                 f"{path} is an input, which is never overwritten; choose another name."
             )

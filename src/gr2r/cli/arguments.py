@@ -92,6 +92,7 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
 
 def _results(command: ArgumentParser) -> None:
     add = command.add_argument
+    add("--skip-existing", action="store_true", help="go on with a batch that was stopped")
     add("--format", choices=FORMATS, default="tif", help="of results in a folder (default: tif)")
     add(
         "--dtype", choices=("float32", "input"), help="'input' rounds and clips to the input's type"

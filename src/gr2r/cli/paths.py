@@ -19,7 +19,8 @@ from gr2r.stacks.stack import Image, Stack
 
 
 def inputs_of(arguments: Namespace) -> list[Path]:
-    images = image_paths(arguments.inputs)
+    """In a batch, a wrong name fails in its turn and does not stop the others."""
+    images = image_paths(arguments.inputs, strict=len(arguments.inputs) == 1)
     return list(arguments.inputs) if arguments.stack else images
 
 
@@ -76,7 +77,7 @@ def check_output(path: Path, arguments: Namespace) -> None:
     ]
 
     def inputs() -> Iterator[Path]:
-        yield from image_paths(given.get("inputs", []))
+        yield from image_paths(given.get("inputs", []), strict=False)
         yield from filter(Path.exists, others)
 
     check_target(path, inputs(), bool(given.get("overwrite")))
@@ -115,6 +116,9 @@ def for_each_image(arguments: Namespace, work: Callable[[Path, Path], None]) -> 
     output.mkdir(parents=True, exist_ok=True)
     status = 0
     for path, target in zip(inputs, targets, strict=True):
+        if arguments.skip_existing and target.exists():
+            say(f"{path.name}: skipped, as {target} exists.")
+            continue
         try:
             check_output(target, arguments)
             work(path, target)

@@ -21,7 +21,7 @@ from gr2r.stacks.stack import Stack, Window
 from gr2r.stacks.tiles import extent, grown, tiles, within
 
 _SIDE, _SMALLEST_TILE = 512, 64
-_PIXELS = 2**22
+_PIXELS, _CHANNELS = 2**22, 4
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Predictor:
         return [named.get(letter, 0) for letter in stack.axes]
 
     def sides(self, stack: Stack) -> list[int]:
-        """The shape of a block: all channels of a tile through some planes. It may overhang."""
-        named = {"C": stack.channels, "Y": _SIDE, "X": _SIDE}
+        """The shape of a block: a tile through some planes and channels. It may overhang."""
+        named = {"C": min(stack.channels, _CHANNELS), "Y": _SIDE, "X": _SIDE}
         margins = self.margins(stack)
         sides = [
             named.get(letter, 1 << max(margin - 1, 0).bit_length())

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.calibration.measure import Calibration, calibrate_stacks, in_channel
+from gr2r.calibration.measure import calibrate_stacks
 from gr2r.denoiser.blocks import Predictor
-from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model, read_model, write_model
 from gr2r.denoiser.prediction import Prediction, check_channels
-from gr2r.denoiser.suitability import doubts, suited
+from gr2r.denoiser.suitability import suited
 from gr2r.errors import warn
 from gr2r.noise import Noiseless, NoiseModel
 from gr2r.settings import Settings
@@ -147,28 +146,14 @@ def prediction_settings(denoiser: Denoiser, wishes: Settings) -> Settings:
     return replace(replace(denoiser.settings, device=denoiser._device), **given)
 
 
-def suited_to(denoiser: Denoiser, calibration: Calibration) -> tuple[TrainedChannel | None, ...]:
-    """The channels, for an image that was calibrated with their noise and may clip elsewhere."""
-    found = zip(denoiser._model.channels, calibration.noise, calibration.evidence, strict=True)
-    return tuple(trained and suited(trained, noise, evidence) for trained, noise, evidence in found)
-
-
 def prediction_of(
     denoiser: Denoiser, stack: Stack, wishes: Settings, *, spread: bool = False
 ) -> Prediction:
     settings, channels = prediction_settings(denoiser, wishes), denoiser._model.channels
     check_channels(channels, stack)
-    calibration = calibrate_stacks([stack], denoiser.noise)
-    found = [
-        in_channel(sentence, index, len(channels))
-        for index, (trained, evidence) in enumerate(
-            zip(channels, calibration.evidence, strict=True)
-        )
-        if trained
-        for sentence in doubts(trained, evidence, stack)
-    ]
+    channels, found = suited(channels, stack, calibrate_stacks([stack], denoiser.noise))
     samples, seed = settings.samples or 1, settings.seed or 0
-    predictor = Predictor(suited_to(denoiser, calibration), samples, seed, settings.device, spread)
+    predictor = Predictor(channels, samples, seed, settings.device, spread)
     return Prediction(predictor, stack, tuple(s for s in found if s not in denoiser.warnings))
 
 

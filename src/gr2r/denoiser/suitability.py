@@ -1,27 +1,46 @@
 """Whether a model suits an image that it may not have been trained on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from gr2r.calibration.evidence import Evidence
+from gr2r.calibration.measure import Calibration, in_channel
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.noise import NoiseModel
+from gr2r.learning.context import unrelated
+from gr2r.stacks.screening import ScreenedStack, screened
 from gr2r.stacks.stack import Stack
 
 # Times as bright, or as dim, as the training data.
 _FAR = 4
 
 
-def suited(trained: TrainedChannel, checked: NoiseModel, evidence: Evidence) -> TrainedChannel:
-    """For an image that may clip elsewhere, and whose planes may share their noise."""
-    limits = {name: getattr(checked.sensor, name) for name in ("floor", "ceiling", "padding")}
-    noise = replace(trained.noise, sensor=replace(trained.noise.sensor, **limits))
-    along = trained.along if trained.along in evidence.independent else ""
-    return replace(trained, noise=noise, along=along)
+def suited(
+    channels: Sequence[TrainedChannel | None], stack: Stack, calibration: Calibration
+) -> tuple[tuple[TrainedChannel | None, ...], list[str]]:
+    """For an image that may clip elsewhere, or offer no context; and the doubts about it."""
+    result, doubts, clean = list(channels), [], screened(stack, calibration.noise)
+    for index, trained in enumerate(channels):
+        if trained is None:
+            continue
+        found, evidence = calibration.noise[index], calibration.evidence[index]
+        limits = {name: getattr(found.sensor, name) for name in ("floor", "ceiling", "padding")}
+        noise = replace(trained.noise, sensor=replace(trained.noise.sensor, **limits))
+        lack = trained.along and _lack_of_context(clean, index, trained.along, evidence)
+        result[index] = replace(trained, noise=noise, along="" if lack else trained.along)
+        doubts += [in_channel(s, index, len(channels)) for s in _doubts(trained, evidence, lack)]
+    return tuple(result), doubts
 
 
-def doubts(trained: TrainedChannel, evidence: Evidence, stack: Stack) -> Iterator[str]:
+def _lack_of_context(stack: ScreenedStack, channel: int, along: str, evidence: Evidence) -> str:
+    if stack.length(along) == 1:
+        return "has none"
+    if along not in evidence.independent:
+        return "has shared noise there"
+    return "has unrelated ones" if unrelated(stack, channel, stack.noise[channel], along) else ""
+
+
+def _doubts(trained: TrainedChannel, evidence: Evidence, lack: str) -> Iterator[str]:
     if evidence.misfit:
         yield evidence.misfit
     if unlike := _unlike_brightness(trained, evidence.mean):
@@ -29,14 +48,12 @@ def doubts(trained: TrainedChannel, evidence: Evidence, stack: Stack) -> Iterato
             f"This image is {unlike} the model's training data, so detail may be lost or noise "
             "remain; train on images like this one."
         )
-    along = trained.along
-    if along and (stack.length(along) == 1 or along not in evidence.independent):
-        lack = "has none" if stack.length(along) == 1 else "has shared noise there"
+    if lack:
         yield (
-            f"The model takes neighbouring planes along {along}, and this image {lack}. On the "
-            f"training data, doing without them added an error of {trained.cost_alone:.2g} grey "
-            f"levels RMS (the noise is {trained.scaling.unit:.2g}); check the axes, or train with "
-            "context 0."
+            f"The model takes neighbouring planes along {trained.along}, and this image {lack}. On "
+            f"the training data, doing without them added an error of {trained.cost_alone:.2g} "
+            f"grey levels RMS (the noise is {trained.scaling.unit:.2g}); check the axes, or train "
+            "with context 0."
         )
 
 

@@ -1,6 +1,7 @@
 """One sentence for whatever goes wrong in reading a file."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,9 @@ def reading(path: Path) -> Iterator[None]:
     def note(record: logging.LogRecord) -> bool:
         if record.thread != thread:
             return True
+        # A maker's own tags say nothing of where the pixels are.
+        if (tag := re.search(r"TiffTag (\d+)", record.getMessage())) and int(tag[1]) >= 2**15:
+            return False
         if record.levelno >= logging.ERROR or "missing" in record.getMessage().lower():
             faults.append(record.getMessage())
         return False

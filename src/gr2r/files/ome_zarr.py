@@ -69,7 +69,11 @@ def metadata_of(layout: Layout, name: str, limits: list[tuple[float, float]]) ->
         axes.append({"name": letter.lower(), "type": _TYPES.get(letter, "space")})
         axes[-1] |= {"unit": unit} if unit else {}
         scale.append(spacing.size)
-    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": scale}]}
+    steps: list[dict[str, Any]] = [{"type": "scale", "scale": scale}]
+    if layout.origin:
+        shift = [layout.origin.get(letter, 0.0) for letter in layout.axes or ""]
+        steps.append({"type": "translation", "translation": shift})
+    level = {"path": "0", "coordinateTransformations": steps}
     channels = [
         {
             "color": _COLOURS[i % len(_COLOURS)] if len(limits) > 1 else "FFFFFF",
@@ -90,10 +94,11 @@ def _ome(group: Any) -> dict[str, Any]:
 def _layout(ome: dict[str, Any], shape: tuple[int, ...]) -> Layout:
     image = ome["multiscales"][0]
     axes = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
-    scale = np.ones(len(shape))
-    for holder in (image, image["datasets"][0]):
+    scale, shift = np.ones(len(shape)), np.zeros(len(shape))
+    for holder in (image["datasets"][0], image):
         for step in holder.get("coordinateTransformations") or ():
-            scale *= step["scale"] if step["type"] == "scale" else 1
+            factor = np.array(step.get("scale", 1))
+            scale, shift = factor * scale, factor * shift + step.get("translation", 0)
     letters, spacings = "", {}
     for axis, size in zip(axes, scale.tolist(), strict=True):
         letter = {"time": "T", "channel": "C"}.get(axis.get("type", ""), axis["name"].upper())
@@ -102,4 +107,5 @@ def _layout(ome: dict[str, Any], shape: tuple[int, ...]) -> Layout:
         if letters[-1] in "TZYX" and 0 < size < np.inf and (unit or size != 1):
             spacings[letter] = Spacing(size, _SYMBOLS.get(unit or "", unit or "pixel"))
     names = [str(each.get("label") or "") for each in ome.get("omero", {}).get("channels", ())]
-    return Layout(shape, letters, spacings, tuple(names)).named(letters)
+    origin = dict(zip(letters, shift.tolist(), strict=True))
+    return Layout(shape, letters, spacings, tuple(names), origin).named(letters)

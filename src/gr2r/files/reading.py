@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from gr2r.files.faults import reading
 from gr2r.files.layout import Layout
 from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
-from gr2r.files.tiff_reading import open_tiff
+from gr2r.files.tiff_reading import files_of, open_tiff
 from gr2r.stacks.lazy_array import LazyArray, Stacked
 from gr2r.stacks.stack import Image, check_room
 
@@ -23,20 +24,19 @@ SUFFIXES = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
 _SMALL = 2**26
 
 
-def image_paths(paths: Iterable[Path]) -> list[Path]:
-    """The images named, with each folder replaced by those in it, in natural order."""
+def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
+    """The images named, with each folder replaced by those in it, in natural order.
+
+    Unless `strict`, what is missing or empty stays in the list, to fail when it is opened.
+    """
     found = []
     for path in paths:
-        if not path.exists():
+        if strict and not path.exists():
             raise InputError(f"There is no file at {path}; check the path.")
-        if not path.is_dir() or is_zarr(path):
-            found.append(path)
-            continue
-        # macOS leaves hidden "._" twins beside images on shared drives.
-        inside = [p for p in path.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
-        if not inside:
+        inside = _images_in(path) if path.is_dir() and not is_zarr(path) else [path]
+        if strict and not inside:
             raise InputError(f"The folder {path} holds no TIFF, PNG or Zarr image; check the path.")
-        found += sorted(inside, key=_natural)
+        found += inside or [path]
     return found
 
 
@@ -76,6 +76,8 @@ def layout_of(path: Path) -> Layout | None:
 def _open_folder(folder: Path) -> tuple[LazyArray, Layout]:
     first, *others = image_paths([folder])
     data, layout = open_image(first)
+    if not others:
+        return data, layout
     parts = [data]
     for path in others:
         parts.append(part := open_image(path)[0])
@@ -87,5 +89,19 @@ def _open_folder(folder: Path) -> tuple[LazyArray, Layout]:
     return Stacked(parts), layout.stacked(len(parts))
 
 
-def _natural(path: Path) -> tuple[str, str]:
-    return re.sub(r"\d+", lambda number: number[0].zfill(20), path.name.lower()), path.name
+def _images_in(folder: Path) -> list[Path]:
+    # macOS leaves hidden "._" twins beside images on shared drives.
+    paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
+    # A hyphen that every name has is no minus sign.
+    sign = "-?" if len({path.stem.count("-") for path in paths}) > 1 else ""
+
+    def natural(path: Path) -> tuple[list[object], str]:
+        parts = re.split(rf"({sign}[0-9]+(?:\.[0-9]+)?)", path.stem.lower())
+        return [Decimal(part) if i % 2 else part for i, part in enumerate(parts)], path.name
+
+    images, covered = [], set[Path]()
+    for path in sorted(paths, key=natural):
+        if path not in covered:
+            images.append(path)
+            covered.update(files_of(path))
+    return images

@@ -1,13 +1,15 @@
 """TIFF files as lazy arrays. They hold no file open, so there can be thousands."""
 
 import math
+import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -24,6 +26,7 @@ from gr2r.stacks.regions import Region, shape_of
 _MOST_COMPRESSION, _LARGEST_STRIP = 50_000, 2**31
 # A larger page is decoded only where it is needed.
 _LARGE_PAGE = 2**25
+_BESIDE = "(thumbnail|label|macro|overview)( image)?$"
 _LOCK = threading.Lock()
 
 
@@ -31,7 +34,7 @@ class TiffSeries(LazyArray):
     def __init__(self, path: Path, index: int, series: Any) -> None:
         self.shape, self.dtype = tuple(series.shape), np.dtype(series.dtype)
         self._path, self._stamp, self._index = path, _stamp(path), index
-        self._offset = series.dataoffset if series.keyframe.is_final else None
+        self._offset = _offset_in(path, series) if series.keyframe.is_final else None
         self._stored = self.dtype.newbyteorder(series.parent.byteorder)
 
     def read(self, region: Region) -> NDArray[Any]:
@@ -67,7 +70,8 @@ def open_tiff(path: Path) -> tuple[LazyArray, Layout]:
     with reading(path), tifffile.TiffFile(path) as tiff:
         layout, arrays = read_layout(tiff), []
         for index, series in enumerate(tiff.series):
-            if index == 0 or not series.keyframe.is_reduced:
+            beside = series.keyframe.is_reduced or re.match(_BESIDE, series.name or "", re.I)
+            if index == 0 or not beside:
                 _check_whole(path, series)
                 arrays.append(TiffSeries(path.absolute(), index, series))
     if len(arrays) == 1:
@@ -78,11 +82,28 @@ def open_tiff(path: Path) -> tuple[LazyArray, Layout]:
     return Stacked(arrays), layout.stacked(len(arrays))
 
 
+def files_of(path: Path) -> list[Path]:
+    """An OME-TIFF can be spread over several files, each of which stands for all."""
+    if ".ome." not in path.name.lower() or not path.is_file():
+        return [path]
+    with suppress(InputError), reading(path), tifffile.TiffFile(path) as tiff:
+        named = ElementTree.fromstring(tiff.ome_metadata or "").iterfind(".//{*}UUID[@FileName]")
+        return [path, *{path.parent / each.attrib["FileName"] for each in named} - {path}]
+    return [path]
+
+
+def _offset_in(path: Path, series: Any) -> int | None:
+    """Where its pixels begin, if they lie in one piece in this very file."""
+    if series.dataoffset is None or not path.samefile(series[0].parent.filehandle.path):
+        return None
+    return int(series.dataoffset)
+
+
 def _check_whole(path: Path, series: Any) -> None:
     """Find now, and not hours into a run, that the pixels are not all there."""
     first, size = series.keyframe, path.stat().st_size
-    if series.dataoffset is not None:
-        if series.dataoffset + series.nbytes > size:
+    if (offset := _offset_in(path, series)) is not None:
+        if offset + series.nbytes > size:
             raise absurd(path, series.shape)
         return
     if math.prod(first.chunks) * series.dtype.itemsize > _LARGEST_STRIP:

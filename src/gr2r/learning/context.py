@@ -49,6 +49,12 @@ def context_of(
     return max(found, key=lambda context: sum(context.weights))
 
 
+def unrelated(stack: Stack, channel: int, noise: NoiseModel, along: str) -> bool:
+    """Well short of what training takes, so that a model never disowns its own data."""
+    runs = excerpts([stack], channel, _BUDGET / 4, 4, along)
+    return _likeness(runs, noise, 1)[0][0] < _RELATED / 2
+
+
 def _likeness(runs: Iterable[Excerpt], noise: NoiseModel, most: int) -> list[tuple[float, float]]:
     """At each distance, the correlation of the specimen's detail, and the weight it deserves."""
     rng, alpha = np.random.default_rng(0), noise.snapped(0.5)

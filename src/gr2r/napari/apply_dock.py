@@ -1,5 +1,6 @@
 """The Apply dock: a saved model, on layers or on a folder."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 from napari import Viewer
@@ -33,7 +34,7 @@ class ApplyDock(RunDock):
         self.source.rows.setRowVisible(self.source.dark.native, False)
         self._locked += [top, self.folders]
         self._denoiser: Denoiser | None = None
-        self._model_name, self._failures = "", list[bool]()
+        self._model_name, self._states = "", Counter[str]()
         outputs = self.report, self.verdict, self.writing, self.log
         self.stack_up(top, self.source, self.folders, self.button, self.progress, *outputs)
 
@@ -59,7 +60,7 @@ class ApplyDock(RunDock):
         if self.target.currentIndex() == 0:
             job = jobs.apply(self._denoiser, self.source.read(), wishes, False, self._controls)
         else:
-            folders, self._failures = self.folders.read(), []
+            folders, self._states = self.folders.read(), Counter()
             job = file_jobs.apply_to_folder(self._denoiser, folders, wishes, self._controls)
             self.log.clear()
             self.writing.hide()
@@ -72,11 +73,12 @@ class ApplyDock(RunDock):
                 text = f"{self._model_name}: for {record.denoiser.axes}, {record.summary}."
                 self.about.say("\n".join([text, *doubts]), "warning" if doubts else "plain")
             case file_jobs.Outcome():
-                self._failures.append(record.failed)
-                state = "FAILED." if record.failed else "done."
-                self.log.appendPlainText(" ".join([f"{record.name}:", state, *record.remarks]))
-                failed = sum(self._failures)
-                text = f"{len(self._failures) - failed} written, {failed} failed."
+                self._states[record.state] += 1
+                self.log.appendPlainText(
+                    " ".join([f"{record.name}: {record.state}.", *record.remarks])
+                )
+                done, skipped, failed = (self._states[s] for s in ("done", "skipped", "FAILED"))
+                text = f"{done} written, {skipped} skipped, {failed} failed."
                 self._warnings |= dict.fromkeys(record.remarks)
                 text += " See the remarks below." if self._warnings else ""
                 self.verdict.say(

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from gr2r.batch.sources import stack_in
 from gr2r.batch.targets import check_target, targets_in
@@ -38,7 +38,7 @@ class Outcome:
     """Of one file of a folder."""
 
     name: str
-    failed: bool
+    state: Literal["done", "skipped", "FAILED"]
     remarks: tuple[str, ...]
 
 
@@ -52,7 +52,7 @@ def write_out(
     yield Status("Starting…")
     prediction = result.prediction.to_write()
     source = Path(prediction.stack.name)
-    check_target(path, image_paths([source]) if source.exists() else [], overwrite=True)
+    check_target(path, image_paths([source], strict=False), overwrite=True)
     output = Output.of(path, layout, prediction.stack.data.dtype, keep_type)
     files = {"output": str(path), "options": ["--dtype", "input"] * keep_type}
     export = Export(
@@ -76,7 +76,10 @@ def apply_to_folder(
     for number, (path, target) in enumerate(zip(inputs, targets, strict=True), 1):
         yield Status(activity := f"File {number} of {len(inputs)}")
         try:
-            check_target(target, inputs, folders.overwrite)
+            check_target(target, inputs, overwrite=True)
+            if target.exists() and not folders.overwrite:
+                yield Outcome(path.name, "skipped", ("Its result exists.",))
+                continue
             stack, layout, assumed = stack_in(path, folders.axes, denoiser.axes)
             output = Output.of(target, layout, stack.data.dtype, folders.keep_type)
             prediction = prediction_of(denoiser, stack, wishes)
@@ -86,10 +89,10 @@ def apply_to_folder(
             if not (yield from _followed(export, activity, controls)):
                 return
         except FAULTS as error:
-            yield Outcome(path.name, True, (str(error),))
+            yield Outcome(path.name, "FAILED", (str(error),))
             continue
         guess = f"Read as {describe_axes(stack.axes, stack.shape)}; type the axes to change that."
-        yield Outcome(path.name, False, (*[guess] * assumed, *prediction.warnings, *export.losses))
+        yield Outcome(path.name, "done", (*[guess] * assumed, *prediction.warnings, *export.losses))
 
 
 def _followed(export: "Export", activity: str, controls: Controls) -> Generator[Status, None, bool]:

@@ -117,7 +117,10 @@ def layout_from(result: Image, stack: Stack) -> Layout:
         if axis in "TZYX" and size > 0 and (symbol, size) != ("pixel", 1):
             spacings[axis] = Spacing(float(size), symbol)
     names = result.metadata[KEY]["channels"] or stored.channels
-    return Layout(stack.shape, stack.axes, spacings, tuple(names)).named(stack.axes)
+    origin = {a: float(at) for a, at in zip(stack.axes, result.translate, strict=False) if at}
+    return Layout(stack.shape, stack.axes, spacings, tuple(names), origin or stored.origin).named(
+        stack.axes
+    )
 
 
 def range_in_view(viewer: Viewer, layer: Image, stack: Stack) -> str:

@@ -1,12 +1,13 @@
 """Opening TIFF and OME-Zarr in napari with their axes and scale, and lazily if they are large."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gr2r.files.layout import Layout, Spacing
+from gr2r.files.layout import Spacing
 from gr2r.files.ome_zarr import is_zarr
 from gr2r.files.reading import SUFFIXES, in_memory_if_small, open_image
 from gr2r.napari.layers import KEY
@@ -36,13 +37,14 @@ def read(path: str) -> list[_LayerData]:
     # napari draws the last two axes.
     order = sorted(range(len(axes)), key=lambda axis: "YX".find(axes[axis]) * (not rgb))
     data, axes = data.transpose(order), "".join(axes[axis] for axis in order)
-    layout = Layout(data.shape, axes, layout.spacings, layout.channels).named(axes)
+    layout = replace(layout, shape=data.shape).named(axes)
     shown = axes[: len(axes) - rgb]
     steps = [layout.spacings.get(axis, Spacing(1.0, "pixel")) for axis in shown]
     options: dict[str, Any] = {
         "name": Path(path).name.partition(".")[0],
         "rgb": rgb,
         "scale": [step.size for step in steps],
+        "translate": [layout.origin.get(axis, 0.0) for axis in shown],
         "units": [_known(step.unit) for step in steps],
         "metadata": {KEY: {"channels": layout.channels}},
     }

@@ -30,9 +30,10 @@ class Slab:
         while math.prod(sides) * data.dtype.itemsize > _MOST_BYTES:
             first = next(axis for axis, side in enumerate(sides) if side > 1)
             sides[first] = -(-sides[first] // 2)
-        parts = [(part, fetched(data[part])) for part in blocks(region, sides)]
-        pixels = np.empty(shape_of(region), parts[0][1].dtype)
-        for part, values in parts:
+        pixels = np.empty(shape_of(region), data.dtype)
+        for part in blocks(region, sides):
+            values = fetched(data[part])
+            pixels = pixels.astype(np.result_type(pixels, values), copy=False)  # masked, it has NaN
             pixels[inside(part, region)] = values
         return cls(pixels, region, tuple(data.shape))
 
