@@ -40,8 +40,9 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
         pooled(sample, risks),
         float(pooled(sample, [t.variance for t in sample]).mean()),
     )
-    width, blur = _best_blur(sample)
-    learnt, learnt_error = _memorised(sample, risk - blur)
+    width, blur, blurred = _best_blur(sample)
+    apart = (blurred - pooled(sample, [t.result for t in sample])) ** 2
+    learnt, learnt_error = _memorised(sample, risk - blur + apart)
     raw_estimate = float(risk.mean()) + learnt
 
     # If V is off, so is the covariance, and the two slips partly cancel.
@@ -51,8 +52,9 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
     # The error is at least the noise that gets through, which the passes show whatever V is.
     through = float(pooled(sample, [t.between_passes for t in sample]).mean()) * (1 - alpha) / alpha
     least = max(0.5 * through, 1e-6 * variance)
-    estimate = max(raw_estimate, 1.5 * least)
-    low, high = max(raw_estimate - doubt, least), estimate + doubt
+    luck = _luck(sample, standard_error(risk))
+    estimate = max(raw_estimate - luck, least + min(doubt / 2, least / 2))
+    low, high = max(raw_estimate - doubt, least), max(estimate, raw_estimate) + doubt
     of_blur = max(estimate + float(blur.mean()) - raw_estimate, 0.1 * estimate)
     return Error(estimate, min(low, estimate), high, variance, of_blur, width)
 
@@ -60,7 +62,8 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
 def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
     """On pixels that it trained on, a network has learnt some noise, and seems better than it is.
 
-    `lead` is its risk less a blur's, in which the luck of each pixel's noise cancels.
+    `lead` is its risk less a blur's, in which the luck of each pixel's noise cancels, plus the
+    square of their difference, which takes out the blur's own error.
     """
     scored = lead[pooled(sample, [t.scored for t in sample])]
     trained = lead[pooled(sample, [t.trained for t in sample])]
@@ -70,8 +73,18 @@ def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
     return max(gap, 0.0), standard_error(scored)
 
 
-def _best_blur(sample: list[Tile]) -> tuple[float, Floats]:
-    """Its width, and its risk at each pixel. The risk falls and then rises with the width."""
+def _luck(sample: list[Tile], error: float) -> float:
+    """By how much this image's noise happened to exceed V, as far as the finest scales show.
+
+    They hold most of the noise and little of the specimen. An excess there counts as luck only if
+    chance, whose standard `error` is given, can explain it.
+    """
+    excess = sum(t.fine_risk for t in sample) / sum(int(t.valid.sum()) for t in sample)
+    return excess / (1 + (excess / (2.5 * error)) ** 4) if error > 0 else 0.0
+
+
+def _best_blur(sample: list[Tile]) -> tuple[float, Floats, Floats]:
+    """Its width, risk and values. The risk falls and then rises with the width."""
     filled = [bridged(t.reading.y, float(t.result.mean())) for t in sample]
     variance = pooled(sample, [t.variance for t in sample])
     noise = pooled(sample, [t.noise for t in sample])
@@ -88,4 +101,5 @@ def _best_blur(sample: list[Tile]) -> tuple[float, Floats]:
         middle = (low + high) // 2
         rising = risk(middle).mean() < risk(middle + 1).mean()
         low, high = (low, middle) if rising else (middle + 1, high)
-    return float(_WIDTHS[low]), risk(low)
+    blurred = pooled(sample, [gaussian_filter(y, _WIDTHS[low]) for y in filled])
+    return float(_WIDTHS[low]), risk(low), blurred

@@ -5,6 +5,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import dctn
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
@@ -36,6 +37,8 @@ class Tile:
     """An unbiased estimate of the result's covariance with the pixel's own noise."""
     noise: Floats
     """One draw of noise like the image's."""
+    fine_risk: float
+    """An unbiased estimate of the summed squared error above half the highest frequency."""
 
 
 def places(stack: Stack) -> list[tuple[int, Window]]:
@@ -63,6 +66,8 @@ def measure_tile(
     sensor, result = trained.noise.sensor, f.mean(0)
     held_out = HeldOut(trained.held_out, sensor.margin)
     valid = np.isfinite(y) & ~sensor.clipped(y)
+    removed, added, moved = (_fine(np.where(valid, a, 0)) for a in (y - result, excess, f - result))
+    followed, drawn = (moved * added).sum(), (added**2).sum()
     return Tile(
         reading,
         valid,
@@ -73,7 +78,15 @@ def measure_tile(
         odds * (excess**2).mean(0),
         odds * ((f - result) * excess).sum(0) / (draws - 1),
         np.sqrt(odds) * excess[0],
+        float((removed**2).sum() + odds * (2 * followed / (draws - 1) - drawn / draws)),
     )
+
+
+def _fine(planes: Floats) -> Floats:
+    """The coefficients above half the highest frequency."""
+    rows, columns = (np.arange(length) / length for length in planes.shape[-2:])
+    spectrum: Floats = np.asarray(dctn(planes, axes=(-2, -1), norm="ortho"))
+    return spectrum[..., np.hypot(rows[:, None], columns) > 0.5]
 
 
 def pooled(sample: list[Tile], arrays: list[Floats] | list[Flags]) -> np.ndarray:

@@ -1,12 +1,11 @@
 """Averaging a plane with its neighbours in T or Z, except where they differ from it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from gr2r.learning.context import Context
 from gr2r.learning.losses import Scaling
 from gr2r.learning.scales import blur
 from gr2r.noise import NoiseModel
@@ -17,6 +16,8 @@ from gr2r.stacks.rings import rings_of
 _DIFFERENT, _HIDDEN = 4.8, 9.5
 # Beyond this, a difference in brightness over a square of several 4×4 cells is the plane's own.
 _FLICKER, _CELLS = 2.5, 7
+# Optics spread every object along Z, so there the limits can be this many times wider.
+_IN_DEPTH = 3
 # The weights have far to go, so their logarithms are stored this much smaller.
 _EAGER = 20
 # Rings that the network sees pixel by pixel; the others it sees at half size.
@@ -31,7 +32,7 @@ class Fusion(nn.Module):
     """
 
     curve: Tensor
-    """The variance of y1 at a mean x, as the coefficients of 1, x and x²."""
+    """The variance of y1 at a mean x, as the coefficients of 1, x and x²; in Z, widened."""
     gains: Tensor
     """The share of the variance that each smoothing leaves."""
 
@@ -44,16 +45,16 @@ class Fusion(nn.Module):
         self.register_buffer("gains", torch.ones(3))
 
     @torch.no_grad()
-    def adapt(
-        self, weights: Sequence[float], noise: NoiseModel, scaling: Scaling, alpha: float
-    ) -> None:
-        """`weights` go by distance, and are a first guess."""
+    def adapt(self, context: Context, noise: NoiseModel, scaling: Scaling, alpha: float) -> None:
+        """The context's weights are a first guess."""
         for log, ring in zip(self.logs, self._rings, strict=True):
-            log.fill_(float(np.log(np.mean([weights[at - 1] for at in ring]))) / _EAGER)
+            log.fill_(float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _EAGER)
         x = np.array([-1.0, 0.0, 1.0])
         variance = noise.variance_curve(scaling.centre + scaling.unit * x) / scaling.unit**2
         curve = np.polynomial.polynomial.polyfit(x, variance, 2)
-        self.curve.copy_(torch.from_numpy(curve / (1 - alpha)))
+        self.curve.copy_(
+            torch.from_numpy(curve / (1 - alpha) * (_IN_DEPTH**2 if context.axis == "Z" else 1))
+        )
         rng = np.random.default_rng(0)
         drawn = noise.sensor.spread(rng.standard_normal((1, 1, 384, 384)), (0, 0))
         drawn += noise.sensor.stripes(drawn.shape, (0, 0), rng) / scaling.unit

@@ -57,7 +57,7 @@ class Learner:
         )
         self.best = Network(recipe.widths, context).initialise(recipe.seed).requires_grad_(False)
         if self.best.fusion:
-            self.best.fusion.adapt(recipe.context.weights, noise, self.scaling, recipe.alpha)
+            self.best.fusion.adapt(recipe.context, noise, self.scaling, recipe.alpha)
         self.best.adapt(self._checked.y1, variance)
         self.network = device.place(self.best).requires_grad_(True)
         self._muon = Muon(self.network.inner_kernels())
