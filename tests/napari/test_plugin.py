@@ -1,5 +1,7 @@
+import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 
 import gr2r
 from gr2r.napari.layers import axes_of
@@ -38,3 +40,16 @@ def test_simulate_adds_the_noise_that_was_asked_for(open_dock, viewer, qtbot, tr
     )
     assert gr2r.calibrate(noisy.data).noise == (gr2r.Poisson(2, 100),)
     assert tuple(noisy.scale) == (1, 0.2, 0.2)
+
+
+def test_a_large_file_and_a_folder_open_lazily(open_dock, viewer, counts, tmp_path, monkeypatch):
+    monkeypatch.setattr("gr2r.files.reading._SMALL", 0)
+    open_dock(viewer, "Apply")
+    for number, plane in enumerate(counts):
+        tifffile.imwrite(tmp_path / f"t{number}.tif", plane)
+    (film,) = viewer.open(tmp_path, plugin="napari-gr2r")
+    assert isinstance(film.data, da.Array)
+    np.testing.assert_array_equal(film.data, counts)
+    tifffile.imwrite(tmp_path / "last.tif", counts.T, photometric="minisblack")
+    (channels,) = viewer.open(tmp_path / "last.tif", plugin="napari-gr2r")
+    assert (channels.data.shape, axes_of(channels)[0]) == ((4, 128, 128), "CYX")

@@ -9,7 +9,8 @@ from gr2r.calibration.evidence import Evidence
 from gr2r.errors import InputError
 from gr2r.noise import NoiseModel
 from gr2r.stacks.axes import inherited_axes
-from gr2r.stacks.stack import Image, Stack, as_array, as_stacks, shared_channels
+from gr2r.stacks.checks import as_array
+from gr2r.stacks.stack import Image, Stack, as_stacks, shared_channels
 
 NoiseRequest: TypeAlias = ChannelNoise | Sequence[ChannelNoise]
 

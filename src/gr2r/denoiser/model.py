@@ -17,7 +17,8 @@ from gr2r.errors import warn
 from gr2r.noise import Noiseless, NoiseModel
 from gr2r.settings import Settings
 from gr2r.stacks.axes import inherited_axes
-from gr2r.stacks.stack import Image, Stack, as_array, check_room
+from gr2r.stacks.checks import as_array, check_room
+from gr2r.stacks.stack import Image, Stack
 
 if TYPE_CHECKING:
     import dask.array

@@ -13,8 +13,9 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.repairs import Repairs
 from gr2r.errors import InputError
 from gr2r.learning.devices import choose_device
+from gr2r.stacks.checks import check_room
 from gr2r.stacks.regions import Region, shape_of
-from gr2r.stacks.stack import Stack, check_room
+from gr2r.stacks.stack import Stack
 
 
 def check_channels(channels: Sequence[TrainedChannel | None], stack: Stack) -> None:

@@ -21,10 +21,11 @@ from gr2r.learning.recipe import completed, recipe_for
 from gr2r.noise import Noiseless
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
+from gr2r.stacks.checks import check_room
 from gr2r.stacks.excerpts import excerpts
 from gr2r.stacks.regions import region_from
 from gr2r.stacks.screening import screened
-from gr2r.stacks.stack import Image, Stack, Window, as_stacks, check_room
+from gr2r.stacks.stack import Image, Stack, Window, as_stacks
 
 # Pixels held in memory for training, over all channels.
 _BUDGET = 32_000_000
@@ -71,17 +72,7 @@ class Training:
         self.learners: dict[int, Learner] = {}
         for channel, model in enumerate(self.calibration.noise):
             if not isinstance(model, Noiseless):
-                independent = self.calibration.evidence[channel].independent
-                context = context_of(stacks, channel, model, independent, settings.context)
-                run, along = (
-                    (_RUN * len(context.weights), context.axis) if context.axis else (1, None)
-                )
-                parts = excerpts(stacks, channel, _BUDGET // stacks[0].channels, run, along)
-                measured = [part for part in parts if np.isfinite(part.planes).any()]
-                recipe = replace(recipe_for(self.settings, model), context=context)
-                for notice in snap_notice(settings.alpha or recipe.alpha, recipe.alpha):
-                    self._warnings.append(in_channel(notice, channel, stacks[0].channels))
-                self.learners[channel] = Learner(measured, model, recipe, self.device)
+                self.learners[channel] = self._learner(stacks, channel)
         if self.learners and pixels < _FEW_PIXELS:
             self._warnings.append(
                 f"With only {pixels} pixels there is little to learn from, so expect little more "
@@ -139,6 +130,17 @@ class Training:
         for _ in self:
             pass
         return self.denoiser()
+
+    def _learner(self, stacks: list[Stack], channel: int) -> Learner:
+        noise, evidence = self.calibration.noise[channel], self.calibration.evidence[channel]
+        context = context_of(stacks, channel, noise, evidence.independent, self.settings.context)
+        recipe = replace(recipe_for(self.settings, noise), context=context)
+        for notice in snap_notice(self.settings.alpha or recipe.alpha, recipe.alpha):
+            self._warnings.append(in_channel(notice, channel, stacks[0].channels))
+        budget, run = _BUDGET // stacks[0].channels, _RUN * len(context.weights) or 1
+        parts = excerpts(stacks, channel, budget, run, context.axis or None)
+        measured = [part for part in parts if np.isfinite(part.planes).any()]
+        return Learner(measured, noise, recipe, self.device)
 
     def _check(self) -> dict[int, Check]:
         return {channel: learner.check() for channel, learner in self.learners.items()}

@@ -16,8 +16,9 @@ from gr2r.files.layout import Layout
 from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
 from gr2r.files.tiff_reading import files_of, open_tiff
+from gr2r.stacks.checks import check_room
 from gr2r.stacks.lazy_array import LazyArray, Stacked
-from gr2r.stacks.stack import Image, check_room
+from gr2r.stacks.stack import Image
 
 BIG_TIFF_SUFFIXES = (".btf", ".tf8")
 SUFFIXES = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")

@@ -7,7 +7,7 @@ from napari import Viewer
 from qtpy.QtWidgets import QComboBox, QPlainTextEdit, QPushButton
 
 from gr2r.errors import InputError
-from gr2r.napari import file_jobs, jobs
+from gr2r.napari import file_jobs, jobs, records
 from gr2r.napari.dialogs import ask_what_to_open
 from gr2r.napari.folder_panel import FolderPanel
 from gr2r.napari.forms import Count, Form, Note, primary_button
@@ -56,7 +56,7 @@ class ApplyDock(RunDock):
         with self.about.reporting():
             if self._denoiser is None:
                 raise InputError("Load a model first; the Denoise dock saves them.")
-        wishes, self._controls = Settings(samples=self.samples.chosen()), jobs.Controls()
+        wishes, self._controls = Settings(samples=self.samples.chosen()), records.Controls()
         if self.target.currentIndex() == 0:
             job = jobs.apply(self._denoiser, self.source.read(), wishes, False, self._controls)
         else:
@@ -68,7 +68,7 @@ class ApplyDock(RunDock):
 
     def _receive(self, record: object) -> None:
         match record:
-            case jobs.Learnt():
+            case records.Learnt():
                 self._denoiser, doubts = record.denoiser, record.denoiser.warnings
                 text = f"{self._model_name}: for {record.denoiser.axes}, {record.summary}."
                 self.about.say("\n".join([text, *doubts]), "warning" if doubts else "plain")

@@ -7,7 +7,7 @@ from napari.layers import Image
 
 from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
-from gr2r.napari import jobs
+from gr2r.napari import jobs, records
 from gr2r.napari.forms import primary_button
 from gr2r.napari.layers import range_in_view
 from gr2r.napari.live_preview import LivePreview
@@ -64,14 +64,14 @@ class DenoiseDock(RunDock):
         self.noise.halt()
         self._model_name, part = self.source.layer.name, self.settings.train_on.text()
         self._preview = LivePreview(self._viewer, self, self.source.layer, source.stacks[0])
-        self._controls = jobs.Controls(self._preview.view())
+        self._controls = records.Controls(self._preview.view())
         self._start(jobs.denoise(source, noise, settings, part, spread, self._controls))
 
     def _apply(self) -> None:
         with suppress(InputError):
             source, chosen = self.source.read(), self.settings.settings()
             wishes = Settings(samples=chosen.samples, seed=chosen.seed, device=chosen.device)
-            self._controls, spread = jobs.Controls(), self.settings.spread.isChecked()
+            self._controls, spread = records.Controls(), self.settings.spread.isChecked()
             self._start(jobs.apply(self.models.denoiser, source, wishes, spread, self._controls))
 
     def _save(self) -> None:
@@ -87,19 +87,19 @@ class DenoiseDock(RunDock):
 
     def _receive(self, record: object) -> None:
         match record:
-            case jobs.Checked():
+            case records.Checked():
                 self.progress.show_check(record)
                 if self._preview:
                     self._controls.view = self._preview.view()
-            case jobs.Preview() if self._preview:
+            case records.Preview() if self._preview:
                 self._preview.show(record)
                 self._controls.view = self._preview.view()
             case Calibration() if self.source.all_layers == self._layers:
                 self.noise.receive(record)
-            case jobs.Learnt():
+            case records.Learnt():
                 self.models.keep(record.denoiser, self._model_name)
                 self.verdict.say(f"Model ready: {record.summary}.")
-            case jobs.Finished():
+            case records.Finished():
                 self._remove_preview()
                 super()._receive(record)
             case InputError(field="alpha" | "device" | "train_on"):

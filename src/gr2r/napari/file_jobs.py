@@ -13,7 +13,7 @@ from gr2r.errors import FAULTS
 from gr2r.files.layout import Layout
 from gr2r.files.output import Output
 from gr2r.files.reading import image_paths
-from gr2r.napari.jobs import Controls, Finished, Saved, Status
+from gr2r.napari.records import Controls, Finished, Saved, Status
 from gr2r.napari.worker import Job
 from gr2r.settings import Settings
 from gr2r.stacks.axes import describe_axes

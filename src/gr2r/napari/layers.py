@@ -1,5 +1,6 @@
 """Reading napari layers as stacks, and making layers that lie exactly on them."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,16 +60,17 @@ def axes_of(layer: Image) -> tuple[str, str]:
     if layout and layout.shape == shape:
         candidates.append((layout.axes, "from the file"))
     for axes, origin in candidates:
-        if axes:
-            try:
-                return (
-                    axes := resolve_axes(axes, shape)
-                ), "assumed" if "S" in axes and layer.source.path else origin
-            except InputError:
-                continue
-    if len(shape) > 2 and (layer.rgb or 1 < shape[-1] <= 4):
-        return "S" * (len(shape) - 3) + "YXC", "assumed"
-    return resolve_axes(None, shape), "assumed" if len(shape) > 2 else ""
+        with suppress(InputError):
+            if axes := axes and resolve_axes(axes, shape):
+                # To a file, samples are whatever it has no name for.
+                return axes, "assumed" if "S" in axes and layer.source.path else origin
+    return assumed_axes(shape, layer.rgb), "assumed" if len(shape) > 2 else ""
+
+
+def assumed_axes(shape: tuple[int, ...], rgb: bool = False) -> str:
+    if len(shape) > 2 and (rgb or 1 < shape[-1] <= 4):
+        return "S" * (len(shape) - 3) + "YXC"
+    return resolve_axes(None, shape)
 
 
 def layer_like(

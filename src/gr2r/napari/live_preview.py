@@ -5,8 +5,8 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
-from gr2r.napari.jobs import Preview, View
 from gr2r.napari.layers import layer_like, translation
+from gr2r.napari.records import Preview, View
 from gr2r.stacks.stack import Stack
 from gr2r.stacks.tiles import window_around
 

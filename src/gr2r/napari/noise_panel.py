@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QComboBox, QWidget
 from gr2r.calibration.channel import ChannelNoise
 from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
-from gr2r.napari import jobs
+from gr2r.napari import jobs, records
 from gr2r.napari.forms import Form, Note, ParameterForm, add_models, chosen_model
 from gr2r.napari.worker import Worker
 from gr2r.noise import MODELS, NoiseModel
@@ -90,7 +90,7 @@ class NoisePanel(Form):
         for part in (self._picker, self._pages, self.doubts):
             self.rows.addRow(part)
         self.channel.currentIndexChanged.connect(self._turn_page)
-        self._source: jobs.Source | None = None
+        self._source: records.Source | None = None
         self._worker = Worker(self, self.receive, lambda: None)
         # Typing, or opening several layers at once, leads to one measurement.
         self._delay = QTimer(self)
@@ -102,7 +102,7 @@ class NoisePanel(Form):
     def measuring(self) -> bool:
         return self._delay.isActive() or self._worker.busy
 
-    def follow(self, source: jobs.Source | None) -> None:
+    def follow(self, source: records.Source | None) -> None:
         """Measure anew. Another stack starts afresh; another mask or background does not."""
         self.halt()
         self.measured.emit(None)

@@ -6,8 +6,8 @@ import pyqtgraph
 from qtpy.QtWidgets import QProgressBar
 
 from gr2r.napari.forms import Form, Note
-from gr2r.napari.jobs import Checked, Status
 from gr2r.napari.plots import BLUE, INK, still_plot
+from gr2r.napari.records import Checked, Status
 
 _CURVE_TIP = (
     "<p>The change in error since training began, as a share of the noise's variance. Held-out "

@@ -10,7 +10,7 @@ import numpy as np
 from gr2r.files.layout import Spacing
 from gr2r.files.ome_zarr import is_zarr
 from gr2r.files.reading import SUFFIXES, in_memory_if_small, open_image
-from gr2r.napari.layers import KEY
+from gr2r.napari.layers import KEY, assumed_axes
 from gr2r.stacks.axes import resolve_axes
 
 _LayerData = tuple[Any, dict[str, Any], str]
@@ -29,7 +29,10 @@ def read(path: str) -> list[_LayerData]:
     import dask.array as da
 
     lazy, layout = open_image(Path(path))
-    axes, data = resolve_axes(layout.axes, layout.shape), in_memory_if_small(lazy)
+    axes, data = (
+        resolve_axes(layout.axes or assumed_axes(layout.shape), layout.shape),
+        in_memory_if_small(lazy),
+    )
     if data is lazy:
         chunks = tuple(_CHUNK if axis in "YX" else -1 if axis == "C" else 1 for axis in axes)
         data = da.from_array(lazy, chunks, False, fancy=False, meta=np.empty((), lazy.dtype))

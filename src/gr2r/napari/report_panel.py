@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QApplication, QHBoxLayout, QPushButton
 
 from gr2r.napari.dialogs import ask_where_to_save
 from gr2r.napari.forms import Form, Note, collapsed
-from gr2r.napari.jobs import Assessed
+from gr2r.napari.records import Assessed
 
 _VERDICT_TIP = (
     "<p>Estimated from the noisy data alone. The range is a 95 % interval, and it includes the "

@@ -10,7 +10,7 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QPushButton, QWidget
 
 from gr2r.errors import FAULTS, InputError
-from gr2r.napari import file_jobs, jobs
+from gr2r.napari import file_jobs, jobs, records
 from gr2r.napari.browsing import slice_in_background
 from gr2r.napari.forms import Dock, Note, Tone, was_removed
 from gr2r.napari.layers import KEY, layer_like, layout_from, residual_layer, spread_layer
@@ -29,11 +29,11 @@ class RunDock(Dock):
         self.verdict, self.report, self.writing = Note(), ReportPanel(), WritePanel()
         self._locked: list[QWidget] = [self.source, self.report, self.writing]
         self._worker = Worker(self, self._receive, self._finish)
-        self._controls = jobs.Controls()
+        self._controls = records.Controls()
         self._layers: list[Image] = []
         self._warnings: dict[str, None] = {}
         self._done = ""
-        self._result: tuple[Image, jobs.Finished] | None = None
+        self._result: tuple[Image, records.Finished] | None = None
         # On a small screen the verdict may be below the fold, once the layout has settled.
         self._reveal = QTimer(self)
         self._reveal.setSingleShot(True)
@@ -82,7 +82,7 @@ class RunDock(Dock):
     def _write_out(self) -> None:
         if self._result and (path := self.writing.ask_where(self._result[0].name)):
             (layer, result), keep_type = self._result, self.writing.keep_type.isChecked()
-            layout, self._controls = layout_from(layer, result.prediction.stack), jobs.Controls()
+            layout, self._controls = layout_from(layer, result.prediction.stack), records.Controls()
             self._continue(file_jobs.write_out(result, path, layout, keep_type, self._controls))
 
     def _start(self, job: Job) -> None:
@@ -97,29 +97,29 @@ class RunDock(Dock):
 
     def _receive(self, record: object) -> None:
         match record:
-            case jobs.Status():
+            case records.Status():
                 self.progress.show_status(record)
-            case jobs.Finished():
+            case records.Finished():
                 self._add_result(record)
-            case jobs.Timed():
+            case records.Timed():
                 self.writing.estimate(record.seconds)
-            case jobs.Assessed() if self._result:
+            case records.Assessed() if self._result:
                 layer, result = self._result
                 layer.metadata[KEY]["record"] = record.record
                 self._result = layer, replace(result, report=record.report)
                 self.report.present(record)
                 self._conclude(record.doubts)
-            case jobs.Residual() if self._result:
+            case records.Residual() if self._result:
                 self._viewer.add_layer(
                     residual_layer(self._result[0], record.pixels, record.axes, record.top)
                 )
-            case jobs.Saved():
+            case records.Saved():
                 text = "\n".join([*record.warnings, f"Saved {record.path.name}."])
                 self.verdict.say(text, "warning" if record.warnings else "plain")
             case Exception():
                 self._report(record)
 
-    def _add_result(self, result: jobs.Finished) -> None:
+    def _add_result(self, result: records.Finished) -> None:
         source, axes = self._layers[result.index], result.prediction.stack.axes
         if result.lazy:
             slice_in_background(self._viewer)

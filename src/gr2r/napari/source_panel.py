@@ -12,9 +12,9 @@ from qtpy.QtWidgets import QLineEdit
 from gr2r.calibration.measure import dark_stacks
 from gr2r.errors import InputError
 from gr2r.napari.forms import Form, Note
-from gr2r.napari.jobs import Source
 from gr2r.napari.layer_menu import RAW, LayerMenu, MoreLayers
 from gr2r.napari.layers import axes_of, finest, name_of
+from gr2r.napari.records import Source
 from gr2r.napari.regions import mask_of, regions_of
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.stack import Stack

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from gr2r.errors import InputError
 from gr2r.noise import NoiseModel
-from gr2r.stacks.stack import Image, as_array, check_room
+from gr2r.stacks.checks import as_array, check_room
+from gr2r.stacks.stack import Image
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from itertools import product
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.axes import resolve_axes
+from gr2r.stacks.checks import as_array, checked_mask
 from gr2r.stacks.regions import Region, everything, shape_of, widened
 from gr2r.stacks.slab import Slab, fetched
 
@@ -46,7 +46,7 @@ class Stack:
         axes = resolve_axes(axes, tuple(data.shape))
         if mask is None or mask is True:
             return cls(data, axes, screen=mask is None)
-        return cls(data, axes, _checked_mask(mask, tuple(data.shape)))
+        return cls(data, axes, checked_mask(mask, tuple(data.shape)))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -155,56 +155,6 @@ class Stack:
         return tuple(index)
 
 
-def as_array(image: Image) -> Image:
-    """Check that `image` holds real numbers, without reading it if it is lazy."""
-    if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):
-        try:
-            image = np.asarray(image)
-        except (TypeError, ValueError):
-            raise InputError(
-                "The image is not one rectangular array; pass images of different sizes "
-                "to gr2r.train as a list, then predict each.",
-                "image",
-            ) from None
-    if image.dtype.kind == "c":
-        raise InputError(
-            "The image is complex; denoise its intensity, abs(image) ** 2, instead.", "image"
-        )
-    if image.dtype.kind not in "biuf":
-        raise InputError(
-            f"The image must be an array of numbers, not of {image.dtype}; read the file first.",
-            "image",
-        )
-    if 0 in image.shape:
-        raise InputError(
-            f"The image is empty (shape {tuple(image.shape)}); check how it was cropped.", "image"
-        )
-    if math.prod(image.shape) > 2**50:
-        raise InputError(
-            f"The image claims an absurd shape, {tuple(image.shape)}; check its header.", "image"
-        )
-    return image
-
-
-def _checked_mask(mask: Image, shape: tuple[int, ...]) -> Image:
-    try:
-        mask = as_array(mask)
-    except InputError:
-        mask = None
-    if mask is None or mask.dtype.kind == "f":
-        raise InputError(
-            "The mask must be a boolean array, true where a pixel was measured.", "mask"
-        )
-    lengths = zip(mask.shape[::-1], shape[::-1], strict=False)
-    if len(mask.shape) > len(shape) or any(ours not in (1, theirs) for ours, theirs in lengths):
-        raise InputError(
-            f"The mask's shape {tuple(mask.shape)} does not fit the image's {shape}; give it the "
-            "image's shape, or that of its last axes.",
-            "mask",
-        )
-    return mask
-
-
 def _broadcast_part(mask: Image, index: tuple[int | slice, ...]) -> Flags:
     """What `index` picks from the broadcast mask, reading no more of it than that."""
     lacking = len(index) - len(mask.shape)
@@ -213,17 +163,6 @@ def _broadcast_part(mask: Image, index: tuple[int | slice, ...]) -> Flags:
         for at, length in zip(index[lacking:], mask.shape, strict=True)
     )
     return fetched(mask[own]).astype(bool)
-
-
-def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
-    """Refuse float32 results that cannot fit in memory, before any time is spent on them."""
-    needed, free = 4 * copies * math.prod(shape), psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"The result needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
-            "use predict_lazy, or gr2r apply, which writes to disk as it goes.",
-            "image",
-        )
 
 
 def as_stacks(images: Image, axes: str | None, mask: Image | None = None) -> list[Stack]:
