@@ -25,6 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("image", nargs="?", help="default: the time-lapse sample")
     parser.add_argument("--screenshot", help="save the finished window as this PNG file")
+    parser.add_argument("--effort", default="standard")
     arguments = parser.parse_args()
 
     viewer = napari.Viewer()
@@ -35,6 +36,7 @@ def main() -> None:
         viewer.open_sample("napari-gr2r", "time_lapse")
     _, dock = viewer.window.add_plugin_dock_widget("napari-gr2r", "Denoise")
     wait(lambda: not dock.noise.measuring)
+    dock.settings.effort.setCurrentText(arguments.effort)
     viewer.reset_view()
     source, beats, previewed = dock.source.layer, [], []
 

@@ -50,7 +50,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             film, model, result = (Path(folder, name) for name in ("in.tif", "m.gr2r", "out.zarr"))
             write_film(film, size)
-            training = cost("train", film, "-o", model, "--context", 2)
+            training = cost("train", film, "-o", model, "--context", 2, "--steps", 200)
             rows.append(
                 [f"{size:g}", *training, *cost("apply", model, film, "-o", result, "--samples", 1)]
             )

@@ -5,6 +5,9 @@ import tifffile
 
 import gr2r
 from gr2r.napari.layers import axes_of
+from gr2r.napari.recent import calibration_of
+from gr2r.napari.records import Source
+from gr2r.stacks.stack import Stack
 
 
 @pytest.mark.parametrize(
@@ -53,3 +56,11 @@ def test_a_large_file_and_a_folder_open_lazily(open_dock, viewer, counts, tmp_pa
     tifffile.imwrite(tmp_path / "last.tif", counts.T, photometric="minisblack")
     (channels,) = viewer.open(tmp_path / "last.tif", plugin="napari-gr2r")
     assert (channels.data.shape, axes_of(channels)[0]) == ((4, 128, 128), "CYX")
+
+
+def test_a_calibration_is_reused_only_for_the_same_pixels(counts):
+    source = Source([Stack.of(counts.copy())], None)
+    assert calibration_of(source, None) is calibration_of(source, None)
+    source.stacks[0].data[:] *= 3
+    assert calibration_of(source, None).noise == (gr2r.Poisson(3),)
+    assert isinstance(calibration_of(source, gr2r.Gaussian).noise[0], gr2r.Gaussian)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.calibration.measure import NoiseRequest, calibrate_stacks, in_channel
+from gr2r.calibration.measure import Calibration, NoiseRequest, calibrate_stacks, in_channel
 from gr2r.denoiser.balance import balanced
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, prediction_of
@@ -53,8 +53,12 @@ class Training:
         settings: Settings | None,
         dark: list[Stack] | None = None,
         train_on: str = "",
+        calibration: Calibration | None = None,
     ) -> None:
-        """`train_on` confines calibration and training to ranges such as ``T=0:100``."""
+        """`train_on` confines calibration and training to ranges such as ``T=0:100``.
+
+        A `calibration` saves time. It must be that of these very arguments.
+        """
         if not isinstance(settings, Settings | None):
             raise InputError(f"settings must be a gr2r.Settings, not {settings!r}.", "settings")
         settings = settings or Settings()
@@ -62,7 +66,7 @@ class Training:
         if train_on := train_on.strip():
             stacks = [replace(s, confined=region_from(train_on, s.axes, s.shape)) for s in stacks]
         self.device = choose_device(settings.device)
-        self.calibration = calibrate_stacks(stacks, noise, dark)
+        self.calibration = calibration or calibrate_stacks(stacks, noise, dark)
         self._record = training_record(stacks, dark, noise, self.calibration, self.device)
         self._record |= {"train_on": train_on, "context": settings.context}
         stacks = [screened(stack, self.calibration.noise) for stack in stacks]

@@ -99,9 +99,6 @@ class DenoiseDock(RunDock):
             case records.Learnt():
                 self.models.keep(record.denoiser, self._model_name)
                 self.verdict.say(f"Model ready: {record.summary}.")
-            case records.Finished():
-                self._remove_preview()
-                super()._receive(record)
             case InputError(field="alpha" | "device" | "train_on"):
                 self.settings.object_to(record)
             case InputError(field="noise"):
@@ -110,10 +107,7 @@ class DenoiseDock(RunDock):
                 super()._receive(record)
 
     def _finish(self) -> None:
-        self._remove_preview()
-        super()._finish()
-
-    def _remove_preview(self) -> None:
         if self._preview:
             self._preview.remove()
         self._preview = None
+        super()._finish()

@@ -12,8 +12,9 @@ import numpy as np
 import psutil
 
 from gr2r.atomic import replacing
-from gr2r.calibration.measure import NoiseRequest, calibrate_stacks
+from gr2r.calibration.measure import NoiseRequest
 from gr2r.errors import InputError
+from gr2r.napari.recent import calibration_of
 from gr2r.napari.records import (
     Assessed,
     Checked,
@@ -45,7 +46,7 @@ LARGE = 50_000_000
 
 
 def measure(source: Source, noise: NoiseRequest) -> Job:
-    yield calibrate_stacks(source.stacks, noise, source.dark)
+    yield calibration_of(source, noise)
 
 
 def denoise(
@@ -62,7 +63,8 @@ def denoise(
     from gr2r.denoiser.model import summary_of
     from gr2r.denoiser.training import Training
 
-    training = Training(source.stacks, noise, settings, source.dark, train_on)
+    calibration = None if train_on else calibration_of(source, noise)
+    training = Training(source.stacks, noise, settings, source.dark, train_on, calibration)
     yield training.calibration
     if not training.learners:
         raise InputError("There is no noise to remove; choose another layer or noise model.")
