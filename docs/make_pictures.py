@@ -52,7 +52,8 @@ def split() -> None:
     film = time_lapse().noisy
     denoiser, y = gr2r.train(film, "TYX"), film[0]
     y1, y2 = denoiser.noise[0].split(y, denoiser.settings.alpha, np.random.default_rng(0))
-    panels = {"measured, y": y, "input, y1": y1, "target, y2": y2, "result": denoiser.predict(y)}
+    result = denoiser.predict(film)[0]
+    panels = {"measured, y": y, "input, y1": y1, "target, y2": y2, "result": result}
     picture = Image.new("L", (4 * 260 - 4, 284), 255)
     for index, (title, plane) in enumerate(panels.items()):
         grey = (plane[20:148, 20:148] * 28.0).clip(0, 255).astype(np.uint8)
