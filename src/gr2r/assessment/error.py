@@ -10,6 +10,8 @@ from gr2r.noise.model import Floats
 from gr2r.stacks.gaps import bridged
 
 _WIDTHS = (0.0, *np.geomspace(0.35, 8, 22))
+# How many pixels' noise a network may have learnt. Against a known truth it was 150 to 400.
+_MEMORY = 2000
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
     apart = (blurred - pooled(sample, [t.result for t in sample])) ** 2
     learnt, learnt_error = _memorised(sample, risk - blur + apart)
     raw_estimate = float(risk.mean()) + learnt
+    # On a large stack, chance far outweighs what can be learnt. The interval does not lean on this.
+    plausible = 2 * variance * _MEMORY / risk.size
+    weight = 1 / (1 + (learnt_error / plausible) ** 2) if plausible > 0 else 0.0
+    likely = float(risk.mean()) + weight * learnt
 
     # If V is off, so is the covariance, and the two slips partly cancel.
     followed = float(pooled(sample, [t.covariance for t in sample]).mean())
@@ -53,9 +59,9 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
     through = float(pooled(sample, [t.between_passes for t in sample]).mean()) * (1 - alpha) / alpha
     least = max(0.5 * through, 1e-6 * variance)
     luck = _luck(sample, standard_error(risk))
-    estimate = max(raw_estimate - luck, least + min(doubt / 2, least / 2))
+    estimate = max(likely - luck, least + min(doubt / 2, least / 2))
     low, high = max(raw_estimate - doubt, least), max(estimate, raw_estimate) + doubt
-    of_blur = max(estimate + float(blur.mean()) - raw_estimate, 0.1 * estimate)
+    of_blur = max(estimate + float(blur.mean()) - likely, 0.1 * estimate)
     return Error(estimate, min(low, estimate), high, variance, of_blur, width)
 
 
