@@ -11,6 +11,7 @@ from gr2r.stacks.gaps import bridged, too_wide
 
 _SIDE = 8
 # In units of the sum of the row and column frequencies, each running from 0 to 1.
+_FINEST = 1.5
 _FINE = 1.0
 _COARSE = 0.25
 _MOST_MISSING = 0.85
@@ -25,6 +26,8 @@ class Blocks:
     """The mean of x², with the noise's share taken out."""
     fine: Floats
     """Mean power of the fine frequencies: the variance, if the noise is white."""
+    finest: Floats
+    """That of the few finest: a noisier reading, which texture hardly reaches."""
     coarse: Floats
     """Mean power of the coarser ones, where structure shows first."""
     third: Floats
@@ -66,7 +69,7 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
         return planes.reshape(count, rows, height, columns, width).swapaxes(2, 3)
 
     frequency = np.add.outer(np.arange(height) / height, np.arange(width) / width)
-    is_fine = frequency >= _FINE * frequency.max() / 1.75
+    is_fine, is_finest = (frequency >= edge * frequency.max() / 1.75 for edge in (_FINE, _FINEST))
     is_coarse = ~is_fine & (frequency >= _COARSE)
     if height * width < 4 or not is_coarse.any():
         return Blocks.joined([])
@@ -77,16 +80,16 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
         pixels = cut(np.where(wide, np.nan, bridged(planes, np.nan)) if missing.any() else planes)
         # Taking a pixel off first makes the power of a constant block exactly zero.
         power = dctn(pixels - pixels[..., :1, :1], axes=(-2, -1), norm="ortho") ** 2
-        return np.stack([power[..., band].mean(-1) for band in (is_fine, is_coarse)])
+        return np.stack([power[..., band].mean(-1) for band in (is_fine, is_finest, is_coarse)])
 
-    fine, coarse = powers(noisy)
+    fine, finest, coarse = powers(noisy)
     gaps = cut(missing * 1.0).mean((-2, -1))
     known = np.isfinite(fine) & (gaps <= _MOST_MISSING)
     if gaps[known].any():
         # Bridging a gap smooths the noise; white noise with the same gaps shows by how much.
         white = np.where(missing, np.nan, np.random.default_rng(0).standard_normal(noisy.shape))
         terms = np.stack([gaps[known], gaps[known] ** 2], axis=1)
-        for power, probe in zip((fine, coarse), powers(white), strict=True):
+        for power, probe in zip((fine, finest, coarse), powers(white), strict=True):
             loss = terms @ np.linalg.lstsq(terms, 1 - probe[known], rcond=None)[0]
             power[known] /= 1 - loss.clip(0, 0.98)
     ring = np.array([[[1.0, 1, 1], [1, 0, 1], [1, 1, 1]]])
@@ -102,7 +105,7 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
     peak = np.fmax.reduce(cut(exposures.max(0)), (-2, -1))
     floored = cut((exposures <= floor).mean(0)).mean((-2, -1))
     around = total / np.maximum(count, 1)
-    return Blocks(mean, square, fine, coarse, third, around, peak, floored)[known]
+    return Blocks(mean, square, fine, finest, coarse, third, around, peak, floored)[known]
 
 
 def _mean(blocks: Floats) -> Floats:

@@ -15,6 +15,7 @@ _NOISE_LAG, _LAG = 3, 6
 _CORE = 16
 _SIDE = _CORE + 2 * _LAG
 _MOST_SQUARES, _FEWEST_SQUARES = 4000, 8
+_BAREST = 16
 _FINEST, _HALF_AS_FINE = np.array([1, -4, 6, -4, 1]) / 70**0.5, np.array([1, 0, -2, 0, 1]) / 6**0.5
 
 
@@ -43,6 +44,9 @@ def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None
         _coloured(everywhere[np.argsort(brightness)], squares, 0.1 if differences else 0.2)
         or (cells is not None and strongest > 0.3)
     ):
+        if not differences and _textured(squares):
+            covariance, cores = _covariance(squares[:_BAREST]), cores[:_BAREST]
+            variance = float(covariance[:, :, _NOISE_LAG, _NOISE_LAG].mean())
         blocks = of_planes(cores)
         scales = (variance / float(band.mean()) for band in (blocks.fine, blocks.coarse))
         return Correlation(_square_root(covariance).round(4), *scales)
@@ -80,9 +84,19 @@ def _flattest(squares: Floats) -> Floats:
     squares = (flat - flat @ trends @ trends.T).reshape(squares.shape)
     down, across = ((np.diff(squares, 2, axis) ** 2).mean((1, 2)) for axis in (1, 2))
     squares /= np.sqrt(down + across)[:, None, None]
-    structure = gaussian_filter(squares, (0, 2, 2)).var((1, 2))
-    flattest: Floats = squares[np.argsort(structure)[: max(len(squares) // 5, 24)]]
+    flattest: Floats = squares[np.argsort(_structure(squares))[: max(len(squares) // 5, 24)]]
     return flattest
+
+
+def _structure(squares: Floats) -> Floats:
+    structure: Floats = gaussian_filter(squares, (0, 2, 2)).var((1, 2))
+    return structure
+
+
+def _textured(flattest: Floats) -> bool:
+    """Whether even these differ more than noise would make them, so that few are really bare."""
+    structure = _structure(flattest)
+    return bool(structure[-1] > 2.2 * structure[len(structure) // 16])
 
 
 def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:

@@ -37,10 +37,21 @@ class Points:
         return bool(np.quantile(self.colour, 0.1) < 1.8)
 
 
-def points_of(blocks: Blocks) -> Points:
+@dataclass(frozen=True)
+class _Bin:
+    count: int
+    blocks: Blocks
+    """The flattest of them."""
+    colour: float
+
+
+def points_of(blocks: Blocks, white: bool = False) -> Points:
+    """If the noise is known to be `white`, a spectrum that falls to its very end is texture."""
     blocks = blocks[np.argsort(blocks.mean, kind="stable")]
-    rows = [_point(blocks[members]) for members in _bins(blocks)]
-    return Points(*np.array([row for row in rows if row]).reshape(-1, 9).T)
+    bins = [flat for members in _bins(blocks) if (flat := _flattest(blocks[members]))]
+    textured = white and _textured(Blocks.joined([each.blocks for each in bins]))
+    rows = [row for each in bins if (row := _point(each, textured))]
+    return Points(*np.array(rows).reshape(-1, 9).T)
 
 
 def _bins(blocks: Blocks) -> list[slice]:
@@ -56,7 +67,7 @@ def _bins(blocks: Blocks) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(edges, [*edges[1:], count], strict=True)]
 
 
-def _point(blocks: Blocks) -> tuple[float, ...] | None:
+def _flattest(blocks: Blocks) -> _Bin | None:
     count = len(blocks)
     # Choosing blocks by their own power would choose low noise too, so go by the neighbours'.
     if len(blocks) >= 2 * _FEWEST_IN_A_BIN:
@@ -69,10 +80,23 @@ def _point(blocks: Blocks) -> tuple[float, ...] | None:
     # Structure has more coarse power than fine; a hot pixel has far too much of both.
     plain = blocks.coarse <= 2.5 * max(colour, 1) * blocks.fine
     blocks = blocks[plain & (blocks.fine <= 30 * np.quantile(blocks.fine[lit], 0.75))]
-    variance = float(blocks.fine.mean())
+    return _Bin(count, blocks, colour)
+
+
+def _textured(flat: Blocks) -> bool:
+    excess = flat.fine - flat.finest
+    if len(flat) < _FEWEST_IN_A_BIN:
+        return False
+    return bool(excess.mean() > max(0.15 * flat.fine.mean(), 4 * excess.std() / np.sqrt(len(flat))))
+
+
+def _point(flat: _Bin, textured: bool) -> tuple[float, ...] | None:
+    count, blocks, colour = flat.count, flat.blocks, flat.colour
+    power = blocks.finest if textured else blocks.fine
+    variance = float(power.mean())
     if variance == 0:
         return None
-    scatter = max(float(blocks.fine.std()) / variance, 0.25) / np.sqrt(len(blocks))
+    scatter = max(float(power.std()) / variance, 0.25) / np.sqrt(len(blocks))
     # The more structure is left in a bin, the less it is believed.
     leak = 0.15 * max(colour - 1, 0)
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))

@@ -72,7 +72,7 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     if not len(chosen):
         return Survey(values, None, from_frames, saturated, Sensor())
 
-    points, if_white = points_of(chosen), None
+    points, if_white = points_of(chosen, white=not from_frames), None
     # Saturated pixels are left out as if they were missing.
     parts = [np.where(part < ceiling, part, np.nan) for part in (pairs if from_frames else parts)]
     if correlation := correlation_of(parts, from_frames):
