@@ -28,7 +28,7 @@ def calibration_png(calibration: Calibration, channels: list[int]) -> bytes:
             left.errorbar(points.mean, points.variance, 2 * bars, fmt=".k", label="measured")
             left.plot(x, noise.variance(x), color=_BLUE, label=type(noise).__name__)
             left.set_ylim(0, 1.1 * left.get_ylim()[1])
-            left.legend(frameon=False, loc="lower right")
+            left.legend(frameon=False, loc="upper left")
         lags = (-REACH - 0.5, REACH + 0.5, REACH + 0.5, -REACH - 0.5)
         shown = right.imshow(noise.sensor.correlation(), "RdBu_r", vmin=-1, vmax=1, extent=lags)
         right.set(title="Correlation of the noise", xlabel="pixels along X", ylabel="along Y")

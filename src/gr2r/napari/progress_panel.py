@@ -24,7 +24,7 @@ class ProgressPanel(Form):
         self.bar.setFixedHeight(8)
         self.plot = still_plot("error change", "step", _CURVE_TIP)
         self.plot.setFixedHeight(120)
-        self.plot.addLegend(offset=(-1, 1), labelTextColor=INK, verticalSpacing=-8)
+        self.plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=2)
         self._trained = self.plot.plot(pen=pyqtgraph.mkPen(INK), name="trained", antialias=True)
         pen = pyqtgraph.mkPen(BLUE, width=2)
         self._held_out = self.plot.plot(pen=pen, name="held out", antialias=True)
