@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import subprocess
 import sys
 import time
 import warnings
@@ -12,16 +13,19 @@ from pathlib import Path
 RESULTS = Path(__file__).parent / "results"
 
 
-def measured(tasks: list[Callable[[], object]], path: Path) -> dict:
+def measured(tasks: list[Callable[[], object]], path: Path, timed: bool = False) -> dict:
     """Each task's result, from the ledger at `path` if it is there under the task's `repr`.
 
     Networks this small get more out of one process for each core than out of threads.
+    Tasks that are `timed` have the computer to themselves.
     """
     ledger = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
     if pending := [task for task in dict.fromkeys(tasks) if repr(task) not in ledger]:
-        os.environ["OMP_NUM_THREADS"] = "1"
+        os.environ |= {} if timed else {"OMP_NUM_THREADS": "1"}
         path.parent.mkdir(parents=True, exist_ok=True)
-        with multiprocessing.get_context("spawn").Pool(min(os.cpu_count(), 8)) as pool:
+        with multiprocessing.get_context("spawn").Pool(
+            1 if timed else min(os.cpu_count(), 8)
+        ) as pool:
             for done, (key, result, seconds) in enumerate(pool.imap_unordered(_run, pending), 1):
                 print(f"{done}/{len(pending)} {key}: {result} ({seconds:.0f} s)", file=sys.stderr)
                 ledger[key] = result
@@ -37,6 +41,17 @@ def _run(task):
     warnings.simplefilter("ignore", gr2r.NoiseWarning)
     began = time.perf_counter()
     return repr(task), task(), time.perf_counter() - began
+
+
+def cost(*command: object) -> list[float]:
+    """Its seconds, and its peak resident memory in GB."""
+    began = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=sys.stderr)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), process.args)
+    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return [time.perf_counter() - began, memory / 1e9]
 
 
 def table(header: list[str], rows: list[list[object]]) -> str:

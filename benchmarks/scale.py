@@ -1,11 +1,8 @@
 """Time and peak memory of the command line on 0.1 and 1 gigapixel. Needs 6 GB of disk, and Unix."""
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +10,7 @@ import tifffile
 
 from gr2r.simulation.cells import crawling_cells
 
-from ledger import table
+from ledger import cost, table
 
 SIDE = 1024
 
@@ -29,17 +26,8 @@ def write_film(path: Path, gigapixels: float) -> None:
     tifffile.imwrite(path, frames, shape=(count, SIDE, SIDE), dtype=np.uint8, **options)
 
 
-def cost(*words: object) -> list[float]:
-    """Seconds, and the peak resident memory in GB."""
-    began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "gr2r", *map(str, words)], stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"gr2r {words[0]} failed")
-    return [
-        time.perf_counter() - began,
-        usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024),
-    ]
+def command(*words: object) -> list[float]:
+    return cost(sys.executable, "-m", "gr2r", *words)
 
 
 def main() -> None:
@@ -50,9 +38,13 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             film, model, result = (Path(folder, name) for name in ("in.tif", "m.gr2r", "out.zarr"))
             write_film(film, size)
-            training = cost("train", film, "-o", model, "--context", 2, "--steps", 200)
+            training = command("train", film, "-o", model, "--context", 2, "--steps", 200)
             rows.append(
-                [f"{size:g}", *training, *cost("apply", model, film, "-o", result, "--samples", 1)]
+                [
+                    f"{size:g}",
+                    *training,
+                    *command("apply", model, film, "-o", result, "--samples", 1),
+                ]
             )
     rows.append(["last over first", *(np.divide(rows[-1][1:], rows[0][1:])).tolist()])
     print(table(["gigapixels", "train, s", "train, GB", "apply, s", "apply, GB"], rows))
