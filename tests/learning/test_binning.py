@@ -22,6 +22,17 @@ def test_the_input_is_as_noisy_as_at_full_size_and_the_target_far_less(noise, rn
     assert abs(np.corrcoef(y1, y2)[0, 1]) < 0.02
 
 
+@pytest.mark.parametrize(("trials", "alpha"), [(2, 0.5), (4, 0.25), (16, 0.125)])
+def test_few_binary_frames_give_as_noisy_an_input_too(trials, alpha, rng):
+    noise = Binomial(trials, 1 / trials)
+    source = source_of(np.full((512, 512), 0.3), noise, rng)
+    batch = binned(source, 24, noise, alpha, Scaling(0.3, 0.1), rng)
+    y1, y2 = (0.1 * half[batch.trained == 1].numpy() for half in (batch.y1, batch.y2))
+    assert y1.var() == pytest.approx(noise.variance(0.3) / (1 - alpha), rel=0.04)
+    assert abs(y1.mean()) < 0.01
+    assert abs(np.corrcoef(y1, y2)[0, 1]) < 0.02
+
+
 def test_held_out_pixels_stay_out_of_the_target(rng):
     source = source_of(np.zeros((128, 128)), Gaussian(1), rng)
     source.excerpts[0].planes[0][source.held_out.untrained(np.s_[0:128, 0:128])] = 1000

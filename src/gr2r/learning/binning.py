@@ -4,6 +4,7 @@ Split with 1 − α a quarter as large and then binned 2×2, y1 is exactly as no
 y2 has a third of the image's variance. With few photons, the target's noise holds training back.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,7 @@ from torch.nn.functional import avg_pool2d
 from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.losses import Scaling
 from gr2r.learning.scales import details, powers
-from gr2r.noise import NoiseModel
+from gr2r.noise import Binomial, NoiseModel
 from gr2r.stacks.patches import PatchSource
 
 _SHARE = 0.75
@@ -52,10 +53,17 @@ def binned(
     scaling: Scaling,
     rng: np.random.Generator,
 ) -> Batch:
-    large = recorrupted(
-        source.draw(count, rng, 2), noise, noise.snapped(1 - (1 - alpha) / 4), scaling, rng
-    )
+    kept = (1 - alpha) / 4
+    if isinstance(noise, Binomial):
+        # Each pixel gives whole frames, so the four may give too many; those are dropped below.
+        wanted = round((1 - alpha) * noise.trials)
+        frames = 4 * math.ceil(wanted / 4)
+        kept = frames / 4 / noise.trials
+    large = recorrupted(source.draw(count, rng, 2), noise, 1 - kept, scaling, rng)
     y1, trained = avg_pool2d(large.y1, 2), avg_pool2d(large.trained.float(), 2)
+    if isinstance(noise, Binomial) and frames > wanted:
+        pooled = Binomial(frames, noise.mean_range[1] / frames)
+        y1 = scaling.inward(pooled.split(scaling.outward(y1), 1 - wanted / frames, rng)[0])
     # Held-out pixels stay out of the target.
     y2 = avg_pool2d(large.y2 * large.trained, 2) / trained.clamp(min=0.25)
     return Batch(y1, y2, trained, trained == 0, y1[:0])
