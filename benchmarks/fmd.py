@@ -17,10 +17,10 @@ KINDS = [
 ]
 
 
-def best_blur(noisy: np.ndarray, reference: np.ndarray) -> float:
+def best_blur(noisy: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """The rival to respect: a Gaussian blur whose width is tuned on the reference."""
-    widths = np.geomspace(0.3, 5, 40)
-    return max(psnr(gaussian_filter(noisy, width), reference, 255) for width in widths)
+    blurs = (gaussian_filter(noisy, width) for width in np.geomspace(0.3, 5, 40))
+    return max(blurs, key=lambda blur: psnr(blur, reference, 255))
 
 
 def main() -> None:
@@ -36,8 +36,8 @@ def main() -> None:
         began = time.perf_counter()
         result = gr2r.denoise(noisy, settings=gr2r.Settings(effort=arguments.effort))
         seconds = time.perf_counter() - began
-        scores = psnr(noisy, reference, 255), best_blur(noisy, reference)
-        rows.append((*scores, psnr(result, reference, 255), seconds))
+        images = noisy, best_blur(noisy, reference), result
+        rows.append((*(psnr(image, reference, 255) for image in images), seconds))
         show(kind, rows[-1])
     show("mean", np.mean(rows, axis=0))
 

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter
 from skimage.metrics import structural_similarity
 
 from data import folder, psnr, read
+from fmd import best_blur
 from ledger import RESULTS, cost, measured, table
 from rivals import METHODS
 
@@ -55,8 +55,7 @@ class Trial:
     def __call__(self) -> list[float]:
         noisy, reference = pair(self.name)
         if self.method == BLUR:
-            blurs = (gaussian_filter(noisy, width) for width in np.geomspace(0.3, 5, 40))
-            result, costs = max(blurs, key=lambda blur: psnr(blur, reference, 255)), [np.nan] * 2
+            result, costs = best_blur(noisy, reference), [np.nan] * 2
         else:
             with tempfile.TemporaryDirectory() as scratch:
                 source, target = Path(scratch, "in.npy"), Path(scratch, "out.npz")
