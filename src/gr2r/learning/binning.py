@@ -15,19 +15,22 @@ from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.losses import Scaling
 from gr2r.learning.scales import details, powers
 from gr2r.noise import Binomial, NoiseModel
+from gr2r.noise.model import Floats
 from gr2r.stacks.patches import PatchSource
 
 _SHARE = 0.75
 # The weight of a patch of full size, whose target is the noisier.
 _FULL_SIZE = 0.2
-_TRIAL_PATCHES = 128
+_TRIAL_PATCHES, _MORE_TRIALS = 128, 4
 # Detail can be learnt from this share of the noise's power up.
 _VISIBLE = 0.12
 # If binning multiplies its power by more than this, the binned image teaches the wrong shapes.
 _ALIKE = 1.7
-# Where the two finest scales are lost in noise, nothing shows that they are alike. The run then
-# ends at full size, or the network would draw hairlines half as wide as anything in the specimen.
+# Where the two finest scales are lost in noise, only many pixels can show that they are alike.
+# Without that the run ends at full size, or the network would draw hairlines that the specimen lacks.
 _UNCHECKED_UNTIL = 0.6
+# One and a half standard errors of a power that is read from one pixel, in units of the noise's.
+_CHANCE = 4.0
 
 
 def binning_for(
@@ -39,15 +42,24 @@ def binning_for(
     if shared or source.context or not source.holds(2):
         return 0.0, 0.0
     rng = np.random.default_rng([seed, 2])
-    trial = recorrupted(
-        source.draw(_TRIAL_PATCHES, rng, 2), noise, noise.snapped(0.5), scaling, rng
-    )
-    scales = pairwise(map(powers, details(trial.y1), details(trial.y2)))
-    for scale, ((signal, variance), (coarser, _)) in enumerate(scales):
+
+    def trial() -> Floats:
+        """The powers of the specimen and of the noise, from fine to coarse."""
+        patches = source.draw(_TRIAL_PATCHES, rng, 2)
+        halves = recorrupted(patches, noise, noise.snapped(0.5), scaling, rng)
+        return np.array(list(map(powers, details(halves.y1), details(halves.y2))))
+
+    scales, until = trial(), 1.0
+    if (scales[:2, 0] <= _VISIBLE * scales[:2, 1]).all():
+        each = _TRIAL_PATCHES * 4 * math.prod(source.shape)
+        more = [trial() for _ in range(min(source.pixels // each, _MORE_TRIALS))]
+        (signal, variance), (coarser, _) = np.mean([scales, *more], 0)[1:3]
+        doubt = _CHANCE * variance / math.sqrt(min(source.pixels, (1 + len(more)) * each) / 4)
+        until = 1.0 if coarser < _ALIKE * (signal - doubt) else _UNCHECKED_UNTIL
+    for (signal, variance), (coarser, _) in pairwise(scales):
         if signal > _VISIBLE * variance:
-            until = 1.0 if scale < 2 else _UNCHECKED_UNTIL
             return (_SHARE, until) if coarser < _ALIKE * signal else (0.0, 0.0)
-    return _SHARE, _UNCHECKED_UNTIL
+    return _SHARE, until
 
 
 def binned(

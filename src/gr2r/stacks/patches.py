@@ -63,8 +63,8 @@ class PatchSource:
         planes = [plane for each in excerpts for plane in each.planes]
         self._largest = [max(plane.shape[axis] for plane in planes) for axis in (0, 1)]
         self.shape = min(side, self._largest[0]), min(side, self._largest[1])
-        pixels = sum(plane.size for plane in planes)
-        self.held_out = HeldOut.for_training(pixels, noise.sensor.margin)
+        self.pixels = sum(plane.size for plane in planes)
+        self.held_out = HeldOut.for_training(self.pixels, noise.sensor.margin)
         cells = np.concatenate([_cells(plane, index) for index, plane in enumerate(planes)])
         self._corners = cells[:, :3].astype(np.int64)
         self._odds = np.cumsum(_weights(cells[:, 3], cells[:, 4], noise))
