@@ -2,12 +2,14 @@ import re
 
 import numpy as np
 import pytest
-from scipy.ndimage import convolve, gaussian_filter, shift
+from scipy.ndimage import convolve, correlate, gaussian_filter, shift, uniform_filter
 from scipy.signal import lfilter
 
 import gr2r
 from gr2r import Camera, Gamma, Gaussian, InputError, Poisson
+from gr2r.calibration.correlation import correlation_of
 from gr2r.calibration.profile import read_profile, write_profile
+from gr2r.noise.sensor import Sensor
 from gr2r.simulation.cells import crawling_cells
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
@@ -56,6 +58,31 @@ def test_the_split_has_the_covariance_of_the_noise(kind, frames, cells, rng):
     y1, _ = found.split(noisy, 0.5, rng)
     tolerance = (0.18 if frames == 1 else 0.1) * noise.var()
     assert moments(y1 - noisy) == pytest.approx(moments(noise), abs=tolerance)
+
+
+def test_noise_that_is_shared_far_keeps_most_of_its_blotches(rng):
+    fine, wide = rng.normal(0, 10, (2, 512, 512))
+    noise = gaussian_filter(fine, 0.55) + 2 * uniform_filter(wide, 5)
+    (found,) = gr2r.calibrate(noisy := 8 * crawling_cells(1, 512)[0] + noise).noise
+    drawn = found.split(noisy, 0.5, rng)[0] - noisy
+    ours, true = (gaussian_filter(each, 2).var() for each in (drawn, noise))
+    assert ours == pytest.approx(true, rel=0.15)
+
+
+def test_chance_in_a_small_image_is_not_taken_for_shared_noise(truth, rng):
+    images = rng.poisson(truth[0, :64, :64], (300, 64, 64)).astype(float)
+    assert not any(correlation_of([image[None]], differences=False) for image in images)
+
+
+@pytest.mark.parametrize("origin", [(0, 0), (1, 0), (2, 5), (3, 3)])
+@pytest.mark.parametrize("shape", [(1, 1), (16, 16), (2, 13, 6)])
+def test_each_pixel_sums_the_kernel_of_its_place_in_the_cell(shape, origin, rng):
+    kernels, white = rng.normal(size=(2, 2, 9, 9)), rng.normal(size=shape)
+    spread = Sensor(kernels).spread(white, origin)
+    for i, j in np.ndindex(2, 2):
+        kernel = kernels[(i + origin[0]) % 2, (j + origin[1]) % 2]
+        expected = correlate(white, np.array(kernel, ndmin=white.ndim), mode="mirror")
+        np.testing.assert_allclose(spread[..., i::2, j::2], expected[..., i::2, j::2], atol=1e-12)
 
 
 def test_texture_is_not_taken_for_shared_noise(rng):

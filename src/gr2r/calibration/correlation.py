@@ -10,10 +10,11 @@ from gr2r.calibration.blocks import of_planes
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import REACH
 
-# Lags up to the first are noise; those from there to the second show what the specimen adds.
-_NOISE_LAG, _LAG = 3, 6
+# Lags up to these count as noise; those from there to twice as far show what the specimen adds.
+# Demosaicing reaches the further one, but only a bare background allows measuring so far.
+_NEAR, _FAR = 3, REACH
 _CORE = 16
-_SIDE = _CORE + 2 * _LAG
+_SIDE = _CORE + 4 * _FAR
 _MOST_SQUARES, _FEWEST_SQUARES = 4000, 8
 _BAREST = 16
 _FINEST, _HALF_AS_FINE = np.array([1, -4, 6, -4, 1]) / 70**0.5, np.array([1, 0, -2, 0, 1]) / 6**0.5
@@ -32,29 +33,41 @@ def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None
     everywhere, brightness = _squares(parts, differences)
     if len(everywhere) < _FEWEST_SQUARES:
         return None
-    squares = _flattest(everywhere)
-    cores = squares[:, _LAG:-_LAG, _LAG:-_LAG]
-    covariance = _covariance(squares)
+    close = _around_core(everywhere, 2 * _NEAR)
+    squares = _flattest(close)
+    cores, covariance = _around_core(squares, 0), _covariance(squares)
     mean, cells = covariance.mean((0, 1)), _uneven_cells(cores)
-    if (variance := float(mean[_NOISE_LAG, _NOISE_LAG])) <= 0:
+    if (variance := float(mean[_NEAR, _NEAR])) <= 0:
         return None
     strongest = np.abs(np.delete(mean, mean.size // 2)).max() / variance - 5 / np.sqrt(cores.size)
     # No specimen has a 2×2 pattern, so with one the noise is to blame for the correlation too.
     if strongest > 0.07 and (
-        _coloured(everywhere[np.argsort(brightness)], squares, 0.1 if differences else 0.2)
+        _coloured(close[np.argsort(brightness)], squares, 0.1 if differences else 0.2)
         or (cells is not None and strongest > 0.3)
     ):
         if not differences and _textured(squares):
-            covariance, cores = _covariance(squares[:_BAREST]), cores[:_BAREST]
-            variance = float(covariance[:, :, _NOISE_LAG, _NOISE_LAG].mean())
-        blocks = of_planes(cores)
-        scales = (variance / float(band.mean()) for band in (blocks.fine, blocks.coarse))
-        return Correlation(_square_root(covariance).round(4), *scales)
+            return _measured(squares[:_BAREST])
+        return _measured(_flattest(everywhere))
     if cells is None:
         return None
     kernels = np.zeros((2, 2, 2 * REACH + 1, 2 * REACH + 1))
     kernels[:, :, REACH, REACH] = np.sqrt(cells).round(4)
     return Correlation(kernels, 1.0, 1.0)
+
+
+def _measured(squares: Floats) -> Correlation | None:
+    covariance, blocks = _covariance(squares), of_planes(_around_core(squares, 0))
+    middle = covariance.shape[-1] // 2
+    if (variance := float(covariance[:, :, middle, middle].mean())) <= 0:
+        return None
+    scales = (variance / float(band.mean()) for band in (blocks.fine, blocks.coarse))
+    return Correlation(_square_root(covariance).round(4), *scales)
+
+
+def _around_core(squares: Floats, margin: int) -> Floats:
+    start = (squares.shape[-1] - _CORE) // 2 - margin
+    span = slice(start, start + _CORE + 2 * margin)
+    return squares[:, span, span]
 
 
 def _squares(parts: list[Floats], differences: bool) -> tuple[Floats, Floats]:
@@ -78,9 +91,9 @@ def _squares(parts: list[Floats], differences: bool) -> tuple[Floats, Floats]:
 
 def _flattest(squares: Floats) -> Floats:
     """The fifth with the least structure, without their trend, and of one strength."""
-    y, x = np.indices((_SIDE, _SIDE)).reshape(2, -1)
+    y, x = np.indices(squares.shape[1:]).reshape(2, -1)
     trends = np.linalg.qr(np.stack([y * 0 + 1, y, x, y * y, x * x, x * y], 1) * 1.0)[0]
-    flat = squares.reshape(-1, _SIDE**2)
+    flat = squares.reshape(len(squares), -1)
     squares = (flat - flat @ trends @ trends.T).reshape(squares.shape)
     down, across = ((np.diff(squares, 2, axis) ** 2).mean((1, 2)) for axis in (1, 2))
     squares /= np.sqrt(down + across)[:, None, None]
@@ -109,7 +122,7 @@ def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:
     sides = (_FINEST, _HALF_AS_FINE), (_HALF_AS_FINE, _FINEST)
     slopes = np.array([_log_power(flattest, *side) - corner for side in sides])
     slope = np.abs(slopes.mean(1)).max()
-    if slope < least + 2.5 * slopes.std(1).max() / np.sqrt(len(corner)):
+    if slope < least + 2.5 * _doubt(slopes.T).max():
         return False
     steps = np.diff(_log_power(by_brightness, _HALF_AS_FINE, _HALF_AS_FINE))
     return bool(slope > 1.3 or np.median(np.abs(steps)) < min(0.13 + 0.35 * slope, 0.33))
@@ -126,29 +139,35 @@ def _uneven_cells(cores: Floats) -> Floats | None:
     powers = (cores**2).reshape(len(cores), _CORE // 2, 2, _CORE // 2, 2).mean((1, 3))
     powers /= powers.mean((1, 2), keepdims=True)
     cells: Floats = powers.mean(0)
-    doubt = powers.std(0).mean() / np.sqrt(len(powers))
-    return cells if np.ptp(cells) > max(0.15, 7 * doubt) else None
+    return cells if np.ptp(cells) > max(0.15, 7 * _doubt(powers).mean()) else None
+
+
+def _doubt(by_square: Floats) -> Floats:
+    """The standard error of their mean, wider for a few squares, whose spread is unsure too."""
+    doubt: Floats = by_square.std(0) / np.sqrt(len(by_square) + 2 - _FEWEST_SQUARES)
+    return doubt
 
 
 def _covariance(squares: Floats) -> Floats:
     """2 × 2 places in a cell × lags down × lags across."""
+    lag = (squares.shape[-1] - _CORE) // 2
     shifted = sliding_window_view(squares, (_CORE, _CORE), (1, 2))
-    products = np.einsum("bij,bklij->ijkl", shifted[:, _LAG, _LAG], shifted) / len(squares)
+    products = np.einsum("bij,bklij->ijkl", shifted[:, lag, lag], shifted) / len(squares)
     covariance = products.reshape(_CORE // 2, 2, _CORE // 2, 2, *products.shape[2:]).mean((0, 2))
-    down, across = np.indices(products.shape[2:]) - _LAG
-    far = np.maximum(np.abs(down), np.abs(across)) > _NOISE_LAG
+    down, across = np.indices(products.shape[2:]) - lag
+    far = np.maximum(np.abs(down), np.abs(across)) > lag // 2
     terms = np.stack([np.ones(far.shape), down**2 + across**2], -1)
     smooth = terms @ np.linalg.lstsq(terms[far], covariance.mean((0, 1))[far], rcond=None)[0]
-    near = slice(_LAG - _NOISE_LAG, _LAG + _NOISE_LAG + 1)
+    near = slice(lag // 2, lag + lag // 2 + 1)
     noise: Floats = (covariance - smooth)[:, :, near, near]
     return noise
 
 
 def _square_root(covariance: Floats) -> Floats:
     """Kernels K with K·Kᵀ equal to the covariance, worked out on a small torus."""
-    side = 12
+    side = 16
     matrix = np.zeros((side,) * 4)
-    lags = np.arange(-_NOISE_LAG, _NOISE_LAG + 1)
+    lags = np.arange(covariance.shape[-1]) - covariance.shape[-1] // 2
     for i, j in np.ndindex(side, side):
         matrix[i, j][np.ix_((i + lags) % side, (j + lags) % side)] = covariance[i % 2, j % 2]
     square = matrix.reshape(side**2, side**2)
