@@ -35,7 +35,7 @@ def test_few_binary_frames_give_as_noisy_an_input_too(trials, alpha, rng):
 
 def test_held_out_pixels_stay_out_of_the_target(rng):
     source = source_of(np.zeros((128, 128)), Gaussian(1), rng)
-    source.excerpts[0].planes[0][source.held_out.untrained(np.s_[0:128, 0:128])] = 1000
+    source.excerpts[0].planes[0][source.held_out.masks(np.s_[0:128, 0:128])[0]] = 1000
     assert binned(source, 4, Gaussian(1), 0.2, Scaling(0, 1), rng).y2.abs().max() < 10
 
 
@@ -47,3 +47,10 @@ def test_only_detail_that_scales_alike_is_binned(rng):
     ]
     # The faint one cannot be checked, so its run ends at full size.
     assert shares == [(0.75, 1), (0, 0), (0.75, 0.6)]
+
+
+@pytest.mark.parametrize(("widths", "until"), [((0.5, 1, 2, 4, 8), 1), ((2, 4, 8), 0.6)])
+def test_many_pixels_show_whether_faint_detail_scales_alike(widths, until, rng):
+    clean = 0.1 * sum(w * gaussian_filter(rng.normal(size=(1024, 1024)), w) for w in widths)
+    source = source_of(clean, Gaussian(0.3), rng)
+    assert binning_for(source, Gaussian(0.3), Scaling(0, 1), 0) == (0.75, until)

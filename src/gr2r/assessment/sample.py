@@ -64,15 +64,15 @@ def measure_tile(
         yield None
     f, excess, draws = np.array(outputs), np.array(excesses), len(outputs)
     sensor, result = trained.noise.sensor, f.mean(0)
-    held_out = HeldOut(trained.held_out, sensor.margin)
+    untrained, scored = HeldOut(trained.held_out, sensor.margin).masks(reading.window)
     valid = np.isfinite(y) & ~sensor.clipped(y)
     removed, added, moved = (_fine(np.where(valid, a, 0)) for a in (y - result, excess, f - result))
     followed, drawn = (moved * added).sum(), (added**2).sum()
     return Tile(
         reading,
         valid,
-        valid & held_out.scored(reading.window),
-        valid & ~held_out.untrained(reading.window),
+        valid & scored,
+        valid & ~untrained,
         result,
         f.var(0, ddof=1),
         odds * (excess**2).mean(0),

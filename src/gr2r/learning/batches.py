@@ -50,21 +50,25 @@ class Batch:
 def recorrupted(
     patches: Patches, noise: NoiseModel, alpha: float, scaling: Scaling, rng: np.random.Generator
 ) -> Batch:
-    missing = patches.moved(np.isnan(patches.y))
+    y1, y2 = map(patches.moved, _split(patches, noise, alpha, rng))
+    rings = patches.moved(patches.rings)
+    masks = [torch.from_numpy(patches.moved(m))[:, None] for m in (patches.trained, patches.scored)]
+    if rings.size:
+        rings = recorrupted_rings(rings, noise, alpha, rng.standard_normal(rings[:, ::2].shape))
+    if not (missing := np.isnan(y1)).any():
+        seen = scaling.with_rings(y1, rings)
+        return Batch(seen, scaling.inward(y2), masks[0], masks[1], seen[:0])
     gaps = missing & ~too_wide(missing)
     shares = gaps.mean((1, 2))
     order = np.argsort(-shares, kind="stable")
-    gappy = min(int((shares > _GAPPY).sum()), -(-len(shares) // 4))
-    y1, y2 = (patches.moved(half)[order] for half in _split(patches, noise, alpha, rng))
-    normal = rng.standard_normal(patches.rings[:, ::2].shape)
-    rings = recorrupted_rings(patches.moved(patches.rings)[order], noise, alpha, normal)
-    lost = gaps[order[:gappy]]
-    again, around = (turned(torch.from_numpy(each[:gappy])).numpy() for each in (y1, rings))
+    gappy = order[: min(int((shares > _GAPPY).sum()), -(-len(shares) // 4))]
+    lost = gaps[gappy]
+    again, around = (turned(torch.from_numpy(each[gappy])).numpy() for each in (y1, rings))
     return Batch(
-        scaling.with_rings(bridged(y1, scaling.centre), rings),
-        scaling.inward(np.where(missing[order], scaling.centre, y2)),
-        torch.from_numpy(patches.moved(patches.trained)[order])[:, None],
-        torch.from_numpy(patches.moved(patches.scored)[order])[:, None],
+        scaling.with_rings(bridged(y1[order], scaling.centre), rings[order]),
+        scaling.inward(np.where(missing, scaling.centre, y2)[order]),
+        masks[0][order],
+        masks[1][order],
         scaling.with_rings(
             bridged(np.where(lost, np.nan, again), scaling.centre), around * ~lost[:, None]
         ),

@@ -27,7 +27,7 @@ _VISIBLE = 0.12
 # If binning multiplies its power by more than this, the binned image teaches the wrong shapes.
 _ALIKE = 1.7
 # Where the two finest scales are lost in noise, only many pixels can show that they are alike.
-# Without that the run ends at full size, or the network would draw hairlines that the specimen lacks.
+# Otherwise the run ends at full size, lest the network draw hairlines that the specimen lacks.
 _UNCHECKED_UNTIL = 0.6
 # One and a half standard errors of a power that is read from one pixel, in units of the noise's.
 _CHANCE = 4.0

@@ -27,9 +27,11 @@ class Scaling:
 
     def with_rings(self, y1: Floats, rings: Floats) -> Tensor:
         """The same, followed by the means and the counts of the planes' rings, if they have any."""
-        means, counts = np.split(rings, 2, 1)
-        planes = self.inward(y1), self.inward(means)[:, 0], torch.from_numpy(counts).float()
-        return torch.cat(planes, 1) if rings.shape[1] else planes[0]
+        if not rings.shape[1]:
+            return self.inward(y1)
+        half = rings.shape[1] // 2
+        means, counts = self.inward(rings[:, :half])[:, 0], torch.from_numpy(rings[:, half:])
+        return torch.cat([self.inward(y1), means, counts.float()], 1)
 
     def outward(self, f: Tensor) -> Floats:
         return f[:, 0].cpu().numpy().astype(np.float64) * self.unit + self.centre

@@ -51,8 +51,17 @@ class Camera(NoiseModel):
         z, s = (y - self.offset) / self.gain, self.read_noise / self.gain
         h = z + s**2
         if 1e-4 < s < 4:  # outside this, z + s² is as good as never negative
-            h += np.interp(z, *_correction(s), right=0.0)
+            h += _looked_up(z, *_correction(s))
         return y - self.gain * thinning(h, alpha, rng) / (1 - alpha)
+
+
+def _looked_up(z: Floats, grid: Floats, table: Floats) -> Floats:
+    """np.interp, with 0 beyond the table, for an even grid, which needs no search."""
+    place = ((z - grid[0]) / (grid[1] - grid[0])).clip(0, len(grid) - 1)
+    index = np.minimum(place.astype(np.intp), len(grid) - 2)
+    below = table.take(index)
+    values: Floats = (below + (place - index) * (table.take(index + 1) - below)) * (z <= grid[-1])
+    return values
 
 
 @lru_cache(maxsize=32)

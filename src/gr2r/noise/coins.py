@@ -6,29 +6,47 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-_MOST, _SLOTS = 255, 1024
+# Tosses are counted in whole rolls and loose coins, with a table for each.
+_ROLL, _MOST_ROLLS, _SLOTS = 256, 15, 1024
+# Still below the next row when a row's number is added.
+_NEARLY_ONE = 1 - 2.0**-44
 
 
 def heads(tosses: NDArray[np.int64], chance: float, rng: np.random.Generator) -> NDArray[np.int64]:
     """An exact draw of Binomial(`tosses`, `chance`), by inverting its distribution."""
-    below, guide = _tables(chance)
-    n = np.minimum(tosses, _MOST).ravel()
-    u = rng.random(n.size)
-    slot = n * (_SLOTS + 1) + (u * _SLOTS).astype(np.int64)
-    drawn: NDArray[np.int64] = guide.take(slot).astype(np.int64)
-    # Only in the few slots that hold a step of the distribution does u matter more finely.
-    unsure = np.flatnonzero(drawn != guide.take(slot + 1))
-    while (unsure := unsure[u[unsure] >= below[n[unsure], drawn[unsure]]]).size:
-        drawn[unsure] += 1
-    many = np.flatnonzero(tosses > _MOST)
-    drawn[many] = rng.binomial(tosses.take(many), chance)
+    n = tosses.ravel()
+    drawn = _inverted(n & (_ROLL - 1), *_tables(chance, 1, _ROLL - 1), rng)
+    if (many := np.flatnonzero(n >= _ROLL)).size:
+        rolls = n[many] // _ROLL
+        tables = _tables(chance, _ROLL, _MOST_ROLLS)
+        more = _inverted(np.minimum(rolls, _MOST_ROLLS), *tables, rng)
+        if (beyond := rolls > _MOST_ROLLS).any():
+            more[beyond] = rng.binomial(_ROLL * rolls[beyond], chance)
+        drawn[many] += more
     return drawn.reshape(tosses.shape)
 
 
+def _inverted(
+    row: NDArray[np.int64],
+    steps: NDArray[np.float64],
+    guide: NDArray[np.uint16],
+    rng: np.random.Generator,
+) -> NDArray[np.int64]:
+    u = rng.random(row.size)
+    slot = row * (_SLOTS + 1) + (u * _SLOTS).astype(np.int64)
+    drawn: NDArray[np.int64] = guide.take(slot).astype(np.int64)
+    # Only in the few slots that hold a step of the distribution does u matter more finely.
+    unsure = np.flatnonzero(drawn != guide.take(slot + 1))
+    start, rest = row[unsure], np.minimum(u[unsure], _NEARLY_ONE)
+    drawn[unsure] = steps.ravel().searchsorted(start + rest, "right") - start * steps.shape[1]
+    return drawn
+
+
 @lru_cache(maxsize=32)
-def _tables(chance: float) -> tuple[NDArray[np.float64], NDArray[np.uint16]]:
-    """P(k heads or fewer) by n and k; and the draw by n at the start of each slot of u."""
-    n = np.arange(_MOST + 1)
-    below = bdtr(np.minimum(n, n[:, None]), n[:, None], chance).astype(np.float64)
+def _tables(chance: float, step: int, rows: int) -> tuple[NDArray[np.float64], NDArray[np.uint16]]:
+    """Row r is for r·`step` tosses: r + P(k heads or fewer), and the draw as each slot starts."""
+    row = np.arange(rows + 1)[:, None]
+    below = bdtr(np.minimum(np.arange(step * rows + 1), step * row), step * row, chance)
     starts = np.arange(_SLOTS + 1) / _SLOTS
-    return below, np.array([row.searchsorted(starts, "right") for row in below], np.uint16)
+    guide = np.array([each.searchsorted(starts, "right") for each in below], np.uint16)
+    return (row + below).astype(np.float64), guide

@@ -100,13 +100,17 @@ class Sensor:
         if self.kernels is None:
             return white
         padded = np.pad(white, [(0, 0)] * (white.ndim - 2) + [(REACH, REACH)] * 2, "reflect")
-        size = tuple(next_fast_len(length, real=True) for length in padded.shape[-2:])
-        spectrum, shared = rfft2(padded, size), np.empty_like(white)
-        rows, columns = white.shape[-2:]
+        height, width = (2 * next_fast_len(-(-n // 2), real=True) for n in padded.shape[-2:])
+        kernels = self.kernels.astype(float).tobytes()
+        spectra = _conjugate_spectra(kernels, origin[0] % 2, origin[1] % 2, height, width)
+        spectrum, half = rfft2(padded, (height, width))[..., None, None, :, :], height // 2
+        # A kernel serves every second row, and folding the spectrum computes only those.
+        folded = spectrum[..., :half, :] * spectra[..., :half, :]
+        folded += spectrum[..., half:, :] * spectra[..., half:, :]
+        summed, shared = irfft2(folded, (half, width)), np.empty_like(white)
         for i, j in np.ndindex(2, 2):
-            kernel = self.kernels[(i + origin[0]) % 2, (j + origin[1]) % 2].astype(float)
-            summed = irfft2(spectrum * _conjugate_spectrum(kernel.tobytes(), size), size)
-            shared[..., i::2, j::2] = summed[..., i:rows:2, j:columns:2]
+            into = shared[..., i::2, j::2]
+            into[:] = summed[..., i, j, : into.shape[-2], j : white.shape[-1] : 2]
         return shared
 
     def stripes(self, shape: tuple[int, ...], origin: Origin, rng: np.random.Generator) -> Floats:
@@ -136,9 +140,14 @@ class Sensor:
                 )
 
 
-@lru_cache(maxsize=16)
-def _conjugate_spectrum(kernel: bytes, size: tuple[int, ...]) -> NDArray[np.complex128]:
-    return np.conj(rfft2(np.frombuffer(kernel).reshape(2 * REACH + 1, -1), size))
+@lru_cache(maxsize=8)
+def _conjugate_spectra(kernels: bytes, top: int, left: int, *size: int) -> NDArray[np.complex128]:
+    """For a window that begins at this place in a cell. Those of odd rows start a row lower."""
+    side = 2 * REACH + 1
+    cell = np.roll(np.frombuffer(kernels).reshape(2, 2, side, side), (top, left), (0, 1))
+    placed = np.zeros((2, 2, side + 1, side))
+    placed[0, :, :-1], placed[1, :, 1:] = cell
+    return np.conj(rfft2(placed / 2, size))
 
 
 def part_of(pixel_map: Floats, shape: tuple[int, ...], origin: Origin) -> Floats:

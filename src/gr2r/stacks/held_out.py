@@ -1,7 +1,7 @@
 """The pixels that never enter the training loss."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -24,18 +24,21 @@ class HeldOut:
         # A small image is memorised sooner, and needs a larger share to show it.
         return cls(float(np.clip(12_000 * (1 + margin) / pixels, 0.07, 0.15)), margin)
 
-    def untrained(self, window: Window) -> Flags:
-        rows, columns = (np.arange(s.start, s.stop) // self._block % _PERIOD for s in window)
-        return _tickets()[np.ix_(rows, columns)] < self.share
-
-    def scored(self, window: Window) -> Flags:
-        """The pixels whose noise is independent of every trained one's."""
-        rows, columns = (
-            (np.arange(s.start, s.stop) - self.margin) % self._block < self._block - 2 * self.margin
-            for s in window
+    def masks(self, window: Window) -> tuple[Flags, Flags]:
+        """The untrained pixels, and those of them whose noise no trained pixel shares."""
+        places = [np.arange(span.start, span.stop) for span in window]
+        rows, columns = (each // self._block % _PERIOD for each in places)
+        untrained = self._chosen.take(rows, 0).take(columns, 1)
+        if not self.margin:
+            return untrained, untrained
+        down, across = (
+            (each - self.margin) % self._block < self._block - 2 * self.margin for each in places
         )
-        scored: Flags = self.untrained(window) & np.outer(rows, columns)
-        return scored
+        return untrained, untrained & down[:, None] & across
+
+    @cached_property
+    def _chosen(self) -> Flags:
+        return _tickets() < self.share
 
     @property
     def _block(self) -> int:

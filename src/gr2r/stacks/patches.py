@@ -39,14 +39,10 @@ class Patches:
 
     def moved(self, values: NDArray[_Value]) -> NDArray[_Value]:
         """`values` with each patch under its own random flip or quarter turn."""
-        result = values.copy()
-        for patch, (up, along, turn), into in zip(values, self.moves, result, strict=True):
+        result, square = np.empty_like(values), values.shape[-2] == values.shape[-1]
+        for patch, (up, along, turn), into in zip(values, self.moves.tolist(), result, strict=True):
             flipped = patch[..., ::up, ::along]
-            into[:] = (
-                flipped.swapaxes(-2, -1)
-                if turn < 0 and patch.shape[-2] == patch.shape[-1]
-                else flipped
-            )
+            into[:] = flipped.swapaxes(-2, -1) if turn < 0 and square else flipped
         return result
 
 
@@ -79,7 +75,7 @@ class PatchSource:
         shape = times * self.shape[0], times * self.shape[1]
         y = np.full((count, *shape), np.nan)
         rings = np.zeros((count, 2 * len(rings_of(self.context)), *shape))
-        trained, scored, origins = np.zeros(y.shape, bool), np.zeros(y.shape, bool), []
+        untrained, scored, origins = np.zeros(y.shape, bool), np.zeros(y.shape, bool), []
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
             which, at = self._places[index]
@@ -93,14 +89,11 @@ class PatchSource:
                 near = excerpt.planes[first : at + self.context + 1, *window]
                 planes = dict(enumerate(near, first - at))
                 rings[i][:, *part[1:]] = ring_means(planes, self.context, extent(window))
-            trained[part], scored[part] = (
-                ~self.held_out.untrained(place),
-                self.held_out.scored(place),
-            )
+            untrained[part], scored[part] = self.held_out.masks(place)
             origins.append((place[0].start, place[1].start))
         measured = np.isfinite(y)
         moves = 2 * rng.integers(2, size=(count, 3)) - 1
-        return Patches(y, rings, trained & measured, scored & measured, origins, moves)
+        return Patches(y, rings, measured & ~untrained, scored & measured, origins, moves)
 
 
 def _cells(plane: Floats, index: int) -> Floats:
