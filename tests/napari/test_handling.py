@@ -13,6 +13,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
 import gr2r
 from gr2r.learning import devices
+from gr2r.napari import file_jobs
+from gr2r.napari.records import Status
 from gr2r.napari.settings_panel import SettingsPanel
 
 STORED = (Path(__file__).parents[1] / "fixtures" / "choices-v1.ini").read_text()
@@ -72,6 +74,30 @@ def test_saving_keeps_the_warnings_in_view(user, tmp_path, monkeypatch):
     user.finish()
     user.finish(user.dock.writing.button)
     assert user.dock.verdict.text().endswith("A doubt.\n\nSaved a.tif.")
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [("a.tif", "; a.tif was not written."), ("a.zarr", ". To resume, write to a.zarr again.")],
+)
+def test_stopping_a_write_keeps_the_warnings_and_says_what_is_left(
+    name, advice, user, tmp_path, monkeypatch
+):
+    def held(export, activity, controls, followed=file_jobs._followed):
+        yield Status(activity, 0.0)
+        controls.stop.wait(30)
+        return (yield from followed(export, activity, controls))
+
+    monkeypatch.setattr(file_jobs, "_followed", held)
+    monkeypatch.setattr("gr2r.assessment.assess.doubts", lambda _: ["A doubt."])
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), ""))
+    user.finish()
+    user.dock.writing.button.click()
+    user.wait(lambda: not user.dock.progress.indefinite)
+    user.dock.button.click()
+    user.wait(lambda: not user.dock.busy)
+    assert user.dock.verdict.text().endswith(f"A doubt.\n\nStopped{advice}")
+    assert not (tmp_path / name).exists()
 
 
 def test_scrolling_past_a_field_leaves_it_alone(user):

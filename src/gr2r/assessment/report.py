@@ -45,18 +45,26 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        return " ".join(
-            in_channel(_verdict(each), index, len(self.channels))
-            for index, each in enumerate(self.channels)
-        )
+        return " ".join(verdicts(self))
 
     def __str__(self) -> str:
-        lines = [
-            in_channel(f"{title}: {text}", index, len(self.channels))
-            for index, each in enumerate(self.channels)
-            for title, text in details(each)
-        ]
-        return "\n".join([self.verdict, *lines, *(f"Warning: {w}" for w in self.warnings)])
+        return "\n".join([self.verdict, *findings(self)])
+
+
+def verdicts(report: Report) -> list[str]:
+    """One for each channel."""
+    channels = report.channels
+    return [in_channel(_verdict(each), i, len(channels)) for i, each in enumerate(channels)]
+
+
+def findings(report: Report) -> list[str]:
+    """The details of each channel, and then the warnings."""
+    lines = [
+        in_channel(f"{title}: {text}", index, len(report.channels))
+        for index, each in enumerate(report.channels)
+        for title, text in details(each)
+    ]
+    return lines + [f"Warning: {each}" for each in report.warnings]
 
 
 def _verdict(channel: ChannelReport) -> str:

@@ -49,7 +49,7 @@ class Output:
 
     @property
     def kind(self) -> str:
-        return {".zarr": "zarr", ".png": "png"}.get(self.path.suffix.lower(), "tiff")
+        return kind_of(self.path)
 
     @property
     def size(self) -> int:
@@ -85,6 +85,10 @@ class Output:
             f"The result was rounded to {self.dtype}, and {clipped} pixel(s) were clipped or, "
             "being empty, set to 0; write a float32 TIFF to measure from it.",
         )
+
+
+def kind_of(path: Path) -> str:
+    return {".zarr": "zarr", ".png": "png"}.get(path.suffix.lower(), "tiff")
 
 
 def in_bytes(size: float) -> str:

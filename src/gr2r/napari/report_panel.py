@@ -43,11 +43,12 @@ class ReportPanel(Form):
         self.assessed = assessed
         self.setVisible(assessed is not None)
         if assessed:
+            from gr2r.assessment.report import findings, verdicts
+
             # The dock already shows the doubts.
             rest = tuple(each for each in assessed.report.warnings if each not in assessed.doubts)
-            verdict, _, details = str(replace(assessed.report, warnings=rest)).partition("\n")
-            self.headline.say(verdict.replace(" Channel", "\n\nChannel"), "verdict")
-            self.text.say(details.replace("\n", "\n\n"))
+            self.headline.say("\n\n".join(verdicts(assessed.report)), "verdict")
+            self.text.say("\n\n".join(findings(replace(assessed.report, warnings=rest))))
 
     def ask_where_to_save(self) -> Path | None:
         return ask_where_to_save(self, "Save the report", "report.html", "Web pages")

@@ -34,7 +34,7 @@ class RunDock(Dock):
         self._controls = records.Controls()
         self._layers: list[Image] = []
         self._warnings: dict[str, None] = {}
-        self._done = ""
+        self._done = self._if_stopped = ""
         self._result: tuple[Image, records.Finished] | None = None
         # On a small screen the verdict may be below the fold, once the layout has settled.
         self._reveal = QTimer(self)
@@ -73,7 +73,7 @@ class RunDock(Dock):
         if not self.busy:
             return
         self._controls.stop.set()
-        self.verdict.say("Stopped.")
+        self._tell(self._warnings, self._if_stopped)
         # Such work has no steps between which to stop, and nothing to keep.
         if self.progress.indefinite:
             self._worker.abandon()
@@ -92,7 +92,8 @@ class RunDock(Dock):
         if self._result and (path := self.writing.ask_where(self._result[0].name)):
             (layer, result), keep_type = self._result, self.writing.keep_type.isChecked()
             layout, self._controls = layout_from(layer, result.prediction.stack), records.Controls()
-            self._continue(file_jobs.write_out(result, path, layout, keep_type, self._controls))
+            job = file_jobs.write_out(result, path, layout, keep_type, self._controls)
+            self._continue(job, self.writing.if_stopped(path))
 
     def _start(self, job: Job) -> None:
         self._layers, self._warnings = self.source.all_layers, {}
@@ -100,7 +101,8 @@ class RunDock(Dock):
         self.report.present(None)
         self._continue(job)
 
-    def _continue(self, job: Job) -> None:
+    def _continue(self, job: Job, if_stopped: str = "Stopped.") -> None:
+        self._if_stopped = if_stopped
         self._set_running(True)
         self.progress.show_status(records.Status("Starting…"))
         self._worker.start(job)

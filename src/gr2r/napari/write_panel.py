@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton
 
-from gr2r.files.output import in_bytes
+from gr2r.files.output import in_bytes, kind_of
 from gr2r.napari.dialogs import ask_where_to_write
 from gr2r.napari.forms import Form, Note
 from gr2r.napari.progress_panel import duration
@@ -43,6 +43,12 @@ class WritePanel(Form):
         time = "" if seconds is None else f" and about {duration(seconds)}"
         text = f"Planes are computed as you browse. All of them take {self._size} as float32{time}."
         self.note.say(text if self._lazy else "")
+
+    @staticmethod
+    def if_stopped(path: Path) -> str:
+        if kind_of(path) == "zarr":
+            return f"Stopped. To resume, write to {path.name} again."
+        return f"Stopped; {path.name} was not written."
 
     def ask_where(self, name: str) -> Path | None:
         return ask_where_to_write(self, name, zarr_first=self._lazy)
