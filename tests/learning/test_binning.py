@@ -46,10 +46,10 @@ def test_only_detail_that_scales_alike_is_binned(rng):
         for clean in (sum(layers), 4 * layers[2], 0.1 * sum(layers))
     ]
     # The faint one cannot be checked, so its run ends at full size.
-    assert shares == [(0.75, 1), (0, 0), (0.75, 0.6)]
+    assert shares == [(0.75, 1), (0, 0), (0.75, 0.8)]
 
 
-@pytest.mark.parametrize(("widths", "until"), [((0.5, 1, 2, 4, 8), 1), ((2, 4, 8), 0.6)])
+@pytest.mark.parametrize(("widths", "until"), [((0.5, 1, 2, 4, 8), 1), ((2, 4, 8), 0.8)])
 def test_many_pixels_show_whether_faint_detail_scales_alike(widths, until, rng):
     clean = 0.1 * sum(w * gaussian_filter(rng.normal(size=(1024, 1024)), w) for w in widths)
     source = source_of(clean, Gaussian(0.3), rng)

@@ -28,7 +28,7 @@ _VISIBLE = 0.12
 _ALIKE = 1.7
 # Where the two finest scales are lost in noise, only many pixels can show that they are alike.
 # Otherwise the run ends at full size, lest the network draw hairlines that the specimen lacks.
-_UNCHECKED_UNTIL = 0.6
+_UNCHECKED_UNTIL = 0.8
 # One and a half standard errors of a power that is read from one pixel, in units of the noise's.
 _CHANCE = 4.0
 
