@@ -60,8 +60,9 @@ def sharp(run: Run, home: Path) -> str:
     return table(["method", *(each.removesuffix(" photons") for each in SHARP)], rows)
 
 
-def long(run: Run, _: Path, peers: tuple[str, ...] = ("Noise2Void", "N2V2")) -> str:
+def long(run: Run, _: Path) -> str:
     """A long run's time is its steps, at the pace of the timed run at the defaults."""
+    peers = "Noise2Void", "N2V2"
     results, rows = run(["GR2R quick", *peers, *(f"{peer}, long" for peer in peers)], TIMED), []
     for peer in peers:
         for name in TIMED:
@@ -69,7 +70,8 @@ def long(run: Run, _: Path, peers: tuple[str, ...] = ("Noise2Void", "N2V2")) -> 
             steps = STAGE * (1 + int(np.argmax(theirs["curve"])))
             seconds = steps * results[peer, name]["step"]
             row = [peer, name.removesuffix("_1"), theirs["psnr"], steps, round(seconds)]
-            rows.append([*row, ours["psnr"], f"1/{seconds / ours['seconds']:.0f}"])
+            reached, share = ours["psnr"] >= theirs["psnr"], f"1/{seconds / ours['seconds']:.0f}"
+            rows.append([*row, ours["psnr"], share if reached else "not reached"])
     header = ["peer", "image", "its best PSNR", "at step", "seconds", "GR2R quick", "in a share of"]
     return table(header, rows)
 
