@@ -85,6 +85,16 @@ def test_each_pixel_sums_the_kernel_of_its_place_in_the_cell(shape, origin, rng)
         np.testing.assert_allclose(spread[..., i::2, j::2], expected[..., i::2, j::2], atol=1e-12)
 
 
+def test_patches_split_together_as_each_would_at_its_own_place(rng):
+    kernels, variances = rng.normal(size=(2, 2, 9, 9)), rng.uniform(-1, 1, (20, 20))
+    noise = Gaussian(2, sensor=Sensor(kernels, rows=0.5, columns=0.3, variances=variances))
+    y, origins = rng.normal(size=(4, 12, 10)), [(0, 0), (1, 0), (2, 5), (3, 3)]
+    together = noise.recorrupt(y, 0.2, np.random.default_rng(1), origins)
+    again = np.random.default_rng(1)
+    for patch, origin, y1 in zip(y, origins, together, strict=True):
+        np.testing.assert_allclose(y1, noise.recorrupt(patch, 0.2, again, origin), atol=1e-12)
+
+
 def test_texture_is_not_taken_for_shared_noise(rng):
     from skimage.data import camera
 

@@ -80,8 +80,7 @@ def _split(
 ) -> tuple[Floats, Floats]:
     if not noise.sensor:
         return noise.split(patches.y, alpha, rng)
-    places = zip(patches.y, patches.origins, strict=True)
-    y1 = np.stack([noise.recorrupt(y, alpha, rng, origin) for y, origin in places])
+    y1 = noise.recorrupt(patches.y, alpha, rng, patches.origins)
     return y1, target_of(patches.y, y1, alpha)
 
 

@@ -11,7 +11,8 @@ from scipy.fft import irfft2, next_fast_len, rfft2
 from gr2r.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
-Origin: TypeAlias = tuple[int, int]
+# Where on the detector the planes begin. A list has a place for each plane.
+Origin: TypeAlias = tuple[int, int] | list[tuple[int, int]]
 # How far a kernel spreads one pixel's noise.
 REACH = 4
 
@@ -102,7 +103,9 @@ class Sensor:
         padded = np.pad(white, [(0, 0)] * (white.ndim - 2) + [(REACH, REACH)] * 2, "reflect")
         height, width = (2 * next_fast_len(-(-n // 2), real=True) for n in padded.shape[-2:])
         kernels = self.kernels.astype(float).tobytes()
-        spectra = _conjugate_spectra(kernels, origin[0] % 2, origin[1] % 2, height, width)
+        places = np.reshape(origin, (-1, 2)) % 2
+        each = [_conjugate_spectra(kernels, top, left, height, width) for top, left in places]
+        spectra = np.stack(each) if isinstance(origin, list) else each[0]
         spectrum, half = rfft2(padded, (height, width))[..., None, None, :, :], height // 2
         # A kernel serves every second row, and folding the spectrum computes only those.
         folded = spectrum[..., :half, :] * spectra[..., :half, :]
@@ -115,6 +118,8 @@ class Sensor:
 
     def stripes(self, shape: tuple[int, ...], origin: Origin, rng: np.random.Generator) -> Floats:
         """Offsets of whole rows and columns. A line's draw does not depend on the window."""
+        if isinstance(origin, list):
+            return np.stack([self.stripes(shape[1:], each, rng) for each in origin])
         down, across = (
             sigma * stream.standard_normal((*shape[:-2], start + length))[..., start:]
             for sigma, stream, start, length in zip(
@@ -151,4 +156,6 @@ def _conjugate_spectra(kernels: bytes, top: int, left: int, *size: int) -> NDArr
 
 
 def part_of(pixel_map: Floats, shape: tuple[int, ...], origin: Origin) -> Floats:
+    if isinstance(origin, list):
+        return np.stack([part_of(pixel_map, shape, each) for each in origin])
     return pixel_map[origin[0] :, origin[1] :][: shape[-2], : shape[-1]]
