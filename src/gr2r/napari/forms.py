@@ -98,7 +98,7 @@ class Form(QWidget):
             narrow(field)
         if isinstance(field, QComboBox | QSpinBox):
             field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-            field.installEventFilter(_WheelGuard(field))  # type: ignore[arg-type]
+            field.installEventFilter(_WheelGuard(field))  # type: ignore[arg-type,unused-ignore]
         label.setBuddy(field)
         self.rows.addRow(label, field)
 

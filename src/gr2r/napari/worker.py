@@ -25,7 +25,7 @@ class Worker(QObject):
     def __init__(
         self, parent: QObject, receive: Callable[[object], None], finish: Callable[[], None]
     ) -> None:
-        super().__init__(parent)  # type: ignore[arg-type]
+        super().__init__(parent)  # type: ignore[arg-type,unused-ignore]
         self._receive, self._finish = receive, finish
         self._records: SimpleQueue[object] = SimpleQueue()
         self._unwanted = threading.Event()
