@@ -261,3 +261,92 @@ def test_a_file_that_is_open_elsewhere_costs_neither_version(tmp_path, monkeypat
     with pytest.raises(InputError, match="is in use"), replacing(tmp_path / "a.tif") as stream:
         stream.write(b"new")
     assert [path.read_text() for path in sorted(tmp_path.glob("*a.tif"))] == ["old", "new"]
+
+
+FORMS = [
+    {"imagej": True},
+    {"imagej": True, "truncate": True},
+    {"imagej": True, "compression": "zlib"},
+    {"ome": True},
+    {"ome": True, "compression": "lzw", "tile": (16, 16)},
+    {"metadata": None},
+    {"metadata": None, "compression": "lzw", "rowsperstrip": 7},
+    {"compression": "zlib", "predictor": True},
+    {"truncate": True},
+]
+
+
+@pytest.mark.parametrize("options", FORMS, ids=str)
+def test_a_cut_at_any_length_is_damage_or_loses_nothing(options, counts, tmp_path):
+    pixels, whole = counts[:, :20, :24], tmp_path / "whole.tif"
+    tifffile.imwrite(whole, pixels, photometric="minisblack", **options)
+    np.testing.assert_array_equal(read_image(whole)[0], pixels)
+    content, said = whole.read_bytes(), []
+    for length in range(4, len(content), 37):
+        (path := tmp_path / f"{length}.tif").write_bytes(content[:length])
+        try:
+            np.testing.assert_array_equal(read_image(path)[0], pixels, str(length))
+        except InputError as error:
+            said.append(str(error))
+    assert len(said) > 10
+    assert [each for each in said if "is damaged or cut short" not in each] == []
+
+
+@pytest.mark.parametrize("large_page", [0, 2**25])
+@pytest.mark.parametrize("compression", ["lzw", "zlib"])
+def test_a_strip_that_decodes_short_is_not_padded(
+    compression, large_page, counts, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("gr2r.files.tiff_reading._LARGE_PAGE", large_page)
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, np.tile(counts[0], (4, 4)), compression=compression, rowsperstrip=64)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tag = tiff.pages[0].tags["StripByteCounts"]
+        tag.overwrite((*tag.value[:3], tag.value[3] // 2, *tag.value[4:]))
+    with pytest.raises(InputError, match="is damaged"):
+        read_image(path)
+
+
+@pytest.mark.parametrize(
+    "error", [ValueError("seek of closed file"), NotImplementedError("no range"), OSError(5, "I/O")]
+)
+def test_an_error_that_is_not_the_files_keeps_its_cause(error, counts, tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise error
+
+    tifffile.imwrite(tmp_path / "a.tif", counts[0], compression="lzw")
+    monkeypatch.setattr(tifffile.TiffPage, "asarray", fail)
+    with pytest.raises(InputError, match=type(error).__name__) as caught:
+        read_image(tmp_path / "a.tif")
+    assert str(error) in str(caught.value)
+    assert "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((70, 90), {"compression": "lzw", "rowsperstrip": 16, "predictor": True}),
+        ((70, 90, 3), {"compression": "zlib", "tile": (32, 48), "photometric": "rgb"}),
+        ((3, 70, 90), {"tile": (32, 16), "photometric": "rgb", "planarconfig": "separate"}),
+        ((5, 70, 90), {"tile": (2, 16, 32), "volumetric": True, "compression": "zlib"}),
+        ((5, 70, 90), {"compression": "jpeg", "tile": (32, 32)}),
+    ],
+    ids=str,
+)
+def test_a_large_page_is_decoded_in_parts(shape, options, rng, tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "a.tif", rng.integers(256, size=shape, dtype="u1"), **options)
+    pixels, lazy = tifffile.imread(tmp_path / "a.tif"), open_image(tmp_path / "a.tif")[0]
+    monkeypatch.setattr("gr2r.files.tiff_reading._LARGE_PAGE", 0)
+    monkeypatch.delattr(tifffile.TiffPage, "asarray")
+    for index in (np.s_[:], np.s_[1:40, 33:], np.s_[-1, -1]):
+        np.testing.assert_array_equal(lazy[index], pixels[index], strict=True)
+
+
+@pytest.mark.parametrize("axes", ["TYX", "SYX"])
+def test_a_unit_is_escaped_once(axes, tmp_path):
+    steps = dict.fromkeys("YX", Spacing(2, "Å")) | {"T": Spacing(5, "µs")}
+    layout = Layout((2, 6, 7), axes, steps).named(axes)
+    write_image(tmp_path / "a.tif", np.zeros(layout.shape, np.float32), layout, U16)
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        assert ("unit=\\u00C5\n" if axes == "TYX" else '"\\u00c5"') in tiff.pages[0].description
+    assert read_image(tmp_path / "a.tif")[1].spacings == layout.spacings

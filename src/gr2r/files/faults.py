@@ -1,60 +1,83 @@
 """One sentence for whatever goes wrong in reading a file."""
 
+import json
 import logging
 import re
+import struct
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
+
+from tifffile import TiffFileError
 
 from gr2r.errors import InputError
+
+_MALFORMED = (TiffFileError, struct.error, zlib.error, EOFError, ParseError, json.JSONDecodeError)
+_FIRST_PRIVATE_TAG = 2**15
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """tifffile only logs that a file is cut short, and returns the planes that it found."""
-    faults: list[str] = []
-    thread = threading.get_ident()
+    """Only bytes that a parser or a codec rejects are damage; any other error keeps its cause."""
+    try:
+        with _tifffile_log() as losses:
+            yield
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"You may not read {path}; check its permissions.") from error
+    except Exception as error:
+        if not path.exists():
+            raise InputError(f"There is no file at {path}; check the path.") from error
+        # Each codec has an error class of its own, with no common base but this.
+        codec = isinstance(error, RuntimeError) and type(error).__module__ == "imagecodecs"
+        if losses or codec or isinstance(error, _MALFORMED):
+            raise damaged(path, losses[0] if losses else error) from error
+        raise InputError(
+            f"Could not read {path} ({type(error).__name__}: {error}); if other programs open it, "
+            "please report this."
+        ) from error
+    if losses:
+        raise damaged(path, losses[0])
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"{path} is damaged or cut short ({cause}); copy or export it again.")
+
+
+def absurd(path: Path, shape: tuple[int, ...]) -> InputError:
+    return damaged(path, f"it claims {' × '.join(map(str, shape))} pixels, more than it holds")
+
+
+@contextmanager
+def _tifffile_log() -> Iterator[list[str]]:
+    """tifffile fills in what a file lacks, and says so only in its log."""
+    losses: list[str] = []
+    thread, logger = threading.get_ident(), logging.getLogger("tifffile")
 
     def note(record: logging.LogRecord) -> bool:
         if record.thread != thread:
             return True
+        tag = re.search(r"TiffTag (\d+)", message := record.getMessage())
         # A maker's own tags say nothing of where the pixels are.
-        if (tag := re.search(r"TiffTag (\d+)", record.getMessage())) and int(tag[1]) >= 2**15:
-            return False
-        if record.levelno >= logging.ERROR or "missing" in record.getMessage().lower():
-            faults.append(record.getMessage())
+        private = tag and int(tag[1]) >= _FIRST_PRIVATE_TAG
+        if not private and (record.levelno >= logging.ERROR or "missing" in message.lower()):
+            losses.append(re.sub("^<.*?> ", "", message))
         return False
 
-    logger = logging.getLogger("tifffile")
     logger.addFilter(note)
     # Filters see nothing of a logger that the user has silenced.
     level, disabled = logger.level, logger.disabled
-    silenced = not logger.isEnabledFor(logging.WARNING)
-    if silenced:
+    if silenced := not logger.isEnabledFor(logging.WARNING):
         logger.disabled = False
         logger.setLevel(logging.WARNING)
     try:
-        yield
-        if faults:
-            raise ValueError(faults[0])
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"You may not read {path}; check its permissions.") from error
-    except Exception as error:  # each decoder has errors of its own
-        if not path.exists():
-            raise InputError(f"There is no file at {path}; check the path.") from error
-        raise InputError(f"{path} is damaged or cut short; copy or export it again.") from error
+        yield losses
     finally:
         logger.removeFilter(note)
         if silenced:
             logger.disabled = disabled
             logger.setLevel(level)
-
-
-def absurd(path: Path, shape: tuple[int, ...]) -> InputError:
-    return InputError(
-        f"{path} claims {' × '.join(map(str, shape))} pixels, far more than it holds, so it is "
-        "damaged or cut short; copy or export it again."
-    )

@@ -14,6 +14,8 @@ from gr2r.files.layout import Layout, Spacing, symbol_of
 _OME_KEYS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _RECORD = "gr2r record to come"
+# Some versions of tifffile escape a backslash and others do not, so `put_record` writes it.
+_ESCAPE = "{gr2r:u}"
 
 
 def read_layout(tiff: tifffile.TiffFile) -> Layout:
@@ -123,14 +125,16 @@ def put_record(stream: BinaryIO, text: str) -> None:
             entries = page.tags["IJMetadata"].value | {"Info": text}
             for code, _, _, value, _ in tifffile.imagej_metadata_tag(entries, tiff.byteorder):
                 page.tags[code].overwrite(value)
+            page.tags[270].overwrite(page.description.replace(_ESCAPE, "\\u"))
         elif page.is_ome:
             old, new = (f"<Description>{each}<" for each in (_RECORD, text))
             page.tags[270].overwrite(page.description.replace(old, new).encode())
         else:
-            page.tags[270].overwrite(json.dumps(json.loads(page.description) | {"Info": text}))
+            described = json.loads(page.description.replace(_ESCAPE, "\\u"))
+            page.tags[270].overwrite(json.dumps(described | {"Info": text}))
 
 
 def _ascii(unit: str) -> str:
     """ImageJ's header is ASCII, with Java's escapes."""
     unit = {"µm": "micron", "s": "sec"}.get(unit, unit)
-    return "".join(letter if " " <= letter <= "~" else f"\\u{ord(letter):04X}" for letter in unit)
+    return "".join(c if " " <= c <= "~" else f"{_ESCAPE}{ord(c):04X}" for c in unit)

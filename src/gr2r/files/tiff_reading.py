@@ -16,11 +16,11 @@ import tifffile
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
-from gr2r.files.faults import absurd, reading
+from gr2r.files.faults import absurd, damaged, reading
 from gr2r.files.layout import Layout
 from gr2r.files.tiff_metadata import read_layout
 from gr2r.stacks.lazy_array import LazyArray, Stacked
-from gr2r.stacks.regions import Region, shape_of
+from gr2r.stacks.regions import Region, inside, overlap, shape_of
 
 # No codec packs real pixels tighter than this, and none is asked for more at once.
 _MOST_COMPRESSION, _LARGEST_STRIP = 50_000, 2**31
@@ -48,26 +48,45 @@ class TiffSeries(LazyArray):
             with _LOCK:
                 return self._decoded(_parsed(self._path, self._stamp)[self._index], region)
 
-    def _decoded(self, series: Any, region: Region) -> NDArray[Any]:
+    def _decoded(self, pages: list[Any], region: Region) -> NDArray[Any]:
         sizes = [math.prod(self.shape[axis:]) for axis in range(self.ndim)]
-        lead = sizes.index(series.keyframe.size)
+        lead = sizes.index(pages[0].size)
         pixels = np.empty(shape_of(region), self.dtype)
         places = product(*(range(span.start, span.stop) for span in region[:lead]))
         for at, into in zip(places, pixels.reshape(-1, *pixels.shape[lead:]), strict=True):
-            page = series[int(np.ravel_multi_index(at, self.shape[:lead])) if lead else 0]
+            page = pages[int(np.ravel_multi_index(at, self.shape[:lead])) if lead else 0]
             with _reopened(page.parent.filehandle):
                 if page.nbytes > _LARGE_PAGE and page.shape == self.shape[lead:]:
-                    import zarr
-
-                    with page.aszarr() as store:
-                        into[:] = zarr.open_array(store, mode="r")[region[lead:]]
-                else:
-                    into[:] = page.asarray().reshape(self.shape[lead:])[region[lead:]]
+                    into[:] = _part_of(page, region[lead:])
+                else:  # on this thread, where `reading` hears of strips that tifffile pads
+                    into[:] = page.asarray(maxworkers=1).reshape(self.shape[lead:])[region[lead:]]
         return pixels
+
+
+def _part_of(page: Any, region: Region) -> NDArray[Any]:
+    """Decode only the strips or tiles that `region` touches."""
+    key, file = page.keyframe, page.parent.filehandle
+    # Segments are placed along five axes, of which the page shows those longer than 1.
+    spans = (span for span, length in zip(region, page.shape, strict=True) if length > 1)
+    wanted = tuple(next(spans) if length > 1 else slice(0, 1) for length in key.shaped)
+    pixels = np.zeros(shape_of(wanted), key.dtype)
+    for index, (offset, size) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=True)):
+        _, corner, shape = key.decode(None, index)
+        box = tuple(slice(at, at + n) for at, n in zip(corner, (1, *shape), strict=True))
+        both = overlap(box, wanted)
+        if size and min(shape_of(both)) > 0:
+            file.seek(offset)
+            segment = key.decode(file.read(size), index, jpegtables=page.jpegtables)[0]
+            pixels[inside(both, wanted)] = segment[None][inside(both, box)]
+    return pixels.reshape(shape_of(region))
 
 
 def open_tiff(path: Path) -> tuple[LazyArray, Layout]:
     with reading(path), tifffile.TiffFile(path) as tiff:
+        # If it cannot find the planes that ImageJ lists, tifffile gives those that it can.
+        listed = (tiff.imagej_metadata or {}).get("images", 1)
+        if not tiff.series or (tiff.series[0].kind == "generic" and len(tiff.pages) < listed):
+            raise damaged(path, "planes are missing")
         layout, arrays = read_layout(tiff), []
         for index, series in enumerate(tiff.series):
             beside = series.keyframe.is_reduced or re.match(_BESIDE, series.name or "", re.I)
@@ -110,9 +129,9 @@ def _check_whole(path: Path, series: Any) -> None:
         raise absurd(path, series.shape)
     held = 0
     for page in series:
-        spans = list(zip(page.dataoffsets, page.databytecounts, strict=True))
-        if max(map(sum, spans)) > page.parent.filehandle.size:
-            raise ValueError("cut short")
+        spans = [] if page is None else [*zip(page.dataoffsets, page.databytecounts, strict=False)]
+        if not spans or max(map(sum, spans)) > page.parent.filehandle.size:
+            raise damaged(path, "pixels are missing")
         held += sum(page.databytecounts) if len(spans) >= math.prod(first.chunked) else 0
     # Uncompressed pixels can be as small as one bit.
     if series.nbytes > held * (8 if first.compression == 1 else _MOST_COMPRESSION):
@@ -124,9 +143,10 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 @lru_cache(8)
-def _parsed(path: Path, stamp: tuple[int, int]) -> list[Any]:
+def _parsed(path: Path, stamp: tuple[int, int]) -> list[list[Any]]:
+    """The pages of each series. Both are lazy, so they are listed while the file is open."""
     with tifffile.TiffFile(path) as tiff:
-        return tiff.series
+        return [list(series) for series in tiff.series]
 
 
 @contextmanager

@@ -34,6 +34,12 @@ def widened(region: Region, margins: Sequence[int], shape: Sequence[int]) -> Reg
     )
 
 
+def overlap(first: Region, second: Region) -> Region:
+    """Where they do not meet, a side is 0 or less."""
+    pairs = zip(first, second, strict=True)
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+
+
 def inside(inner: Region, outer: Region) -> Region:
     """Where `inner` lies in an array that holds `outer`."""
     return tuple(
