@@ -5,25 +5,25 @@ contributions:
   commands:
     - id: napari-gr2r.denoise
       title: Denoise a stack by learning from it
-      python_name: gr2r.napari.denoise_dock:DenoiseDock
+      python_name: gr2r.napari.docks.denoise:DenoiseDock
     - id: napari-gr2r.calibrate
       title: Measure a detector's noise
-      python_name: gr2r.napari.calibrate_dock:CalibrateDock
+      python_name: gr2r.napari.docks.calibrate:CalibrateDock
     - id: napari-gr2r.apply
       title: Denoise layers or a folder with a saved model
-      python_name: gr2r.napari.apply_dock:ApplyDock
+      python_name: gr2r.napari.docks.apply:ApplyDock
     - id: napari-gr2r.read
       title: Open TIFF or OME-Zarr with its axes and scale
-      python_name: gr2r.napari.reader:reader_for
+      python_name: gr2r.napari.layers.reader:reader_for
     - id: napari-gr2r.simulate
       title: Add known noise to a clean layer
-      python_name: gr2r.napari.simulate_dock:SimulateDock
+      python_name: gr2r.napari.docks.simulate:SimulateDock
     - id: napari-gr2r.sample_time_lapse
       title: Open the low-photon time-lapse
-      python_name: gr2r.napari.sample_data:time_lapse
+      python_name: gr2r.napari.layers.sample_data:time_lapse
     - id: napari-gr2r.sample_z_stack
       title: Open the two-channel z-stack
-      python_name: gr2r.napari.sample_data:z_stack
+      python_name: gr2r.napari.layers.sample_data:z_stack
   widgets:
     - command: napari-gr2r.denoise
       display_name: Denoise

@@ -13,20 +13,25 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model
 from gr2r.learning.batches import Batch
 from gr2r.learning.devices import choose_device
-from gr2r.learning.learner import Learner
+from gr2r.learning.loop import Loop
 from gr2r.learning.losses import turned
 from gr2r.learning.recipe import completed, recipe_for
+from gr2r.learning.training_set import TrainingSet
+from gr2r.learning.unet import UNet
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.gaps import bridged
 
 
-class Baseline(Learner):
-    """Sees y itself, as `batch.y1`, and learns from every pixel."""
+class Baseline(TrainingSet):
+    """Sees y itself, as `batch.y1`, and learns from every pixel. Its `loss` is the objective."""
 
     needs_float32 = checked = False
 
+    def loop(self, device):
+        return Loop(UNet.untrained(self), self.loss, self, device)
+
     def draw(self, step):
-        y = self.patches(self.source, step)
+        self.step, y = step, self.patches(self.source, step)
         measured = torch.from_numpy(np.isfinite(y))[:, None]
         y = self.scaling.inward(bridged(y, self.scaling.centre))
         return Batch(y, self.target(y, step), measured, ~measured, y[:0])
@@ -50,8 +55,8 @@ class Supervised(Baseline):
         source.excerpts = self.clean
         return self.scaling.inward(self.patches(source, step))
 
-    def loss(self, batch):
-        return ((self.network(batch.y1) - batch.y2) ** 2).mean()
+    def loss(self, network, batch):
+        return ((network(batch.y1) - batch.y2) ** 2).mean()
 
 
 class UnbiasedRisk(Baseline):
@@ -61,10 +66,10 @@ class UnbiasedRisk(Baseline):
     # With few photons it diverges, so it keeps its best weights as GR2R does.
     checked = True
 
-    def loss(self, batch):
+    def loss(self, network, batch):
         y, nudge = batch.y1, 0.05
         probe = 2.0 * torch.randint_like(y, 2) - 1
-        f, nudged = self.network(torch.cat([y, y + nudge * probe])).chunk(2)
+        f, nudged = network(torch.cat([y, y + nudge * probe])).chunk(2)
         variance = self.noise.variance(self.scaling.outward(y)) / self.scaling.unit**2
         divergence = torch.from_numpy(variance)[:, None].to(y) * probe * (nudged - f) / nudge
         return ((f - y) ** 2 + 2 * divergence).mean()
@@ -73,26 +78,26 @@ class UnbiasedRisk(Baseline):
 class Neighbor2Neighbor(Baseline):
     """Huang and colleagues, CVPR 2021, with their regulariser rising to a weight of 2."""
 
-    def loss(self, batch):
+    def loss(self, network, batch):
         cells = pixel_unshuffle(batch.y1, 2)
         first = torch.randint_like(cells[:, :1], 4).long()
         second = first ^ torch.randint_like(first, 1, 3)
         with torch.no_grad():
-            whole = pixel_unshuffle(self.network(batch.y1), 2)
-        error = self.network(cells.gather(1, first)) - cells.gather(1, second)
+            whole = pixel_unshuffle(network(batch.y1), 2)
+        error = network(cells.gather(1, first)) - cells.gather(1, second)
         expected = whole.gather(1, first) - whole.gather(1, second)
-        weight = 2 * self.steps_done / self.recipe.steps
+        weight = 2 * self.step / self.recipe.steps
         return (error**2 + weight * (error - expected) ** 2).mean()
 
 
 class EquivariantAlone(Baseline):
     """Chen, Tachella and Davies, ICCV 2021: ‖A·f(y) − y‖² + ‖f(A·T·x̂) − T·x̂‖²."""
 
-    def loss(self, batch):
-        f = self.network(batch.y1)
+    def loss(self, network, batch):
+        f = network(batch.y1)
         moved = turned(f.detach())
         seen = torch.where(batch.trained, moved, torch.nan).cpu().double().numpy()
-        again = self.network(torch.from_numpy(bridged(seen, 0.0)).to(moved))
+        again = network(torch.from_numpy(bridged(seen, 0.0)).to(moved))
         return ((f - batch.y1) ** 2 * batch.trained + (again - moved) ** 2).mean()
 
 
@@ -104,16 +109,17 @@ def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
     settings = replace(settings, samples=8)  # further passes would repeat these
     settings = completed(settings, sum(each.size for each in noisy), device.name)
     noisy = [Excerpt(each[None]) for each in noisy]
-    learner = kind(noisy, noise, recipe_for(settings, noise), device)
+    examples = kind(noisy, noise, recipe_for(settings, noise))
+    loop = examples.loop(device)
     if kind is Supervised:
-        learner.clean = [Excerpt(each[None]) for each in clean]
+        examples.clean = [Excerpt(each[None]) for each in clean]
     for step in range(1, settings.steps + 1):
-        learner.step()
+        loop.step()
         if kind.checked and (step % (settings.steps // 40 or 1) == 0 or step == settings.steps):
-            learner.check()
-    learner.close()
-    scalings = learner.scaling, learner.scaling
-    network = learner.best if kind.checked else learner.averaged.cpu()
+            loop.check()
+    loop.batches.close()
+    scalings = examples.scaling, examples.scaling
+    network = loop.best if kind.checked else loop.averaged.cpu()
     trained = TrainedChannel(gr2r.Noiseless(), 0.5, "mse", *scalings, network, settings.steps)
     return gr2r.Denoiser(
         Model((balanced(trained, noisy, device),), "YX", settings, (), {}), device.name

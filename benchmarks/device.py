@@ -18,13 +18,13 @@ from ledger import table
 STEPS = 150
 
 
-def step_seconds(learner) -> float:
-    device = learner.device.kind
+def step_seconds(loop) -> float:
+    device = loop.device.kind
     wait = getattr(torch, device).synchronize
     wait()
     began = time.perf_counter()
     for _ in range(STEPS):
-        learner.step()
+        loop.step()
     wait()
     return (time.perf_counter() - began) / STEPS
 
@@ -41,16 +41,18 @@ def clocked(batches, waits: list[float]):
 
 def row(title: str, noisy: np.ndarray, axes: str, device: str | None) -> list:
     settings = gr2r.Settings(steps=2 * STEPS, device=device)
-    training = Training([Stack.of(noisy, axes)], None, settings)
-    (learner,) = training.learners.values()
-    step_seconds(learner)  # the first steps choose kernels and load the optimiser
+    training = Training([Stack.of(noisy, axes)], gr2r.calibrate(noisy, axes), settings)
+    (loop,) = training.loops.values()
+    step_seconds(loop)  # the first steps choose kernels and load the optimiser
     waits = []
-    learner._batches = clocked(learner._batches, waits)
-    whole = step_seconds(learner)
-    learner.close()
+    loop.batches = clocked(loop.batches, waits)
+    whole = step_seconds(loop)
+    loop.batches.close()
     share = 1 - np.mean(waits) / whole
 
-    denoiser, large = training.denoiser(), np.tile(noisy, (2, 2))
+    # The time of a prediction does not depend on the weights.
+    denoiser = gr2r.train(noisy, axes, settings=gr2r.Settings(steps=1, device=device))
+    large = np.tile(noisy, (2, 2))
     began = time.perf_counter()
     denoiser.predict(large, samples=8)
     speed = (time.perf_counter() - began) / (large.size / 1e6)

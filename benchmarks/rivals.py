@@ -164,19 +164,19 @@ def deepinv_loss(y, noise):
             return self.network((y1 - self.centre) / self.unit) * self.unit + self.centre
 
     class Trained(Baseline):
-        def loss(self, batch):
+        def loss(self, network, batch):
             light = (batch.y1 * scaling.unit + scaling.centre).clamp(min=zero) - dark
-            model = r2r.adapt_model(InGreyLevels(self.network))
+            model = r2r.adapt_model(InGreyLevels(network))
             f = model(light, physics, update_parameters=True)
             return r2r(f, light, physics, model) / scaling.unit**2
 
     torch.manual_seed(0)
-    learner = Trained([Excerpt(y.reshape(-1, *y.shape[-2:]))], noise, recipe, choose_device("cpu"))
-    scaling = learner.scaling
+    examples = Trained([Excerpt(y.reshape(-1, *y.shape[-2:]))], noise, recipe)
+    loop, scaling = examples.loop(choose_device("cpu")), examples.scaling
     for _ in range(recipe.steps):
-        learner.step()
+        loop.step()
     light = torch.from_numpy(np.maximum(y, zero) - dark).float().reshape(-1, 1, *y.shape[-2:])
-    return r2r.adapt_model(InGreyLevels(learner.averaged)).eval()(light, physics) + dark
+    return r2r.adapt_model(InGreyLevels(loop.averaged)).eval()(light, physics) + dark
 
 
 def ours(y, noise, *, effort: str):

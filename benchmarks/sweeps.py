@@ -11,7 +11,7 @@ import numpy as np
 
 import gr2r
 from gr2r import Binomial, Camera, Gamma, Gaussian, LogRayleigh, Poisson
-from gr2r.learning.recipe import automatic_alpha, automatic_loss
+from gr2r.learning.recipe import automatic_alpha
 from gr2r.simulation.cells import crawling_cells
 
 from data import psnr
@@ -56,7 +56,7 @@ class Trial:
 def trials_of(case: str) -> list[Trial]:
     """The automatic choice, then each α, then each loss."""
     noise = CASES[case][0]
-    alpha, loss = automatic_alpha(noise), automatic_loss(noise)
+    alpha, loss = automatic_alpha(noise), noise.default_loss
     # Where the variance is constant, the two losses are one.
     losses = ("mse", "nll") if np.isfinite(noise.mean_range[0]) else (loss, loss)
     choices = [

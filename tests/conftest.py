@@ -6,6 +6,9 @@ import pytest
 from hypothesis import settings
 
 import gr2r
+from gr2r.runs.request import Request
+from gr2r.runs.run import Run
+from gr2r.runs.sources import source_of
 from gr2r.simulation.cells import crawling_cells
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -89,8 +92,21 @@ def small_blocks(monkeypatch):
 @pytest.fixture
 def hasty(monkeypatch):
     """For tests of the plumbing, whose few steps would be outweighed by the checks around them."""
-    monkeypatch.setattr("gr2r.learning.learner._CHECK_PATCHES", 16)
+    monkeypatch.setattr("gr2r.learning.training_set._VALIDATION_PATCHES", 16)
     monkeypatch.setattr("gr2r.learning.binning._TRIAL_PATCHES", 8)
     monkeypatch.setattr("gr2r.denoiser.training._CHECKS", 80)
     monkeypatch.setattr("gr2r.denoiser.balance._PIXELS", 200_000)
     monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 30_000)
+
+
+@pytest.fixture
+def about_to_train():
+    """A run that has come as far as step 0, and its remaining events."""
+
+    def begun(image, axes, noise=None, settings=None, **more):
+        request = Request([source_of(image, axes)], noise, settings or gr2r.Settings(), **more)
+        events = iter(run := Run(request))
+        next(event for event in events if run.training)
+        return run, events
+
+    return begun

@@ -1,4 +1,4 @@
-"""Whatever our parsers are given, they return something that works, or raise an InputError."""
+"""Our parsers read what is valid, to the right value. Anything else works, or is an InputError."""
 
 import copy
 import json
@@ -12,10 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gr2r
-from gr2r.assessment.record import run_record
 from gr2r.calibration.profile import read_profile
-from gr2r.denoiser.model import prediction_of, stack_for, summary_of
-from gr2r.noise.notation import from_text, to_text
+from gr2r.denoiser.model import model_of
+from gr2r.noise.notation import from_text, to_record, to_text
+from gr2r.runs.request import Request
+from gr2r.runs.run import Run
+from gr2r.runs.sources import source_of
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.regions import region_from
 
@@ -49,22 +51,73 @@ def edited(draw, original):
     return json.dumps(tree).encode()
 
 
-with np.load(FIXTURES / "model-v1.gr2r") as archive:
-    WEIGHTS = dict(archive)
+ARCHIVES = {}
+for version in (1, 2):
+    with np.load(FIXTURES / f"model-v{version}.gr2r") as archive:
+        ARCHIVES[version] = dict(archive)
+WEIGHTS = ARCHIVES[1]  # version 2 has the same
 
 
-@given(edited(json.loads(WEIGHTS["header"].tobytes())))
+@given(st.one_of(edited(json.loads(each["header"].tobytes())) for each in ARCHIVES.values()))
 def test_a_model(tmp_path_factory, header):
     path = tmp_path_factory.getbasetemp() / "fuzzed.npz"
     np.savez(path, **WEIGHTS | {"header": np.frombuffer(header, np.uint8)})
     image = 100 + 2 * np.random.default_rng(0).poisson(4, (16, 16, 2))
     with suppress(gr2r.InputError), warnings.catch_warnings(action="ignore"):
-        denoiser = gr2r.load(path)
-        stack = stack_for(denoiser, image, "YXC", None)
+        settings, model = gr2r.Settings(samples=1), gr2r.load(path)
+        request = Request([source_of(image, "YXC")], None, settings, model=model, until="pixels")
         with suppress(FloatingPointError):
-            prediction = prediction_of(denoiser, stack, gr2r.Settings(samples=1)).run()
-            assert np.isfinite(prediction.mean).all()
-            json.dumps([summary_of(denoiser), run_record(denoiser, prediction)])
+            *_, last = Run(request)
+            assert np.isfinite(last.result.image).all()
+            json.dumps([last.result.summary, last.result.record.plain()])
+
+
+POSITIVE = st.floats(1e-3, 1e6)
+MODELS = st.one_of(
+    st.builds(gr2r.Poisson, POSITIVE, st.floats(-1e6, 1e6)),
+    st.builds(gr2r.Camera, POSITIVE, st.floats(-1e6, 1e6), POSITIVE),
+    st.builds(gr2r.Gaussian, POSITIVE),
+    st.builds(gr2r.Binomial, st.integers(2, 10**6), POSITIVE),
+)
+
+
+@given(MODELS, st.floats(0.01, 0.99), st.text(), st.sampled_from([1, 2]))
+def test_a_valid_model_is_read(tmp_path_factory, noise, alpha, name, version):
+    arrays = dict(ARCHIVES[version])
+    header = json.loads(arrays["header"].tobytes())
+    header["channels"][0] |= {"noise": to_record(noise), "alpha": alpha}
+    header["training"]["inputs"][0]["name"] = name
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(path := tmp_path_factory.getbasetemp() / "valid.npz", **arrays)
+    model = model_of(gr2r.load(path))
+    assert (model.channels[0].noise, model.channels[0].alpha) == (noise, alpha)
+    assert model.training.inputs[0].name == name
+
+
+@given(st.lists(MODELS, min_size=1, max_size=3), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+def test_a_valid_profile_is_read(tmp_path_factory, models, encoding):
+    channels = [{"noise": to_record(each)} for each in models]
+    text = json.dumps({"format": "gr2r-noise-profile", "version": 1, "channels": channels})
+    (path := tmp_path_factory.getbasetemp() / "valid.json").write_text(text, encoding)
+    assert list(read_profile(path)) == [from_text(to_text(each, "")) for each in models] == models
+
+
+@given(st.data(), st.sampled_from([str.lower, str.upper, " {} ".format]))
+def test_valid_axes_are_read(data, spelt):
+    others = data.draw(st.lists(st.sampled_from(["T", "Z", "C", "S", "SS"]), unique=True))
+    axes = "".join(data.draw(st.permutations([*others, "Y", "X"])))
+    assert resolve_axes(spelt(axes), (3,) * len(axes)) == axes
+
+
+@given(
+    st.dictionaries(st.sampled_from("TYX"), st.tuples(st.integers(0, 4), st.integers(5, 20))),
+    st.sampled_from([",", "; "]),
+    st.sampled_from(["{}={}:{}", " {} = {} : {}"]),
+)
+def test_a_valid_range_is_read(spans, comma, form):
+    text = comma.join(form.format(axis.lower(), *span) for axis, span in spans.items())
+    ends = [spans.get(axis, (0, 9)) for axis in "TYX"]
+    assert region_from(text, "TYX", (9, 9, 9)) == tuple(slice(a, min(b, 9)) for a, b in ends)
 
 
 @pytest.mark.parametrize("name", ["centre", "unit"])

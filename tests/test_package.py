@@ -1,4 +1,5 @@
 import ast
+import contextlib
 import doctest
 import inspect
 import re
@@ -13,15 +14,16 @@ from packaging.requirements import Requirement
 
 import gr2r
 from gr2r.assessment.report import ChannelReport
-from gr2r.calibration import measure
 from gr2r.cli.arguments import parser
+from gr2r.findings import CODES
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "gr2r"
 PRIVATE = {"self", "sensor", "origin", "name", "nll", "check"}
 ORDER = [
-    *("__init__", "errors", "atomic", "settings", "noise", "stacks", "calibration", "learning"),
-    *("denoiser", "assessment", "simulation", "files", "batch", "zoo", "cli", "napari", "__main__"),
+    *("__init__", "errors", "atomic", "findings", "stored", "work", "settings", "noise", "stacks"),
+    *("calibration", "learning", "denoiser", "assessment", "simulation", "files", "runs", "zoo"),
+    *("cli", "napari", "__main__"),
 ]
 
 
@@ -48,8 +50,8 @@ def test_imports_run_one_way():
 
 def test_only_training_and_prediction_import_torch():
     program = (
-        "import sys, gr2r, gr2r.cli.calibrate, gr2r.napari.denoise_dock, gr2r.napari.simulate_dock;"
-        "import gr2r.napari.calibrate_dock;"
+        "import sys, gr2r, gr2r.cli.calibrate;"
+        "from gr2r.napari.docks import apply, calibrate, denoise, simulate;"
         "gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
         "sys.exit('torch' in sys.modules)"
     )
@@ -76,15 +78,21 @@ def public_interface():
     for name in gr2r.__all__:
         target = getattr(gr2r, name)
         given = name in ("Calibration", "Denoiser", "Report", "InputError", "NoiseWarning")
+        given |= name in ("Finding", "Result")
         yield name if given else call(name, target)
-    for kind in (gr2r.Denoiser, gr2r.Calibration, gr2r.Report, ChannelReport, gr2r.Additive):
+    kinds = gr2r.Denoiser, gr2r.Calibration, gr2r.Report, ChannelReport, gr2r.Additive
+    for kind in (*kinds, gr2r.Finding, gr2r.Result):
         for name in sorted({*dir(kind), *getattr(kind, "__dataclass_fields__", ())} - PRIVATE):
-            if re.search(rf"[`.]{name}[`(]", manual) and not name.startswith("_"):
+            # A result's other members are the package's own, whatever else has their name.
+            prefix = r"result\." if kind is gr2r.Result else "[`.]"
+            own = name.startswith("_") or (kind, name) == (gr2r.Additive, "numbers")
+            if re.search(rf"{prefix}{name}[`(]", manual) and not own:
                 member, full = getattr(kind, name, None), f"{kind.__name__}.{name}"
                 yield call(full, member) if callable(member) else full
     for command, options in parser()._subparsers._group_actions[0].choices.items():
         yield " ".join(["gr2r", command, *sorted(options._option_string_actions)])
     yield from re.findall(r"id: (\S+)", (ROOT / "napari.yaml").read_text())
+    yield from (f"finding {code}" for code in CODES)
 
 
 def test_the_public_interface_is_the_one_on_record():
@@ -106,10 +114,22 @@ def test_installed_manifest_is_the_one_at_the_top():
     assert installed.read_bytes() == (ROOT / "napari.yaml").read_bytes()
 
 
-def test_docstring_example():
-    result = doctest.testmod(measure)
+@pytest.mark.parametrize("name", [name for name in gr2r.__all__ if name.islower()])
+def test_every_function_has_an_example_that_runs(name, counts, denoiser, hasty, tmp_path):
+    names, runner = {"gr2r": gr2r, "counts": counts, "denoiser": denoiser}, doctest.DocTestRunner()
+    with contextlib.chdir(tmp_path):
+        (example,) = doctest.DocTestFinder().find(getattr(gr2r, name), globs=names)
+        result = runner.run(example)
     assert result.attempted
     assert not result.failed
+
+
+def test_the_manual_lists_every_finding_with_its_severity_and_numbers():
+    page = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| (\w+) \|([^|]*)\|.*\w.*\|.*\w.*\|$", page, re.M)
+    listed = {code: (severity, re.findall(r"\w+", numbers)) for code, severity, numbers in rows}
+    made = {c: (s, list(inspect.signature(say).parameters)) for c, (s, say) in CODES.items()}
+    assert listed == made
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """Denoise low-photon microscopy by learning from the noisy stack itself.
 
 The names in ``__all__`` are the public interface. They load on first use, so that importing the
-package does not import torch.
+package does not import torch. In their examples, `counts` is a film of photon counts, and
+`denoiser` was trained on it.
 """
 
 from importlib import import_module
@@ -14,8 +15,8 @@ if TYPE_CHECKING:
     from gr2r.assessment.report import Report
     from gr2r.calibration.measure import Calibration, calibrate
     from gr2r.denoiser.model import Denoiser, load
-    from gr2r.denoiser.training import denoise, train
     from gr2r.errors import InputError, NoiseWarning
+    from gr2r.findings import Finding
     from gr2r.noise import (
         Additive,
         Binomial,
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
         Noiseless,
         Poisson,
     )
+    from gr2r.runs.library import denoise, run, train
+    from gr2r.runs.result import Result
     from gr2r.settings import Settings
     from gr2r.zoo.package import export_bioimageio
 
@@ -35,6 +38,7 @@ __all__ = [
     "Calibration",
     "Camera",
     "Denoiser",
+    "Finding",
     "Gamma",
     "Gaussian",
     "InputError",
@@ -43,25 +47,21 @@ __all__ = [
     "Noiseless",
     "Poisson",
     "Report",
+    "Result",
     "Settings",
     "assess",
     "calibrate",
     "denoise",
     "export_bioimageio",
     "load",
+    "run",
     "train",
 ]
 
-# Cheapest first: only the last four import torch.
+# Cheapest first: those from the denoiser on import torch.
 _HOMES = (
-    "errors",
-    "settings",
-    "noise",
-    "calibration.measure",
-    "denoiser.model",
-    "denoiser.training",
-    "assessment.assess",
-    "zoo.package",
+    *("errors", "findings", "settings", "noise", "calibration.measure"),
+    *("denoiser.model", "assessment.assess", "runs.library", "zoo.package"),
 )
 
 

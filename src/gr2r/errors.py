@@ -1,8 +1,5 @@
 """What the package raises and warns with."""
 
-import warnings
-from collections.abc import Iterable
-
 
 class InputError(ValueError):
     """Bad input. The message is one sentence that names the cause and the remedy."""
@@ -19,9 +16,3 @@ FAULTS = (InputError, OSError, MemoryError, FloatingPointError)
 
 class NoiseWarning(UserWarning):
     """The result is doubtful, most often because the noise is not as assumed."""
-
-
-def warn(sentences: Iterable[str]) -> None:
-    """Warn at the line that called a public function."""
-    for sentence in dict.fromkeys(sentences):
-        warnings.warn(sentence, NoiseWarning, stacklevel=3)

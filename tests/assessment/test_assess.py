@@ -6,7 +6,6 @@ import gr2r
 from gr2r import Gaussian, NoiseWarning, Poisson, Settings
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.model import model_of
-from gr2r.denoiser.prediction import Prediction
 from gr2r.stacks.stack import Stack
 
 
@@ -97,7 +96,8 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
     channels = model_of(gr2r.load(tmp_path / "model.gr2r")).channels
     if kind == "stripes":
         assert np.std((denoiser.predict(noisy) - truth).mean(2)) < 1.5 / 3
-    tiled = Prediction(Predictor(channels, 4, 0, tile=50), Stack.of(noisy, "TYX"), None).run().mean
+    predictor, stack = Predictor(channels, 4, 0, tile=50), Stack.of(noisy, "TYX")
+    tiled = predictor.block(stack, *predictor.regions(stack)).mean
     np.testing.assert_allclose(tiled, result, atol=1e-4)
 
 

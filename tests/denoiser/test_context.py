@@ -15,7 +15,8 @@ BRIEF = gr2r.Settings(steps=20, samples=2)
 
 def chosen(image, axes, noise=None):
     """The axis of the context, and its planes on each side."""
-    context = Training([Stack.of(image, axes)], noise, BRIEF).learners[0].recipe.context
+    training = Training([Stack.of(image, axes)], gr2r.calibrate(image, axes, noise=noise), BRIEF)
+    context = training.loops[0].examples.recipe.context
     return context.axis, len(context.weights)
 
 

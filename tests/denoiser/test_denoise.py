@@ -12,9 +12,8 @@ from scipy.ndimage import gaussian_filter
 import gr2r
 from gr2r import Binomial, Camera, Gamma, Gaussian, LogRayleigh, NoiseWarning, Poisson, Settings
 from gr2r.denoiser.monte_carlo import MonteCarlo
-from gr2r.denoiser.training import Training
 from gr2r.files.reading import read_image
-from gr2r.stacks.stack import Stack
+from gr2r.runs.events import Finished
 
 BRIEF = Settings(steps=3, samples=1, device="cpu")
 
@@ -50,8 +49,7 @@ def test_the_light_is_kept_where_flips_and_turns_disagree(counts, hasty, monkeyp
 
 def test_a_nearly_clean_image_is_not_harmed(truth, rng):
     noisy = Poisson().corrupt(5000 * truth, rng)
-    training = Training([Stack.of(noisy)], Poisson(), Settings(steps=200, samples=8))
-    result = training.run().predict(noisy)
+    result = gr2r.denoise(noisy, noise=Poisson(), settings=Settings(steps=200, samples=8))
     assert error(result, 5000 * truth) < 1.1 * error(noisy, 5000 * truth)
 
 
@@ -159,18 +157,23 @@ def test_training_says_that_alpha_was_snapped(truth, rng):
     assert denoiser.settings.alpha == 0.25
 
 
-def test_stopping_keeps_what_every_channel_has_learnt(counts, truth):
-    stack = Stack.of(counts.reshape(2, 2, 128, 128), "TCYX")
-    training = Training([stack], None, Settings(steps=1000, samples=4))
-    untrained = training.denoiser().predict(stack.data)
-    for progress in training:
-        if progress.step == 140:
-            break
-    stopped = training.denoiser()
-    assert stopped.warnings == ("Training was stopped at step 140 of 1000.",)
+def test_stopping_keeps_what_every_channel_has_learnt(counts, truth, about_to_train):
+    noisy, clean = counts.reshape(2, 2, 128, 128), truth.reshape(2, 2, 128, 128)
+
+    def stopped_at(step):
+        run, events = about_to_train(noisy, "TCYX", None, Settings(steps=1000), until="pixels")
+        assert not run.cut_short()
+        for event in events:
+            if run.training and run.training.step == step:
+                assert run.cut_short()
+            if isinstance(event, Finished):
+                return event.result
+        return None
+
+    early, late = stopped_at(1), stopped_at(140)
+    assert late.warnings == ("Training was stopped at step 140 of 1000.",)
     for c in range(2):
-        clean = truth.reshape(stack.shape)[:, c]
-        assert error(stopped.predict(stack.data)[:, c], clean) < error(untrained[:, c], clean)
+        assert error(late.image[:, c], clean[:, c]) < error(early.image[:, c], clean[:, c])
 
 
 def test_a_result_too_large_for_memory_is_refused_at_once():

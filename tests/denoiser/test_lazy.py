@@ -1,3 +1,5 @@
+import re
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -10,7 +12,6 @@ from scipy.ndimage import gaussian_filter
 import gr2r
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.lazy import by_plane
-from gr2r.denoiser.training import Training
 from gr2r.denoiser.turns import share_of_host
 from gr2r.stacks.excerpts import excerpts
 from gr2r.stacks.stack import Stack
@@ -83,19 +84,20 @@ def test_a_chunk_of_many_planes_is_not_read_for_each():
     assert len(reads) < 15
 
 
-def test_training_can_be_confined(film):
+def test_training_can_be_confined(film, about_to_train):
     noisy = film[1].astype(float)
     noisy[8:], noisy[:, :, :20] = 5000.5, 700.5
-    training = Training([Stack.of(noisy, "TYX")], None, None, train_on="t=:8; X = 20:999")
-    assert training.calibration.noise == (gr2r.Poisson(),)
-    seen = np.concatenate([each.planes for each in training.learners[0].source.excerpts])
+    run, _ = about_to_train(noisy, "TYX", train_on="t=:8; X = 20:999")
+    examples = run.training.loops[0].examples
+    assert examples.noise == gr2r.Poisson()
+    seen = np.concatenate([each.planes for each in examples.source.excerpts])
     np.testing.assert_array_equal(seen, noisy[:8, :, 20:])
 
 
 @pytest.mark.parametrize("text", ["Z=0:4", "T=4", "T=9:3", "T=50:", "T=-1:4", "frames"])
-def test_a_bad_range_is_refused(text, film):
+def test_a_bad_range_is_refused(text, film, about_to_train):
     with pytest.raises(gr2r.InputError) as caught:
-        Training([Stack.of(film[1], "TYX")], None, None, train_on=text)
+        about_to_train(film[1], "TYX", train_on=text)
     assert caught.value.field == "train_on"
 
 
@@ -125,4 +127,4 @@ def test_noise_that_the_model_never_saw_is_doubted(words, denoiser, truth, count
     y = counts + rng.normal(0, 1, (4, 128, 1)) if words == "stripes" else shared
     with pytest.warns(gr2r.NoiseWarning) as caught:
         denoiser.spread(y)
-    assert any(f"{words}, unlike the model's" in str(each.message) for each in caught)
+    assert any(re.match(f"This image has .*{words}", str(each.message)) for each in caught)

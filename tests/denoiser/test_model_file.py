@@ -1,12 +1,17 @@
 import json
 import os
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 
 import gr2r
+from gr2r.learning import recipe
+from gr2r.learning.architectures import ARCHITECTURES
+from gr2r.learning.network import Network
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -29,11 +34,47 @@ def test_a_saved_model_predicts_the_same(denoiser, counts, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
-def test_version_1_opens_and_remembers_its_axes():
-    loaded = gr2r.load(FIXTURES / "model-v1.gr2r", device="cpu")
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_version_opens_and_remembers_its_axes(version):
+    loaded = gr2r.load(FIXTURES / f"model-v{version}.gr2r", device="cpu")
+    assert [each.code for each in loaded.findings] == ["earlier_warning"] * 3
+    assert loaded.warnings[1].startswith("Channel 1: There is no noise to remove")
     assert (loaded.axes, loaded.noise) == ("YXC", (gr2r.Poisson(2, 100), gr2r.Noiseless()))
     with np.load(FIXTURES / "model-v1-example.npz") as example:
         np.testing.assert_allclose(loaded.predict(example["noisy"]), example["result"], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path, monkeypatch):
+    class Linear(Network):
+        architecture, context, stride = "linear", 0, 1
+
+        def __init__(self, reach):
+            super().__init__()
+            self.options, self.reach = {"reach": reach}, reach
+            self.register_buffer("contrast", torch.ones(()))
+            self.kernel = torch.nn.Parameter(torch.full((1, 1, *[2 * reach + 1] * 2), 0.04))
+
+        @classmethod
+        def untrained(cls, examples):
+            return cls(2)
+
+        def inner_kernels(self):
+            return []
+
+        def forward(self, y1):
+            return torch.nn.functional.conv2d(y1, self.kernel, padding=self.reach).float()
+
+    with monkeypatch.context() as patch:
+        patch.setitem(ARCHITECTURES, "linear", Linear)
+        patch.setattr(recipe, "Recipe", partial(recipe.Recipe, architecture="linear"))
+        result = gr2r.run(counts, settings=gr2r.Settings(steps=40, samples=2))
+        result.denoiser.save(tmp_path / "m.gr2r")
+        np.testing.assert_array_equal(gr2r.load(tmp_path / "m.gr2r").predict(counts), result.image)
+    assert np.std(result.image - truth) < np.std(counts - truth) / 2
+    assert result.record.channels[0].architecture == "linear"
+    with pytest.raises(gr2r.InputError, match="newer"):
+        gr2r.load(tmp_path / "m.gr2r")
 
 
 def test_a_pickle_is_refused_without_being_run(tmp_path):

@@ -9,13 +9,14 @@ from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.prediction import Prediction
 from gr2r.learning.devices import cpu
-from gr2r.learning.network import Network
+from gr2r.learning.unet import UNet
 from gr2r.stacks.stack import Stack
+from gr2r.work import finished
 
 
 def in_tiles(denoiser, image, tile, samples=8):
     predictor = Predictor(denoiser._model.channels, samples, 0, "cpu", tile=tile)
-    return Prediction(predictor, Stack.of(image), None).run().mean
+    return finished(Prediction(predictor, Stack.of(image), cpu(), None, ()).compute()).mean
 
 
 @settings(max_examples=8)
@@ -30,14 +31,14 @@ def test_tiles_leave_no_seams(denoiser, rows, columns, tile):
 
 def test_out_of_memory_takes_smaller_tiles(denoiser, monkeypatch, rng):
     image = rng.poisson(6, (130, 397))
-    expected, forward = in_tiles(denoiser, image, 512, 2), Network.forward
+    expected, forward = in_tiles(denoiser, image, 512, 2), UNet.forward
 
     def small(network, y1):
         if y1.numel() > 30_000:
             raise torch.OutOfMemoryError("CUDA out of memory.")
         return forward(network, y1)
 
-    monkeypatch.setattr(Network, "forward", small)
+    monkeypatch.setattr(UNet, "forward", small)
     np.testing.assert_allclose(in_tiles(denoiser, image, 512, 2), expected, atol=1e-4)
 
 

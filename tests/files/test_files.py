@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from gr2r import InputError
 from gr2r.atomic import replacing
-from gr2r.batch.targets import check_target
 from gr2r.files.drafts import draft
 from gr2r.files.layout import Layout, Spacing
 from gr2r.files.output import Output
 from gr2r.files.reading import image_paths, open_image, read_image
+from gr2r.runs.targets import check_target
 from gr2r.stacks.regions import blocks, everything
 
 U16 = np.dtype(np.uint16)
@@ -35,7 +35,7 @@ def write_image(path, pixels, layout, source, keep_type=False, side=3):
             part, more = output.converted(pixels[region])
             put(output.place_of(region), part)
             clipped += more
-    return output.losses(clipped)
+    return list(map(str, output.losses(clipped)))
 
 
 @given(data=st.data(), name=st.sampled_from(["a.tif", "a.ome.tif", "a.btf"]))

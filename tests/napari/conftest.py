@@ -4,7 +4,7 @@ import pytest
 from npe2 import PluginManager, PluginManifest
 from qtpy.QtCore import QSettings, Qt
 
-from gr2r.napari.worker import THREAD_NAME
+from gr2r.napari.background.worker import THREAD_NAME
 
 
 @pytest.fixture

@@ -42,7 +42,8 @@ def test_a_folder_goes_on_past_a_bad_file(dock, press, denoiser, counts, truth, 
     press(dock, dock.button)
     bad, good, bright = dock.log.toPlainText().splitlines()
     assert bad.startswith("1 <b>.tif: FAILED.")
-    assert good == "2.tif: done."
+    assert good.startswith("2.tif: done.")
+    assert "times as bright" not in good
     assert "times as bright" in bright
     assert dock.verdict.text().startswith("2 written, 0 skipped, 1 failed.")
     press(dock, dock.button)

@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import dask.array as da
@@ -11,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 import gr2r
 from gr2r.denoiser.blocks import Predictor
 from gr2r.files.reading import open_image, read_image
-from gr2r.learning.learner import Learner
+from gr2r.learning.loop import Loop
 
 
 def camera_of(viewer):
@@ -52,7 +53,7 @@ def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth
     user.viewer.dims.set_current_step(0, 3)
     user.wait(lambda: np.allclose(preview.translate, source.data_to_world((3, 0, 0))))
     assert np.argmin([np.std(preview.data[0] - frame) for frame in truth]) == 3
-    monkeypatch.setattr("gr2r.napari.live_preview._LARGEST", (32, 32))
+    monkeypatch.setattr("gr2r.napari.layers.live_preview._LARGEST", (32, 32))
     camera_of(user.viewer).center = source.data_to_world((3, 100, 100))
     user.wait(lambda: np.allclose(preview.translate, source.data_to_world((3, 84, 84))))
     assert user.dock.busy
@@ -72,7 +73,7 @@ def test_a_failure_is_reported_and_loses_nothing(user, monkeypatch):
     user.finish()
     first = user.dock.models.denoiser
     with monkeypatch.context() as patch:
-        patch.setattr(Learner, "step", fail)
+        patch.setattr(Loop, "step", fail)
         user.finish()
     assert "<b>kernel</b> crashed" in user.dock.verdict.text()
     assert user.dock.verdict.textFormat() == Qt.TextFormat.PlainText
@@ -92,8 +93,8 @@ def test_closing_the_dock_in_mid_run(user, workers_end):
 def test_closing_the_viewer_in_mid_run(new_user, counts, workers_end, monkeypatch):
     import napari
 
-    steps, step = [], Learner.step
-    monkeypatch.setattr(Learner, "step", lambda self: steps.append(step(self)))
+    steps, step = [], Loop.step
+    monkeypatch.setattr(Loop, "step", lambda self: steps.append(step(self)))
     user = new_user(napari.Viewer())
     user.viewer.add_image(counts)
     user.start_long_run()
@@ -243,7 +244,7 @@ def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, t
     result, panel = user.finish(), user.dock.report
     assert panel.headline.text().startswith("Like averaging")
     record = result.metadata["gr2r"]["record"]
-    assert record["assessment"][0]["rmse"] == panel.assessed.report.channels[0].rmse
+    assert record["assessment"][0]["rmse"] == panel.result.report.channels[0].rmse
     assert record["command"].startswith("gr2r denoise INPUT.tif")
     panel.details.expand(animate=False)
     user.qtbot.wait(100)
@@ -269,7 +270,7 @@ def test_training_can_be_confined_to_the_view(user):
 
 
 def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch, tmp_path):
-    monkeypatch.setattr("gr2r.napari.jobs.LARGE", 1000)
+    monkeypatch.setattr("gr2r.runs.run.LARGE", 1000)
     calls, block = [], Predictor.block
 
     def spy(predictor, stack, region):
@@ -280,13 +281,18 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
     user.viewer.layers[0].scale, user.viewer.layers[0].units = (2, 0.5, 0.5), ("s", "um", "um")
     result = user.finish()
     assert isinstance(result.data, da.Array)
+    assert not get_settings().experimental.async_
+    assert not gc.get_freeze_count()
+    user.dock.writing.live.click()
+    assert get_settings().experimental.async_
+    first = len(calls)
     assert "262 kB as float32 and about" in user.dock.writing.note.text()
     expected = user.dock.models.denoiser.predict(counts)
     for frame in (3, 0, 3, 0):
         user.viewer.dims.set_current_step(0, frame)
         shown = pytest.approx(expected[frame, 40, 40], abs=1e-4)
         user.wait(lambda: result.loaded and result.get_value((frame, 40, 40)) == shown)  # noqa: B023
-    assert not any(on_gui_thread for on_gui_thread, _ in calls)
+    assert not any(on_gui_thread for on_gui_thread, _ in calls[first:])
     assert len(calls) == len(set(calls)) < 4
 
     answer = str(tmp_path / "out"), "OME-Zarr (*.zarr)"
@@ -298,7 +304,7 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
     user.wait(lambda: not user.dock.busy)
     np.testing.assert_allclose(user.viewer.layers.pop().data, counts - expected, atol=1e-4)
     user.viewer.layers.remove(result)
-    assert not get_settings().experimental.async_
+    user.dock.writing.live.click()
     (opened,) = user.viewer.open(tmp_path / "out.ome.zarr", plugin="napari-gr2r")
     np.testing.assert_allclose(opened.data, expected, atol=1e-4)
     assert (tuple(opened.scale), opened.units) == ((2, 0.5, 0.5), user.viewer.layers[0].units)

@@ -12,12 +12,13 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
 import gr2r
+from gr2r.findings import finding
 from gr2r.learning import devices
-from gr2r.napari import file_jobs
-from gr2r.napari.records import Status
-from gr2r.napari.settings_panel import SettingsPanel
+from gr2r.napari.panels.settings import SettingsPanel
+from gr2r.runs.export import Export
 
 STORED = (Path(__file__).parents[1] / "fixtures" / "choices-v1.ini").read_text()
+DOUBT = finding("earlier_warning", text="A doubt.")
 
 
 def press(user, key, modifier=Qt.KeyboardModifier.NoModifier):
@@ -51,7 +52,7 @@ def test_the_keyboard_alone_runs_and_stops(user, monkeypatch):
 
     # A wait that has no steps, such as a slow disk's, ends at once too.
     release = threading.Event()
-    monkeypatch.setattr("gr2r.napari.jobs._load_torch", release.wait)
+    monkeypatch.setattr("gr2r.napari.background.jobs._load_torch", release.wait)
     settings.alpha.setFocus()
     press(user, Qt.Key.Key_Return, Qt.KeyboardModifier.ControlModifier)
     shown = dock.busy, dock.progress.bar.isVisible()
@@ -69,7 +70,7 @@ def test_long_warnings_leave_the_button_in_sight(user):
 
 
 def test_saving_keeps_the_warnings_in_view(user, tmp_path, monkeypatch):
-    monkeypatch.setattr("gr2r.assessment.assess.doubts", lambda _: ["A doubt."])
+    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda _: [DOUBT])
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.tif"), ""))
     user.finish()
     user.finish(user.dock.writing.button)
@@ -83,13 +84,13 @@ def test_saving_keeps_the_warnings_in_view(user, tmp_path, monkeypatch):
 def test_stopping_a_write_keeps_the_warnings_and_says_what_is_left(
     name, advice, user, tmp_path, monkeypatch
 ):
-    def held(export, activity, controls, followed=file_jobs._followed):
-        yield Status(activity, 0.0)
-        controls.stop.wait(30)
-        return (yield from followed(export, activity, controls))
+    def held(export, put, blocks=Export._blocks):
+        yield 0.0
+        user.dock._controls.stop.wait(30)
+        yield from blocks(export, put)
 
-    monkeypatch.setattr(file_jobs, "_followed", held)
-    monkeypatch.setattr("gr2r.assessment.assess.doubts", lambda _: ["A doubt."])
+    monkeypatch.setattr(Export, "_blocks", held)
+    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda _: [DOUBT])
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), ""))
     user.finish()
     user.dock.writing.button.click()

@@ -3,9 +3,10 @@ import threading
 
 import psutil
 
-from gr2r.learning.learner import Learner
-from gr2r.napari.records import Controls, Finished
-from gr2r.napari.worker import Worker
+from gr2r import Result
+from gr2r.learning.loop import Loop
+from gr2r.napari.background.messages import Controls
+from gr2r.napari.background.worker import Worker
 
 
 def test_30_runs_with_stops_and_failures_leave_nothing_behind(
@@ -20,7 +21,7 @@ def test_30_runs_with_stops_and_failures_leave_nothing_behind(
         gc.collect()
         kinds = [type(each) for each in gc.get_objects()]
         process = psutil.Process()
-        held = [kinds.count(kind) for kind in (Learner, Finished, Controls, threading.Event)]
+        held = [kinds.count(kind) for kind in (Loop, Result, Controls, threading.Event)]
         return threading.active_count(), process.num_threads(), held, process.memory_info().rss
 
     caplog.set_level("CRITICAL", "gr2r")  # or pytest would keep each failure's frames
@@ -32,7 +33,7 @@ def test_30_runs_with_stops_and_failures_leave_nothing_behind(
         user.dock.curve.checks.clear()
         with monkeypatch.context() as patch:
             if run % 3 == 0:
-                patch.setattr(Learner, "step", fail)
+                patch.setattr(Loop, "step", fail)
             if run % 3 == 1:
                 user.click(user.dock.button)
                 user.wait(lambda: user.dock.curve.checks)

@@ -6,9 +6,7 @@ from napari.layers import Image
 
 import gr2r
 from gr2r.files.layout import Spacing
-from gr2r.napari.layers import axes_of, layer_like, layout_from
-from gr2r.napari.recent import calibration_of
-from gr2r.napari.records import Source
+from gr2r.napari.layers.metadata import axes_of, layer_like, layout_from
 from gr2r.stacks.stack import Stack
 
 
@@ -60,12 +58,12 @@ def test_a_large_file_and_a_folder_open_lazily(open_dock, viewer, counts, tmp_pa
     assert (channels.data.shape, axes_of(channels)[0]) == ((4, 128, 128), "CYX")
 
 
-def test_a_calibration_is_reused_only_for_the_same_pixels(counts):
-    source = Source([Stack.of(counts.copy())], None)
-    assert calibration_of(source, None) is calibration_of(source, None)
-    source.stacks[0].data[:] *= 3
-    assert calibration_of(source, None).noise == (gr2r.Poisson(3),)
-    assert isinstance(calibration_of(source, gr2r.Gaussian).noise[0], gr2r.Gaussian)
+def test_a_layer_that_was_changed_in_place_is_measured_anew(user, counts):
+    user.viewer.layers[0].data = pixels = counts.copy()
+    user.measured()
+    pixels *= 3
+    user.finish()
+    assert user.dock.models.denoiser.noise == (gr2r.Poisson(3),)
 
 
 def test_four_channels_last_are_no_rgba_and_the_command_has_the_files_axes(user, counts, tmp_path):

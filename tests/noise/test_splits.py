@@ -17,7 +17,7 @@ from gr2r import (
     Poisson,
 )
 from gr2r.noise import MODELS
-from gr2r.noise.coins import heads
+from gr2r.noise.binomial_draws import binomial
 
 N = 400_000
 CASES = [
@@ -132,7 +132,7 @@ def test_a_third_matched_moment_frees_the_target_from_the_inputs_square(alpha, r
 @pytest.mark.parametrize("chance", [0.001, 0.15, 0.7875])
 def test_tabled_draws_are_binomial(chance, rng):
     tosses = np.tile([0, 1, 7, 40, 255, 256, 700, 4095, 4096, 5000], (N // 2, 1)).T
-    drawn = heads(tosses, chance, rng)
+    drawn = binomial(tosses, chance, rng)
     assert not drawn[0].any()
     for n, values in zip(tosses[1:, 0], drawn[1:], strict=True):
         assert 0 <= values.min() <= values.max() <= n

@@ -1,1 +1,1 @@
-"""How far to trust a result, and the record of a run."""
+"""How far to trust a result."""

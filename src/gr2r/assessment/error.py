@@ -55,13 +55,13 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
     # If V is off, so is the covariance, and the two slips partly cancel.
     followed = float(pooled(sample, [t.covariance for t in sample]).mean())
     slip = uncertainty * max(abs(variance - 2 * followed), 0.2 * variance)
-    doubt = 1.96 * float(np.linalg.norm([standard_error(risk), learnt_error, slip]))
+    margin = 1.96 * float(np.linalg.norm([standard_error(risk), learnt_error, slip]))
     # The error is at least the noise that gets through, which the passes show whatever V is.
     through = float(pooled(sample, [t.between_passes for t in sample]).mean()) * (1 - alpha) / alpha
     least = max(0.5 * through, 1e-6 * variance)
-    luck = _luck(sample, standard_error(risk))
-    estimate = max(likely - luck, least + min(doubt / 2, least / 2))
-    low, high = max(raw_estimate - doubt, least), max(estimate, raw_estimate) + doubt
+    excess = _excess_noise(sample, standard_error(risk))
+    estimate = max(likely - excess, least + min(margin / 2, least / 2))
+    low, high = max(raw_estimate - margin, least), max(estimate, raw_estimate) + margin
     of_blur = max(estimate + float(blur.mean()) - likely, 0.1 * estimate)
     return Error(estimate, min(low, estimate), high, variance, of_blur, width)
 
@@ -69,7 +69,7 @@ def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty:
 def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
     """On pixels that it trained on, a network has learnt some noise, and seems better than it is.
 
-    `lead` is its risk less a blur's, in which the luck of each pixel's noise cancels, plus the
+    `lead` is its risk less a blur's, in which each pixel's own noise cancels, plus the
     square of their difference, which takes out the blur's own error.
     """
     scored = lead[pooled(sample, [t.scored for t in sample])]
@@ -80,10 +80,10 @@ def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
     return max(gap, 0.0), standard_error(scored)
 
 
-def _luck(sample: list[Tile], error: float) -> float:
+def _excess_noise(sample: list[Tile], error: float) -> float:
     """By how much this image's noise happened to exceed V, as far as the finest scales show.
 
-    They hold most of the noise and little of the specimen. An excess there counts as luck only if
+    They hold most of the noise and little of the specimen. An excess there is taken off only if
     chance, whose standard `error` is given, can explain it.
     """
     excess = sum(t.fine_risk for t in sample) / sum(int(t.valid.sum()) for t in sample)

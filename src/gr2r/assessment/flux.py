@@ -9,7 +9,7 @@ from gr2r.assessment.sample import Tile, pooled
 from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 
-# The correction for luck is itself uncertain by this share, above all at the edge of a cell.
+# The correction for selection bias is uncertain by this share, above all at the edge of a cell.
 _ROUGH = 0.25
 
 
@@ -26,13 +26,11 @@ class Band:
 
 
 def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, ...]]:
-    offset = getattr(noise, "offset", 0.0)
+    offset = noise.black
     result = pooled(sample, [t.result for t in sample])
     order = np.argsort(result, kind="stable")
-    y, covariance, variance = (
-        pooled(sample, [getattr(t.reading if name == "y" else t, name) for t in sample])[order]
-        for name in ("y", "covariance", "variance")
-    )
+    arrays = zip(*((t.reading.y, t.covariance, t.variance) for t in sample), strict=True)
+    y, covariance, variance = (pooled(sample, list(each))[order] for each in arrays)
     result, y = result[order] - offset, y - offset
     # After background subtraction the sum is near zero, and no measure of the light.
     light = max(float(y.sum()), float(np.abs(result).sum()) / 2, 1e-300)
@@ -57,14 +55,14 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
 def _lift(
     result: Floats, covariance: Floats, variance: Floats, at: int, noise: NoiseModel
 ) -> float:
-    """The noise's sum over the pixels above `at`, where luck took some (Stein's lemma).
+    """The noise's sum over the pixels above `at`, where noise lifted some (Stein's lemma).
 
-    Photons lift a pixel in jumps, so the lucky ones lie up to one jump above that level.
+    Photons lift a pixel in jumps, so those lie up to one jump above that level.
     """
     near = slice(at - result.size // 40, at + result.size // 40)
     level, total = float(result[at]), max(float(variance[near].mean()), 1e-300)
-    shot = min(max(1 - getattr(noise, "read_noise", 0.0) ** 2 / total, 0), 1)
-    jump = max(float(covariance[near].mean()), 0) / total * getattr(noise, "gain", 0.0) * shot
+    shot = min(max(1 - float(noise.variance(noise.black)) / total, 0), 1)
+    jump = max(float(covariance[near].mean()), 0) / total * noise.photon * shot
     span = max(float(result[near][-1] - result[near][0]), jump)
     start, stop = np.searchsorted(result, level + jump / 2 + np.array([-span, span]) / 2)
     return float(covariance[start:stop].sum()) / span if span > 0 else 0.0

@@ -3,30 +3,36 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from gr2r.assessment.flux import Band
 from gr2r.assessment.spots import Spot
-from gr2r.calibration.measure import in_channel
+from gr2r.findings import Finding, finding, in_channel, sentences
+
+# JSON has no NaN, so a record holds null for it.
+_Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
 
 
 @dataclass(frozen=True)
 class ChannelReport:
     """Errors are in the image's grey levels. A channel that was left as it is has NaN for them."""
 
-    rmse: float = math.nan
+    rmse: _Figure = math.nan
     """The estimated root-mean-square error against the unseen truth."""
-    rmse_interval: tuple[float, float] = (math.nan, math.nan)
+    rmse_interval: tuple[_Figure, _Figure] = (math.nan, math.nan)
     """95 %, with the calibration's uncertainty."""
-    raw_rmse: float = math.nan
-    gain_over_blur: float = math.nan
+    raw_rmse: _Figure = math.nan
+    gain_over_blur: _Figure = math.nan
     """In dB, over the best Gaussian blur of each plane."""
-    blur_sigma: float = math.nan
+    blur_sigma: _Figure = math.nan
     flux_ratio: float = 1.0
     """The result's mean over the input's, both above the offset."""
     flux_bands: tuple[Band, ...] = ()
-    residual_power: float = math.nan
+    residual_power: _Figure = math.nan
     """The variance of what was removed, over that of the noise."""
-    residual_structure: float = math.nan
+    residual_structure: _Figure = math.nan
     """The same at the scale of structures. Above 1, some of the specimen was removed."""
     spots: tuple[Spot, ...] = ()
 
@@ -41,14 +47,18 @@ class Report:
     """How far to trust a result. `print` it for the details."""
 
     channels: tuple[ChannelReport, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return sentences(self.findings)
 
     @property
     def verdict(self) -> str:
         return " ".join(verdicts(self))
 
     def __str__(self) -> str:
-        return "\n".join([self.verdict, *findings(self)])
+        return "\n".join([self.verdict, *paragraphs(self)])
 
 
 def verdicts(report: Report) -> list[str]:
@@ -57,7 +67,7 @@ def verdicts(report: Report) -> list[str]:
     return [in_channel(_verdict(each), i, len(channels)) for i, each in enumerate(channels)]
 
 
-def findings(report: Report) -> list[str]:
+def paragraphs(report: Report) -> list[str]:
     """The details of each channel, and then the warnings."""
     lines = [
         in_channel(f"{title}: {text}", index, len(report.channels))
@@ -113,30 +123,17 @@ def _holds_structure(channel: ChannelReport) -> bool:
     return channel.residual_structure > 1.15
 
 
-def doubts(channel: ChannelReport) -> Iterator[str]:
+def findings_of(channel: ChannelReport) -> Iterator[Finding]:
     if _holds_structure(channel) or channel.residual_power > 1.25:
-        yield (
-            "What was removed holds more than the noise, so real detail was lost; look at the "
-            "residual, check the noise model, and train on this image or for longer."
-        )
+        power, structure = channel.residual_power, channel.residual_structure
+        yield finding("detail_lost", power=power, structure=structure)
     if channel.gain_over_blur < -0.3:
-        yield "A plain blur would do better here; train on this image, on more data or for longer."
+        yield finding("worse_than_blur", decibels=channel.gain_over_blur)
     if abs(channel.flux_ratio - 1) > 0.01:
-        yield (
-            f"The mean intensity changed by {channel.flux_ratio - 1:+z.1%}; measure intensities on "
-            "the raw data, or train on this image."
-        )
-
-
-def limits(channel: ChannelReport) -> Iterator[str]:
-    """What even a sound result cannot be used for."""
-    bands = channel.flux_bands
-    if unsure := [i for i, band in enumerate(bands) if abs(band.ratio - 1) + 2 * band.error > 0.03]:
-        worst = max(abs(bands[i].ratio - 1) + 2 * bands[i].error for i in unsure)
-        where = f"{10 * len(unsure)}% of the pixels"
-        where = f"the dimmest {where}" if unsure[-1] == len(unsure) - 1 else where
-        where = "all parts of the image" if len(unsure) == len(bands) else where
-        yield (
-            f"In {where}, intensity is not sure to be kept within 3% (it may be off by up to "
-            f"{min(worst, 1):.0%}); measure such levels on the raw data."
+        yield finding("intensity_changed", change=channel.flux_ratio - 1)
+    errors = [abs(band.ratio - 1) + 2 * band.error for band in channel.flux_bands]
+    if unsure := [i for i, error in enumerate(errors) if error > 0.03]:
+        share, dimmest = len(unsure) / len(errors), unsure[-1] == len(unsure) - 1
+        yield finding(
+            "uncertain_intensity", share=share, dimmest=dimmest, error=min(max(errors), 1)
         )

@@ -8,8 +8,7 @@ import numpy as np
 
 from gr2r.assessment.sample import Tile
 from gr2r.denoiser.monte_carlo import MonteCarlo
-from gr2r.noise import Gamma, NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise import NoiseModel
 from gr2r.stacks.tiles import within
 
 SIGMA = 1.3
@@ -34,7 +33,6 @@ def detection_test(
     sample: list[Tile], noise: NoiseModel, passes: MonteCarlo
 ) -> Generator[None, None, tuple[Spot, ...]]:
     """Add spots to the raw data, denoise again, and fit their shape to the change."""
-    gain = getattr(noise, "gain", None)
     amounts = _amounts(noise, float(np.median(sample[0].result)))
     rng, given, kept, count = np.random.default_rng(0), *np.zeros((2, len(amounts))), 0
     for tile in sample:
@@ -45,7 +43,7 @@ def detection_test(
             place = np.s_[row - _HALF : row + _HALF + 1, column - _HALF : column + _HALF + 1]
             if tile.valid[place].all():
                 light = amounts[level := int(rng.integers(len(amounts)))] * _SHAPE
-                y[place] = _lit(y[place], tile.result[place], light, noise, rng)
+                y[place] = noise.lit(y[place], tile.result[place], light, rng)
                 spots.append((level, place))
         outputs = []
         for _, f in passes.passes(reading) if spots else ():
@@ -57,26 +55,16 @@ def detection_test(
             kept[level] += np.vdot(result[place] - tile.result[place], _SHAPE)
         if (count := count + len(spots)) >= _ENOUGH:
             break
-    unit = "photons" if gain else "grey levels"
+    unit = "photons" if noise.photon else "grey levels"
     rows = zip(amounts, kept.tolist(), given.tolist(), strict=True)
     return tuple(Spot(amount, unit, left / added) for amount, left, added in rows if added > 0)
 
 
 def _amounts(noise: NoiseModel, background: float) -> list[float]:
     """Spots from undetectable to plain, on this image's background and with their own noise."""
-    gain, area = getattr(noise, "gain", None), 1 / float((_SHAPE**2).sum())
+    gain, area = noise.photon, 1 / float((_SHAPE**2).sum())
     variance = float(noise.variance(background)) * max(noise.sensor.correlation().sum(), 1)
     amounts = [
         s * (area * variance) ** 0.5 / (gain or 1) + s * s / 2 * bool(gain) for s in _STRENGTHS
     ]
     return [float(f"{amount:.2g}") for amount in amounts]
-
-
-def _lit(
-    y: Floats, x: Floats, light: Floats, noise: NoiseModel, rng: np.random.Generator
-) -> Floats:
-    if gain := getattr(noise, "gain", None):
-        light = gain * rng.poisson(light)
-    elif isinstance(noise, Gamma):  # the spot speckles with its background
-        light = light * np.divide(y, x, out=np.ones_like(y), where=x > 0)
-    return np.minimum(y + light, noise.mean_range[1])

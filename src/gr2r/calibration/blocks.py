@@ -9,12 +9,12 @@ from scipy.ndimage import correlate
 from gr2r.noise.model import Floats
 from gr2r.stacks.gaps import bridged, too_wide
 
-_SIDE = 8
+_SIDE = 8  # small enough to fit between structures
 # In units of the sum of the row and column frequencies, each running from 0 to 1.
-_FINEST = 1.5
-_FINE = 1.0
-_COARSE = 0.25
-_MOST_MISSING = 0.85
+_COARSE, _FINE, _FINEST, _HIGHEST = 0.25, 1.0, 1.5, 1.75
+_MOST_MISSING = 0.85  # of a block's pixels; with fewer left, it is nearly all interpolation
+_MOST_LOSS = 0.98  # of the power, to bridging; keeps its correction finite
+_BEND_CUBES = 36  # the sum of the cubes of the weights of both second differences
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
         return planes.reshape(count, rows, height, columns, width).swapaxes(2, 3)
 
     frequency = np.add.outer(np.arange(height) / height, np.arange(width) / width)
-    is_fine, is_finest = (frequency >= edge * frequency.max() / 1.75 for edge in (_FINE, _FINEST))
+    is_fine, is_finest = (
+        frequency >= edge * frequency.max() / _HIGHEST for edge in (_FINE, _FINEST)
+    )
     is_coarse = ~is_fine & (frequency >= _COARSE)
     if height * width < 4 or not is_coarse.any():
         return Blocks.joined([])
@@ -91,7 +93,7 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
         terms = np.stack([gaps[known], gaps[known] ** 2], axis=1)
         for power, probe in zip((fine, finest, coarse), powers(white), strict=True):
             loss = terms @ np.linalg.lstsq(terms, 1 - probe[known], rcond=None)[0]
-            power[known] /= 1 - loss.clip(0, 0.98)
+            power[known] /= 1 - loss.clip(0, _MOST_LOSS)
     ring = np.array([[[1.0, 1, 1], [1, 0, 1], [1, 1, 1]]])
     total, count = (
         correlate(values, ring, mode="constant")
@@ -101,7 +103,7 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
     mean, square = _mean(levels), _mean(levels**2) - fine / len(exposures)
     # Equal noise in two frames has no skew in their difference, so only one is looked at.
     bend = np.diff(np.diff(cut(exposures[0]), 2, -1), 2, -2)
-    third = _mean(bend * bend * bend) / 36
+    third = _mean(bend * bend * bend) / _BEND_CUBES
     peak = np.fmax.reduce(cut(exposures.max(0)), (-2, -1))
     floored = cut((exposures <= floor).mean(0)).mean((-2, -1))
     around = total / np.maximum(count, 1)

@@ -1,4 +1,4 @@
-"""Reasons to doubt a noise model, as sentences for the user."""
+"""Reasons to doubt a noise model."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,109 +6,93 @@ from contextlib import suppress
 import numpy as np
 
 from gr2r.calibration.between_planes import SHARED
-from gr2r.calibration.choice import COUNTED, fit_noise
+from gr2r.calibration.choice import Basis, fit_noise
 from gr2r.calibration.points import Points
 from gr2r.calibration.survey import Survey
 from gr2r.errors import InputError
-from gr2r.noise import Additive, Camera, Gaussian, Noiseless, NoiseModel, Poisson
+from gr2r.findings import Finding, finding
+from gr2r.noise import NoiseModel
 from gr2r.noise.notation import to_text
+from gr2r.noise.sensor import CORRELATED
 
-_CAUSES = "as after smoothing, resampling, registration or demosaicing"
+_SATURATED = 0.01  # of the pixels; fewer are specks, which a user sees are at the top
+_VISIBLE_STRIPES = 0.02  # of the variance; summed along a row, even this shows
+_STRONGER = 1.5  # two readings of the same stripes' σ differ by less
+# The model's variance over the image's. Structure can only add to the image's, so a low model is
+# given more room, and most on single planes.
+_HIGH, _LOW, _LOW_ON_PLANES = 1.5, 0.7, 0.6
+_MOST_BINS = 0.7  # the share of the bins that must be low
+_HIGH_IN_PART, _ERRORS, _PART = 1.3, 4, 0.15  # this high, beyond its errors, in this share
+_LOW_GAIN, _RATHER_LOW = 0.62, 0.8  # read noise hides a low gain in the dark, but not in the slope
+_LIKE_GAINS = 0.75, 1.33  # between these ratios, the offset is the likelier fault
+_WORST = 0.1  # the share of the bins whose ratio is quoted, if the median is fine
+_FEW_PHOTONS = 10  # below this, a Gaussian split leaves the steps between counts as grain
 
 
-def misfit(survey: Survey, noise: NoiseModel) -> str | None:
+def misfit(survey: Survey, noise: NoiseModel) -> Finding | None:
     """Why the model does not describe the image, if it does not."""
     points = survey.points
     if points is None or not points.mean.size:
-        if points is not None or survey.values[0] == survey.values[-1]:
-            return "There is no noise to remove, so the image is left as it is."
+        return finding("no_noise") if survey.noiseless else None
+    if not noise.noisy:
         return None
-    if isinstance(noise, Noiseless):
-        return None
-    if not points.white:
-        return (
-            f"Neighbouring pixels seem to share their noise, {_CAUSES}, or there is hardly any, "
-            "so little will change; use the raw data."
-        )
-    return _contradiction(survey, points, noise)
+    return _contradiction(survey, points, noise) if points.white else finding("smooth_noise")
 
 
-def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[str]:
+def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[Finding]:
     """What is allowed for, but still costs something."""
-    if isinstance(noise, Noiseless):
-        return
-    sensor = noise.sensor
-    if survey.saturated > 0.01:
-        yield (
-            f"{survey.saturated:.0%} of the pixels are saturated; "
-            "do not measure intensities in the brightest parts."
-        )
-    if (rho := sensor.neighbours) > 0.15:
-        yield (
-            f"Neighbouring pixels share their noise (correlation {rho:.2f}), {_CAUSES}. Training "
-            "allows for that, but fine texture can be lost; use the raw data if you have it."
-        )
-    for lines, sigma in (("rows", sensor.rows), ("columns", sensor.columns)):
-        if sigma**2 > 0.02 * noise.variance(np.median(survey.values)):
-            yield (
-                f"Whole {lines} share an offset of {sigma:.2g} grey levels, which makes stripes. "
-                f"Training treats them as noise, and so too faint structure along the {lines}."
-            )
-    for letter, rho in between.items():
+    if survey.saturated > _SATURATED:
+        yield finding("saturated", share=survey.saturated)
+    if (sensor := noise.sensor).shares_noise:
+        yield finding("shared_noise", correlation=sensor.neighbours)
+    for code, sigma in (("row_stripes", sensor.rows), ("column_stripes", sensor.columns)):
+        if sigma**2 > _VISIBLE_STRIPES * noise.variance(np.median(survey.values)):
+            yield finding(code, sigma=sigma)
+    for axis, rho in between.items():
         if rho > SHARED:
-            yield (
-                f"Consecutive planes along {letter} share their noise (correlation {rho:.2f}), as "
-                "after interpolation or a running mean, so each is measured and denoised alone."
-            )
+            yield finding("shared_planes", axis=axis, correlation=rho)
 
 
-def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> str | None:
+def unmodelled(survey: Survey, noise: NoiseModel) -> Iterator[Finding]:
+    """What the image has more of than a trained model, or a profile, allows for."""
+    seen, known = survey.sensor, noise.sensor
+    if seen.neighbours > known.neighbours + CORRELATED:
+        yield finding("stronger_sharing", correlation=seen.neighbours, expected=known.neighbours)
+    visible = _VISIBLE_STRIPES * noise.variance(np.median(survey.values))
+    for sigma, expected in ((seen.rows, known.rows), (seen.columns, known.columns)):
+        if sigma**2 > (_STRONGER * expected) ** 2 + visible:
+            yield finding("stronger_stripes", sigma=sigma, expected=expected)
+
+
+def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> Finding | None:
     ratio = noise.variance(points.mean) / points.variance
-    # Structure can only add to the measured variance, so a low model is given more room.
-    high = np.average(ratio > 1.3 + 4 * points.error, weights=points.blocks) > 0.15
-    high |= np.median(ratio) > 1.5
-    low = np.quantile(ratio, 0.7) < (0.7 if survey.from_frames else 0.6)
-    even = isinstance(noise, Gaussian | Additive)
-    best, origin = noise, ""
+    typical = float(np.median(ratio))
+    far_above = ratio > _HIGH_IN_PART + _ERRORS * points.error
+    high = typical > _HIGH or np.average(far_above, weights=points.blocks) > _PART
+    low = np.quantile(ratio, _MOST_BINS) < (_LOW if survey.from_frames else _LOW_ON_PLANES)
+    best, basis = noise, Basis.GIVEN
     with suppress(InputError):
-        best, origin = fit_noise(survey, None)
-    # Read noise hides a low gain in the dark, but not in the slope.
-    if isinstance(noise, Poisson | Camera) and isinstance(best, Poisson | Camera):
-        low |= noise.gain < 0.62 * best.gain and np.median(ratio) < 0.8
-    remedy = f"the image suggests {to_text(best, '.3g')}"
-    if (
-        even
-        and origin in COUNTED
-        and np.median(points.variance) < 10 * getattr(best, "gain", 0) ** 2
-    ):
-        return (
-            f"The image holds a few whole photons a pixel, which {type(noise).__name__} noise does "
-            f"not describe, so grain will remain; {remedy}."
-        )
+        best, basis = fit_noise(survey, None)
+    if noise.shot_noise and best.shot_noise:
+        low |= noise.photon < _LOW_GAIN * best.photon and typical < _RATHER_LOW
+    suggestion, few = to_text(best, ".3g"), _FEW_PHOTONS * best.photon**2
+    if noise.additive and basis.counted and np.median(points.variance) < few:
+        return finding("whole_photons", model=type(noise).__name__, suggestion=suggestion)
     if not (high or low):
         return None
-    typical = float(np.median(ratio))
-    worst = typical if not 0.7 < typical < 1.5 else float(np.quantile(ratio, 0.1 if low else 0.9))
-    effect = "detail will be lost" if worst > 1 else "noise will remain"
-    fault = f"The noise model gives {worst:.2g} times the variance that the image shows"
-    fault += "" if worst == typical else " at some levels"
-    if noise.name == best.name and np.allclose(
-        noise.variance(points.mean), best.variance(points.mean)
-    ):
-        return (
-            f"{fault}, so {effect}. No model fits well; give several frames or the detector's "
-            "numbers, and data on a linear scale."
-        )
-    return f"{fault}, so {effect}. {_cause(noise, best)}; {remedy}."
+    everywhere = not _LOW < typical < _HIGH
+    worst = typical if everywhere else float(np.quantile(ratio, _WORST if low else 1 - _WORST))
+    code = _cause(noise, best, points)
+    return finding(code, ratio=worst, everywhere=everywhere, suggestion=suggestion)
 
 
-def _cause(noise: NoiseModel, best: NoiseModel) -> str:
-    if isinstance(noise, Poisson | Camera) and isinstance(best, Poisson | Camera):
-        if not 0.75 < noise.gain / best.gain < 1.33:
-            return f"The gain seems too {'high' if noise.gain > best.gain else 'low'}"
-        if noise.variance_curve(np.array(best.offset)) > best.variance(best.offset):
-            return "The detector's offset seems to be left in"
-        return "The offset seems too high, or the read noise too low"
-    if isinstance(noise, type(best)) or isinstance(best, type(noise)):
-        return "Its numbers seem wrong"
-    return "It seems to be the wrong kind of model"
+def _cause(noise: NoiseModel, best: NoiseModel, points: Points) -> str:
+    ours, theirs = noise.variance(points.mean), best.variance(points.mean)
+    if noise.name == best.name and np.allclose(ours, theirs):
+        return "no_model_fits"
+    if not (noise.shot_noise and best.shot_noise):
+        return "wrong_numbers" if noise.name == best.name else "wrong_model"
+    if not _LIKE_GAINS[0] < noise.photon / best.photon < _LIKE_GAINS[1]:
+        return "gain_too_high" if noise.photon > best.photon else "gain_too_low"
+    in_the_dark = noise.variance_curve(np.array(best.black)) - best.variance(best.black)
+    return "offset_too_low" if in_the_dark > 0 else "offset_too_high"

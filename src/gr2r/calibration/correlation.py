@@ -13,10 +13,17 @@ from gr2r.noise.sensor import REACH
 # Lags up to these count as noise; those from there to twice as far show what the specimen adds.
 # Demosaicing reaches the further one, but only a bare background allows measuring so far.
 _NEAR, _FAR = 3, REACH
-_CORE = 16
+_CORE = 16  # the side of the pixels of a square whose lags are read
 _SIDE = _CORE + 4 * _FAR
-_MOST_SQUARES, _FEWEST_SQUARES = 4000, 8
-_BAREST = 16
+_MOST_SQUARES, _FEWEST_SQUARES = 4000, 8  # more only cost time; fewer give no standard error
+_FLAT_ONE_IN, _FEWEST_FLAT, _BAREST = 5, 24, 16  # the squares measured, and those amid texture
+_CHANCE, _WEAK, _STRONG = 5, 0.07, 0.3  # errors off a correlation; harmless; beyond any specimen
+_SLOPE_IN_FRAMES, _SLOPE_IN_PLANES = 0.1, 0.2  # in log power; a plane's texture slopes a little too
+_SLOPE_ERRORS, _STEEP = 2.5, 1.3  # a slope must clear its errors; no texture is as steep as this
+_STEP, _STEP_BY_SLOPE, _MOST_STEP = 0.13, 0.35, 0.33  # noise's log power, between like squares
+_TEXTURED = 2.2  # the ratio of structure, among bare squares, that noise alone does not reach
+_NOISY_SHARE = 0.5  # of a square's pixels that must bend, for it to hold noise
+UNEVEN_CELLS, _CELL_ERRORS = 0.15, 7  # a range of variance in 2×2 cells that matters, and is clear
 _FINEST, _HALF_AS_FINE = np.array([1, -4, 6, -4, 1]) / 70**0.5, np.array([1, 0, -2, 0, 1]) / 6**0.5
 
 
@@ -39,11 +46,12 @@ def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None
     mean, cells = covariance.mean((0, 1)), _uneven_cells(cores)
     if (variance := float(mean[_NEAR, _NEAR])) <= 0:
         return None
-    strongest = np.abs(np.delete(mean, mean.size // 2)).max() / variance - 5 / np.sqrt(cores.size)
+    strongest = np.abs(np.delete(mean, mean.size // 2)).max() / variance - _CHANCE / cores.size**0.5
     # No specimen has a 2×2 pattern, so with one the noise is to blame for the correlation too.
-    if strongest > 0.07 and (
-        _coloured(close[np.argsort(brightness)], squares, 0.1 if differences else 0.2)
-        or (cells is not None and strongest > 0.3)
+    least = _SLOPE_IN_FRAMES if differences else _SLOPE_IN_PLANES
+    if strongest > _WEAK and (
+        _coloured(close[np.argsort(brightness)], squares, least)
+        or (cells is not None and strongest > _STRONG)
     ):
         if not differences and _textured(squares):
             return _measured(squares[:_BAREST])
@@ -85,20 +93,20 @@ def _squares(parts: list[Floats], differences: bool) -> tuple[Floats, Floats]:
     squares = exposures[:, 0] - exposures[:, 1] if differences else exposures[:, 0]
     # Padding and ramps hold no noise, and sparse photons too little to show a colour.
     bends = np.abs(np.diff(squares, 2, axis=2)) > 1e-10 * np.abs(exposures[:, 0, :, 2:])
-    alive = bends.mean((1, 2)) > 0.5
+    alive = bends.mean((1, 2)) > _NOISY_SHARE
     return squares[alive], exposures[alive].mean((1, 2, 3))
 
 
 def _flattest(squares: Floats) -> Floats:
-    """The fifth with the least structure, without their trend, and of one strength."""
+    """Those with the least structure, without their trend, and of one strength."""
     y, x = np.indices(squares.shape[1:]).reshape(2, -1)
     trends = np.linalg.qr(np.stack([y * 0 + 1, y, x, y * y, x * x, x * y], 1) * 1.0)[0]
     flat = squares.reshape(len(squares), -1)
     squares = (flat - flat @ trends @ trends.T).reshape(squares.shape)
     down, across = ((np.diff(squares, 2, axis) ** 2).mean((1, 2)) for axis in (1, 2))
     squares /= np.sqrt(down + across)[:, None, None]
-    flattest: Floats = squares[np.argsort(_structure(squares))[: max(len(squares) // 5, 24)]]
-    return flattest
+    count = max(len(squares) // _FLAT_ONE_IN, _FEWEST_FLAT)
+    return np.take(squares, np.argsort(_structure(squares))[:count], 0)
 
 
 def _structure(squares: Floats) -> Floats:
@@ -109,7 +117,7 @@ def _structure(squares: Floats) -> Floats:
 def _textured(flattest: Floats) -> bool:
     """Whether even these differ more than noise would make them, so that few are really bare."""
     structure = _structure(flattest)
-    return bool(structure[-1] > 2.2 * structure[len(structure) // 16])
+    return bool(structure[-1] > _TEXTURED * structure[len(structure) // _BAREST])
 
 
 def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:
@@ -122,10 +130,11 @@ def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:
     sides = (_FINEST, _HALF_AS_FINE), (_HALF_AS_FINE, _FINEST)
     slopes = np.array([_log_power(flattest, *side) - corner for side in sides])
     slope = np.abs(slopes.mean(1)).max()
-    if slope < least + 2.5 * _doubt(slopes.T).max():
+    if slope < least + _SLOPE_ERRORS * _error(slopes.T).max():
         return False
     steps = np.diff(_log_power(by_brightness, _HALF_AS_FINE, _HALF_AS_FINE))
-    return bool(slope > 1.3 or np.median(np.abs(steps)) < min(0.13 + 0.35 * slope, 0.33))
+    even = np.median(np.abs(steps)) < min(_STEP + _STEP_BY_SLOPE * slope, _MOST_STEP)
+    return bool(slope > _STEEP or even)
 
 
 def _log_power(squares: Floats, down: Floats, across: Floats) -> Floats:
@@ -139,13 +148,15 @@ def _uneven_cells(cores: Floats) -> Floats | None:
     powers = (cores**2).reshape(len(cores), _CORE // 2, 2, _CORE // 2, 2).mean((1, 3))
     powers /= powers.mean((1, 2), keepdims=True)
     cells: Floats = powers.mean(0)
-    return cells if np.ptp(cells) > max(0.15, 7 * _doubt(powers).mean()) else None
+    return (
+        cells if np.ptp(cells) > max(UNEVEN_CELLS, _CELL_ERRORS * _error(powers).mean()) else None
+    )
 
 
-def _doubt(by_square: Floats) -> Floats:
+def _error(by_square: Floats) -> Floats:
     """The standard error of their mean, wider for a few squares, whose spread is unsure too."""
-    doubt: Floats = by_square.std(0) / np.sqrt(len(by_square) + 2 - _FEWEST_SQUARES)
-    return doubt
+    error: Floats = by_square.std(0) / np.sqrt(len(by_square) + 2 - _FEWEST_SQUARES)
+    return error
 
 
 def _covariance(squares: Floats) -> Floats:

@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from gr2r.calibration.curves import fit_curve
+from gr2r.calibration.curves import fit_curve, fit_line
 from gr2r.calibration.survey import Survey
 from gr2r.noise import Binomial, Poisson
 from gr2r.noise.model import Floats
+
+_MOST_RUNGS, _OFF_RUNG = 1e6, 0.02  # any floats lie on a finer ladder; float32 rounds by less
+_RISES = 1.5  # the ratio of variances from which the line shows where it ends
+# By whether frames were subtracted: fine structure adds to the variance of a single plane.
+_LEAK, _LEAK_WHEN_FULL = {True: 0.01, False: 0.04}, {True: 0.02, False: 0.12}
+_ERRORS, _MOST_SLACK = 3, 0.4  # how far the slope may be from a photon a step, and still mean one
+_BEND_ERRORS, _BEND = 4, 0.12  # a bend is clear of its errors, and takes this share of the variance
+_POOR, _OVERFULL = 3, 1.3  # no binomial has this misfit, or pixels this much fuller than full
 
 
 def step_of(values: Floats) -> float | None:
@@ -17,7 +25,10 @@ def step_of(values: Floats) -> float | None:
     # Rungs are counted gap by gap, so that rounding in the smallest gap cannot add up.
     rungs = np.concatenate([[0], np.cumsum(np.round(gaps / gaps.min()))])
     step = float((levels[-1] - levels[0]) / rungs[-1])
-    if rungs[-1] > 1e6 or np.abs(levels - levels[0] - step * rungs).max() > 0.02 * step:
+    if (
+        rungs[-1] > _MOST_RUNGS
+        or np.abs(levels - levels[0] - step * rungs).max() > _OFF_RUNG * step
+    ):
         return None
     return float(f"{step:.7g}")
 
@@ -32,24 +43,20 @@ def photon_counts(survey: Survey) -> Poisson | None:
         return None
     lowest = float(survey.values[0])
     offsets = [lowest]
-    if lowest > 0 and abs(lowest / step - round(lowest / step)) < 0.02:
+    if lowest > 0 and abs(lowest / step - round(lowest / step)) < _OFF_RUNG:
         offsets.insert(0, 0.0)
     # No pixel need be dark, so the offset may also be a lower rung, where the variance ends.
-    if points.variance[-1] > 1.5 * points.variance[0]:
+    if points.variance[-1] > _RISES * points.variance[0]:
         end = np.average(
             points.mean - points.variance / step, weights=(points.error * points.variance) ** -2
         )
         offsets.append(lowest - step * max(round((lowest - end) / step), 0))
 
-    line = fit_curve(points, points.mean - points.mean[0], np.ones_like(points.mean))
+    tolerated = fit_line(points).tolerated()
     for offset in offsets:
         shot = fit_curve(points, step * (points.mean - offset))
-        # Fine structure adds to the variance of a single plane, but not to that of a difference.
-        slack = 3 * shot.errors[0] + (0.01 if survey.from_frames else 0.04)
-        if (
-            abs(shot.coefficients[0] - 1) < min(slack, 0.4)
-            and shot.misfit < 1.5 * line.misfit + 0.7
-        ):
+        slack = min(_ERRORS * shot.errors[0] + _LEAK[survey.from_frames], _MOST_SLACK)
+        if abs(shot.coefficients[0] - 1) < slack and shot.misfit < tolerated:
             return Poisson(step, offset)
     return None
 
@@ -64,10 +71,10 @@ def detections(survey: Survey, insist: bool = False) -> Binomial | None:
     (share,), (error,) = bent.coefficients, bent.errors
     if not insist:
         free = fit_curve(points, shot, -points.square)
-        clear = share > 4 * error and share * points.square[-1] > 0.12 * shot[-1]
-        fits = bent.misfit < min(1.5 * free.misfit + 0.7, 3) and share * top < 1.3
+        clear = share > _BEND_ERRORS * error and share * points.square[-1] > _BEND * shot[-1]
+        fits = bent.misfit < min(free.tolerated(), _POOR) and share * top < _OVERFULL
         if survey.if_white or not (points.white and clear and fits):
             return None
     # If the fullest pixel could be a full one, it is; the fit alone gives the trials roughly.
-    full = share + 3 * error + (0.02 if survey.from_frames else 0.12) / top >= 1 / top
+    full = share + _ERRORS * error + _LEAK_WHEN_FULL[survey.from_frames] / top >= 1 / top
     return Binomial(top if full else round(1 / max(share, error, 1e-6)), step)

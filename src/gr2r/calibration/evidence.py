@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gr2r.calibration.between_planes import SHARED
-from gr2r.calibration.choice import COUNTED, FITS
-from gr2r.calibration.counts import photon_counts
+from gr2r.calibration.choice import FITS, Basis, is_exact
+from gr2r.calibration.correlation import UNEVEN_CELLS
 from gr2r.calibration.dark import Dark
 from gr2r.calibration.points import Points
 from gr2r.calibration.survey import Survey
 from gr2r.errors import InputError
-from gr2r.noise import Camera, Noiseless, NoiseModel
+from gr2r.noise import NoiseModel
 from gr2r.noise.sensor import Sensor
 
-_TRIALS = 16
-# An uncertainty beyond this is worth a warning.
-ROUGH = 0.25
+_TRIALS = 16  # refits, enough for an error of one digit
+ROUGH = 0.25  # an uncertainty beyond this is worth a finding
+_UNCHECKED = 0.3  # the uncertainty of a model that the image is too small to check
+_TEXTURE = {True: 0.015, False: 0.04}  # what the flattest blocks hold, in frames and in planes
+_ALL_EDGES = 0.3  # a bin with a larger error says nothing of the noise
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,14 @@ class Number:
 
 @dataclass(frozen=True)
 class Evidence:
+    basis: Basis
     points: Points | None
     numbers: tuple[Number, ...]
     uncertainty: float
     """The standard error of the model's variance, as a fraction of it."""
-    findings: tuple[str, ...]
+    features: tuple[str, ...]
     """What was found beyond the formula, as phrases."""
     verdict: str
-    misfit: str | None
-    """The warning, if the model contradicts the image."""
     mean: float
     independent: str
     """Those of T and Z along which planes share no noise."""
@@ -53,16 +54,16 @@ class Evidence:
 def evidence_of(
     survey: Survey,
     noise: NoiseModel,
-    origin: str,
+    basis: Basis,
     dark: Dark | None,
     between: dict[str, float],
-    misfit: str | None,
+    fits: bool,
 ) -> Evidence:
     """`dark` is given only if the model was measured with it."""
-    uncertainty = _uncertainty(survey, noise, origin)
-    if isinstance(noise, Noiseless):
+    uncertainty = _uncertainty(survey, noise, basis)
+    if not noise.noisy:
         verdict = "This channel is left as it is."
-    elif misfit:
+    elif not fits:
         verdict = f"This {type(noise).__name__} model does not fit the image."
     elif uncertainty > ROUGH:
         verdict = f"The image says little about whether this {type(noise).__name__} model fits."
@@ -70,12 +71,12 @@ def evidence_of(
         known = f"is known to {2 * uncertainty:.0%}" if uncertainty else "is known exactly"
         verdict = f"{type(noise).__name__} noise fits the image, and its variance {known}."
     return Evidence(
+        basis,
         survey.points,
-        _numbers(survey, noise, origin, dark),
+        _numbers(survey, noise, basis, dark),
         uncertainty,
-        _findings(noise.sensor, between),
+        _features(noise.sensor, between),
         verdict,
-        misfit,
         float(survey.values.mean()),
         "".join(letter for letter in "TZ" if between.get(letter, 0) <= SHARED),
     )
@@ -83,39 +84,37 @@ def evidence_of(
 
 def _systematic(survey: Survey) -> float:
     """What the points can be off by together: texture in the flattest blocks, mostly."""
-    return (0.015 if survey.from_frames else 0.04) * (2 if survey.if_white else 1)
+    return _TEXTURE[survey.from_frames] * (2 if survey.if_white else 1)
 
 
-def _uncertainty(survey: Survey, noise: NoiseModel, origin: str) -> float:
+def _uncertainty(survey: Survey, noise: NoiseModel, basis: Basis) -> float:
     points = survey.points
     if points is None or not points.mean.size:
-        return 0.0 if isinstance(noise, Noiseless) else 0.3
-    model = noise.variance(points.mean)
-    counts = photon_counts(survey) if origin == "given" else None
-    if origin in COUNTED or (counts and np.allclose(counts.variance(points.mean), model)):
+        return _UNCHECKED * noise.noisy
+    if is_exact(survey, noise, basis):
         return 0.0
-    # A bin that is all edges says nothing of the noise.
-    weights = points.blocks * points.variance / (1 + (points.error / 0.3) ** 4)
+    weights = points.blocks * points.variance / (1 + (points.error / _ALL_EDGES) ** 4)
     weights /= weights.sum()
     # The bright bins hold most of the noise, and it is there that a fit is most often off.
-    off = float(weights @ (model / points.variance)) - 1
+    off = float(weights @ (noise.variance(points.mean) / points.variance)) - 1
     return math.hypot(_systematic(survey), off / 2, *(weights * points.error).tolist())
 
 
 def _numbers(
-    survey: Survey, noise: NoiseModel, origin: str, dark: Dark | None
+    survey: Survey, noise: NoiseModel, basis: Basis, dark: Dark | None
 ) -> tuple[Number, ...]:
     values = noise.numbers()
-    if survey.points is None or origin in ("given", *COUNTED) or type(noise) not in FITS:
-        return tuple(Number(name, value, None, origin) for name, value in values.items())
-    errors, sources = _errors(survey, survey.points, noise, dark), dict.fromkeys(values, origin)
+    if survey.points is None or not basis.fitted:
+        return tuple(Number(name, value, None, basis.value) for name, value in values.items())
+    errors = _errors(survey, survey.points, noise, dark)
+    sources: dict[str, str] = dict.fromkeys(values, basis.value)
     if dark:
         sigma = values.get("read_noise", values.get("sigma", 0.0))
         root = np.sqrt(dark.values.size)
         errors |= {"offset": sigma / root, "skewness": 6**0.5 / root}
         errors |= dict.fromkeys(("read_noise", "sigma"), sigma / root / 2**0.5)
-        sources |= {"gain": "differences between frames" if survey.from_frames else "single planes"}
-    elif isinstance(noise, Camera):
+        sources |= {"gain": (Basis.FRAMES if survey.from_frames else Basis.PLANES).value}
+    elif "read_noise" in values:
         sources |= dict.fromkeys(("offset", "read_noise"), "if the darkest part is unlit")
     return tuple(Number(name, values[name], errors.get(name), sources[name]) for name in values)
 
@@ -130,7 +129,7 @@ def _errors(
         skewness = rng.normal(points.skewness, points.skewness_error)
         moved = replace(points, variance=points.variance * np.exp(slips), skewness=skewness)
         with suppress(InputError):
-            if dark and isinstance(noise, Camera):
+            if dark and noise.shot_noise:
                 refits.append(dark.camera(moved).numbers())
             else:
                 refits.append(FITS[type(noise)](survey, moved).numbers())
@@ -138,9 +137,9 @@ def _errors(
     return {name: float(np.std([each[name] for each in refits], ddof=1)) for name in names}
 
 
-def _findings(sensor: Sensor, between: dict[str, float]) -> tuple[str, ...]:
+def _features(sensor: Sensor, between: dict[str, float]) -> tuple[str, ...]:
     found = [f"correlation {sensor.neighbours:.2f} between neighbours"] * (sensor.neighbours > 0)
-    if np.ptp(cells := sensor.cell_variances()) > 0.15:
+    if np.ptp(cells := sensor.cell_variances()) > UNEVEN_CELLS:
         found.append(f"variance from {cells.min():.0%} to {cells.max():.0%} within each 2×2 cell")
     for lines, sigma in (("rows", sensor.rows), ("columns", sensor.columns)):
         found += [f"offsets of σ {sigma:.2g} in whole {lines}"] * (sigma > 0)

@@ -5,12 +5,16 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from gr2r.calibration.channel import ChannelNoise, calibrate_channel
+from gr2r.calibration.choice import Basis
 from gr2r.calibration.evidence import Evidence
 from gr2r.errors import InputError
+from gr2r.findings import Finding, of_channel, sentences
 from gr2r.noise import NoiseModel
 from gr2r.stacks.axes import inherited_axes
 from gr2r.stacks.checks import as_array
+from gr2r.stacks.sample import dark_sample_of, sample_of
 from gr2r.stacks.stack import Image, Stack, as_stacks, shared_channels
+from gr2r.stored import Stored
 
 NoiseRequest: TypeAlias = ChannelNoise | Sequence[ChannelNoise]
 
@@ -25,14 +29,21 @@ class Calibration:
         One noise model for each channel.
     origins
         For each channel, where the numbers came from.
-    warnings
-        Reasons for doubt, as sentences.
+    findings, warnings
+        Reasons for doubt, as `gr2r.Finding` and as sentences.
     """
 
     noise: tuple[NoiseModel, ...]
-    origins: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     evidence: tuple[Evidence, ...] = field(repr=False, compare=False)
+
+    @property
+    def origins(self) -> tuple[str, ...]:
+        return tuple(each.basis.value for each in self.evidence)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return sentences(self.findings)
 
 
 def calibrate(
@@ -64,9 +75,7 @@ def calibrate(
 
     Examples
     --------
-    >>> import gr2r, numpy as np
-    >>> counts = np.random.default_rng(0).poisson(np.linspace(0, 9, 256), (256, 256))
-    >>> gr2r.calibrate(100 + 2 * counts).noise
+    >>> gr2r.calibrate(100 + 2 * counts, "TYX").noise
     (Poisson(gain=2.0, offset=100.0),)
     """
     stacks = as_stacks(image, axes, mask)
@@ -74,8 +83,12 @@ def calibrate(
 
 
 def calibrate_stacks(
-    stacks: list[Stack], noise: NoiseRequest = None, dark: list[Stack] | None = None
+    stacks: list[Stack],
+    noise: NoiseRequest = None,
+    dark: list[Stack] | None = None,
+    trained: bool = False,
 ) -> Calibration:
+    """If networks were `trained` with this noise, it is only checked against the stacks."""
     requests = for_each_channel(noise, shared_channels(stacks))
     if dark and shared_channels(dark) != len(requests):
         raise InputError(
@@ -83,24 +96,28 @@ def calibrate_stacks(
             "record them with the image's settings.",
             "dark",
         )
-    models, origins, evidence, warnings = [], [], [], []
+    models, evidence, found = [], [], []
     for channel, request in enumerate(requests):
-        model, origin, grounds, sentences = calibrate_channel(stacks, channel, request, dark)
+        sample = sample_of(stacks, channel)
+        dark_sample = dark_sample_of(dark, channel, sample.shapes) if dark else None
+        model, grounds, more = calibrate_channel(sample, request, dark_sample, trained)
         models.append(model)
-        origins.append(origin)
         evidence.append(grounds)
-        warnings += [in_channel(sentence, channel, len(requests)) for sentence in sentences]
-    return Calibration(tuple(models), tuple(origins), tuple(warnings), tuple(evidence))
+        found += of_channel(more, channel, len(requests))
+    return Calibration(tuple(models), tuple(found), tuple(evidence))
 
 
-def grounds_of(calibration: Calibration, channel: int) -> dict[str, object]:
-    """What a channel's model rests on, as profiles and records keep it."""
-    evidence = calibration.evidence[channel]
-    return {
-        "origin": calibration.noise[channel].origin or "given",
-        "numbers": [str(number) for number in evidence.numbers],
-        "findings": list(evidence.findings),
-    }
+class Grounds(Stored):
+    """What a channel's model rests on, in words, as profiles and records keep it."""
+
+    origin: str
+    numbers: tuple[str, ...]
+    findings: tuple[str, ...]
+
+
+def grounds_of(noise: NoiseModel, evidence: Evidence) -> Grounds:
+    origin, numbers = noise.origin or Basis.GIVEN.value, tuple(map(str, evidence.numbers))
+    return Grounds(origin=origin, numbers=numbers, findings=evidence.features)
 
 
 def dark_stacks(dark: Image | None, axes: str) -> list[Stack] | None:
@@ -111,15 +128,12 @@ def dark_stacks(dark: Image | None, axes: str) -> list[Stack] | None:
     return [Stack.of(data, inherited_axes(axes, data.shape))]
 
 
-def in_channel(sentence: str, channel: int, channels: int) -> str:
-    return f"Channel {channel}: {sentence}" if channels > 1 else sentence
+def listed(noise: NoiseRequest) -> list[ChannelNoise]:
+    return list(noise) if isinstance(noise, Sequence) and not isinstance(noise, str) else [noise]
 
 
 def for_each_channel(noise: NoiseRequest, channels: int) -> list[ChannelNoise]:
-    requests = (
-        list(noise) if isinstance(noise, Sequence) and not isinstance(noise, str) else [noise]
-    )
-    for request in requests:
+    for request in (requests := listed(noise)):
         kind = request if isinstance(request, type) else type(request)
         if request is not None and not issubclass(kind, NoiseModel):
             raise InputError(

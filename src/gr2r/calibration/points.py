@@ -7,10 +7,15 @@ import numpy as np
 from gr2r.calibration.blocks import Blocks
 from gr2r.noise.model import Floats
 
-_BINS = 24
-_FEWEST_IN_A_BIN = 24
-# No real detector follows a two-parameter curve more closely than this.
-_MODEL_ERROR = 0.015
+_BINS, _FEWEST_IN_A_BIN = 24, 24  # enough to show a bend, each with a variance good to 5 %
+_MODEL_ERROR = 0.015  # no real detector follows a two-parameter curve more closely
+_FLAT_ONE_IN = 3  # of a bin's blocks are measured
+_WHITEST, _COLOURED = 0.1, 1.8  # if even this share of the bins has this colour, it is the noise's
+_STRUCTURE = 2.5  # a block with this much more colour than its bin holds an edge
+_HOT, _USUAL = 30, 0.75  # one with this many times the power of this quantile holds a hot pixel
+_TEXTURE, _ERRORS = 0.15, 4  # the fall in power, from fine to finest, that matters and is clear
+_LEAST_SCATTER = 0.25  # of a block's power, from its few coefficients alone
+_LEAK = 0.15  # the share of a bin's excess colour that may have reached its fine power
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Points:
     @property
     def white(self) -> bool:
         """Whether neighbouring pixels have independent noise, as far as the flattest bins tell."""
-        return bool(np.quantile(self.colour, 0.1) < 1.8)
+        return bool(np.quantile(self.colour, _WHITEST) < _COLOURED)
 
 
 @dataclass(frozen=True)
@@ -45,11 +50,11 @@ class _Bin:
     colour: float
 
 
-def points_of(blocks: Blocks, white: bool = False) -> Points:
-    """If the noise is known to be `white`, a spectrum that falls to its very end is texture."""
+def points_of(blocks: Blocks, textures: bool = False) -> Points:
+    """Where there may be `textures`, a spectrum that falls to its very end is read only there."""
     blocks = blocks[np.argsort(blocks.mean, kind="stable")]
     bins = [flat for members in _bins(blocks) if (flat := _flattest(blocks[members]))]
-    textured = white and _textured(Blocks.joined([each.blocks for each in bins]))
+    textured = textures and _textured(Blocks.joined([each.blocks for each in bins]))
     rows = [row for each in bins if (row := _point(each, textured))]
     return Points(*np.array(rows).reshape(-1, 9).T)
 
@@ -71,15 +76,15 @@ def _flattest(blocks: Blocks) -> _Bin | None:
     count = len(blocks)
     # Choosing blocks by their own power would choose low noise too, so go by the neighbours'.
     if len(blocks) >= 2 * _FEWEST_IN_A_BIN:
-        keep = max(_FEWEST_IN_A_BIN, len(blocks) // 3)
+        keep = max(_FEWEST_IN_A_BIN, len(blocks) // _FLAT_ONE_IN)
         blocks = blocks[blocks.around <= np.partition(blocks.around, keep - 1)[keep - 1]]
     lit = blocks.fine > 0
     if not lit.any():
         return None
     colour = float(np.median(blocks.coarse[lit] / blocks.fine[lit]))
     # Structure has more coarse power than fine; a hot pixel has far too much of both.
-    plain = blocks.coarse <= 2.5 * max(colour, 1) * blocks.fine
-    blocks = blocks[plain & (blocks.fine <= 30 * np.quantile(blocks.fine[lit], 0.75))]
+    plain = blocks.coarse <= _STRUCTURE * max(colour, 1) * blocks.fine
+    blocks = blocks[plain & (blocks.fine <= _HOT * np.quantile(blocks.fine[lit], _USUAL))]
     return _Bin(count, blocks, colour)
 
 
@@ -87,7 +92,8 @@ def _textured(flat: Blocks) -> bool:
     excess = flat.fine - flat.finest
     if len(flat) < _FEWEST_IN_A_BIN:
         return False
-    return bool(excess.mean() > max(0.15 * flat.fine.mean(), 4 * excess.std() / np.sqrt(len(flat))))
+    error = excess.std() / np.sqrt(len(flat))
+    return bool(excess.mean() > max(_TEXTURE * flat.fine.mean(), _ERRORS * error))
 
 
 def _point(flat: _Bin, textured: bool) -> tuple[float, ...] | None:
@@ -96,12 +102,11 @@ def _point(flat: _Bin, textured: bool) -> tuple[float, ...] | None:
     variance = float(power.mean())
     if variance == 0:
         return None
-    scatter = max(float(power.std()) / variance, 0.25) / np.sqrt(len(blocks))
-    # The more structure is left in a bin, the less it is believed.
-    leak = 0.15 * max(colour - 1, 0)
+    scatter = max(float(power.std()) / variance, _LEAST_SCATTER) / np.sqrt(len(blocks))
+    leak = _LEAK * max(colour - 1, 0)
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
     mean, square = float(blocks.mean.mean()), float(blocks.square.mean())
     skew = blocks.third / variance**1.5
-    doubt = max(float(skew.std()), 1.0) / np.sqrt(len(blocks))
+    unsure = max(float(skew.std()), 1.0) / np.sqrt(len(blocks))
     floored = float(blocks.floored.mean())
-    return count, mean, variance, square, error, colour, float(skew.mean()), doubt, floored
+    return count, mean, variance, square, error, colour, float(skew.mean()), unsure, floored

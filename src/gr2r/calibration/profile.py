@@ -5,14 +5,27 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from pydantic import Field
+
 from gr2r.atomic import replacing
+from gr2r.calibration.choice import Basis
 from gr2r.calibration.measure import Calibration, grounds_of
 from gr2r.errors import InputError
 from gr2r.noise import NoiseModel
 from gr2r.noise.notation import from_record, to_record
+from gr2r.stored import Stored, version_of
 
 FORMAT, VERSION = "gr2r-noise-profile", 1
 _MOST_BYTES = 500_000_000
+
+
+class _Channel(Stored):
+    noise: object
+    origin: object = None
+
+
+class _Profile(Stored):
+    channels: list[_Channel] = Field(min_length=1)
 
 
 def write_profile(calibration: Calibration, path: Path) -> None:
@@ -20,8 +33,8 @@ def write_profile(calibration: Calibration, path: Path) -> None:
         "format": FORMAT,
         "version": VERSION,
         "channels": [
-            {**grounds_of(calibration, channel), "noise": to_record(noise)}
-            for channel, noise in enumerate(calibration.noise)
+            {**dict(grounds_of(noise, evidence)), "noise": to_record(noise)}
+            for noise, evidence in zip(calibration.noise, calibration.evidence, strict=True)
         ],
         "warnings": calibration.warnings,
     }
@@ -41,12 +54,10 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
         raise InputError(not_ours, "noise")
     try:
         # Given bytes, json detects the UTF-16 and byte-order marks that Windows editors write.
-        profile = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
-        if profile["format"] != FORMAT or not profile["channels"]:
-            raise KeyError("format")
-        if int(profile["version"]) > VERSION:
+        content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        if version_of(content, FORMAT) > VERSION:
             raise InputError("It was saved by a newer napari-gr2r; upgrade to open it.")
-        return tuple(map(_noise, profile["channels"]))
+        return tuple(map(_noise, _Profile.model_validate(content).channels))
     except InputError as error:
         raise InputError(f"{path}: {error}", "noise") from error
     except json.JSONDecodeError as error:
@@ -59,13 +70,14 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
         raise InputError(
             f"{path} is not UTF-8 text; save the profile as UTF-8.", "noise"
         ) from error
-    except (LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(not_ours, "noise") from error
 
 
-def _noise(channel: dict[str, object]) -> NoiseModel:
-    noise, origin = from_record(channel["noise"]), str(channel.get("origin", "given"))
-    return replace(noise, origin="" if origin == "given" else f"{origin}, kept in a profile")
+def _noise(channel: _Channel) -> NoiseModel:
+    given = channel.origin in (None, Basis.GIVEN.value)
+    origin = "" if given else f"{channel.origin}, kept in a profile"
+    return replace(from_record(channel.noise), origin=origin)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

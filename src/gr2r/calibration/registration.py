@@ -5,7 +5,11 @@ import numpy as np
 from gr2r.calibration.blocks import Blocks
 from gr2r.calibration.points import points_of
 
-_FEWEST_PAIRS, _FEWEST_BLOCKS = 4, 32
+_FEWEST_PAIRS, _FEWEST_BLOCKS = 4, 32  # to see a trend over pairs, and a median in each
+_UNEVEN = 0.15  # the scatter of log power between pairs that chance and bleaching do not reach
+_SMOOTHING = -0.25  # colour falls with power by this slope; with structure it would rise
+_ABOVE_MEAN = 1.15  # too little noise in the model does more harm than too much
+_ONE_IN = 3  # of the pairs are kept
 
 
 def typical_pairs(pairs: list[Blocks]) -> list[int] | None:
@@ -22,17 +26,10 @@ def typical_pairs(pairs: list[Blocks]) -> list[int] | None:
     points = points_of(Blocks.joined(list(usable.values())))
     if not points.mean.size:
         return None
-    power, colour = np.log(
-        [
-            np.median(
-                [b.fine / np.interp(b.mean, points.mean, points.variance), b.coarse / b.fine], 1
-            )
-            for b in usable.values()
-        ]
-    ).T
-    # Structure adds fine power too, but then it adds yet more coarse power.
-    if power.std() < 0.15 or np.polyfit(power, colour, 1)[0] > -0.25:
+    curve = points.mean, points.variance
+    ratios = ([b.fine / np.interp(b.mean, *curve), b.coarse / b.fine] for b in usable.values())
+    power, colour = np.log([np.median(each, 1) for each in ratios]).T
+    if power.std() < _UNEVEN or np.polyfit(power, colour, 1)[0] > _SMOOTHING:
         return None
-    # A little above the mean, since too little noise in the model does more harm than too much.
-    distance = np.abs(power - np.log(1.15 * np.exp(power).mean()))
-    return [list(usable)[i] for i in np.argsort(distance)[: max(len(usable) // 3, 2)]]
+    distance = np.abs(power - np.log(_ABOVE_MEAN * np.exp(power).mean()))
+    return [list(usable)[i] for i in np.argsort(distance)[: max(len(usable) // _ONE_IN, 2)]]

@@ -6,7 +6,11 @@ from scipy.stats import median_abs_deviation
 
 from gr2r.noise.model import Floats
 
-_SHORTEST = 32
+_SHORTEST, _MOST_PLANES = 32, 40  # a shorter row's mean is too noisy; more planes only cost time
+_DIFFERENCES = (2, 6), (6, 924)  # orders, each with the variance that it gives white noise
+_CLEAR = 14  # over √rows: three standard errors of the log of a ratio of two robust variances
+_LASTING = 0.6  # the specimen fades from one order of difference to the next, and offsets do not
+_SMOOTH = 6  # in rows: slower changes are the specimen's
 
 
 def destriped(parts: list[Floats]) -> tuple[float, float, list[Floats]]:
@@ -24,14 +28,14 @@ def row_noise(planes: list[Floats]) -> float:
 
     An offset shows in both halves of its row, and unlike the specimen it is new in every row.
     """
-    planes = [plane for plane in planes if min(plane.shape) >= _SHORTEST][:40]
+    planes = [plane for plane in planes if min(plane.shape) >= _SHORTEST][:_MOST_PLANES]
     halves = [np.stack([_profile(half) for half in np.array_split(p, 2, 1)]) for p in planes]
     if not halves:
         return 0.0
     # The same rows of many planes may hold one fixed pattern, so they count once.
     rows = max(len(plane) for plane in planes)
     variances = []
-    for order, weight in ((2, 6), (6, 924)):
+    for order, weight in _DIFFERENCES:
         left, right = np.concatenate([np.diff(each, order) for each in halves], 1)
         if (known := np.isfinite(left + right)).sum() < _SHORTEST // 2:
             return 0.0
@@ -39,19 +43,16 @@ def row_noise(planes: list[Floats]) -> float:
             float(median_abs_deviation(values[known], scale="normal")) ** 2
             for values in (left + right, left - right)
         )
-        if not shared > own * np.exp(14 / np.sqrt(rows)) > 0:
+        if not shared > own * np.exp(_CLEAR / np.sqrt(rows)) > 0:
             return 0.0
         variances.append((shared - own) / 4 / weight)
-    # The specimen fades from one order of difference to the next, and offsets do not.
-    return float(np.sqrt(variances[1])) if variances[1] > 0.6 * variances[0] else 0.0
+    return float(np.sqrt(variances[1])) if variances[1] > _LASTING * variances[0] else 0.0
 
 
 def _without_row_noise(planes: Floats) -> Floats:
     """For measuring the rest of the noise. It takes a little of the specimen too."""
     profiles = np.array([_profile(plane) for plane in planes])
-    total, weight = (
-        gaussian_filter1d(v, 6, 1) for v in (np.nan_to_num(profiles), 1.0 * np.isfinite(profiles))
-    )
+    total, weight = gaussian_filter1d([np.nan_to_num(profiles), np.isfinite(profiles)], _SMOOTH)
     level: Floats = planes - (profiles - total / weight.clip(1e-12))[..., None]
     return level
 

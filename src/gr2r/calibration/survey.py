@@ -10,14 +10,13 @@ from gr2r.calibration.correlation import Correlation, correlation_of
 from gr2r.calibration.points import Points, points_of
 from gr2r.calibration.registration import typical_pairs
 from gr2r.calibration.stripes import destriped
-from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import Sensor
-from gr2r.stacks.excerpts import Excerpt, excerpts
-from gr2r.stacks.stack import Stack
 
-_BUDGET = 6_000_000
-_MOST_VALUES = 1_000_000
+_MOST_VALUES = 1_000_000  # plenty for any quantile
+_FLOORED = 0.005  # of the pixels; a smaller pile at the lowest value biases nothing
+_PAIRED, _PLAINER = 0.25, 0.99  # differences serve if they are this share, and cancel anything
+_GONE = 20  # shared noise this much weaker at fine frequencies is read from the coarse
 
 
 @dataclass(frozen=True)
@@ -33,17 +32,11 @@ class Survey:
     if_white: Points | None = None
     """The points as they would be if what `sensor` takes for shared noise were texture."""
 
-
-def sample_of(stacks: list[Stack], channel: int) -> list[Excerpt]:
-    """Pairs of consecutive planes, or single planes where there are no pairs."""
-    parts = list(excerpts(stacks, channel, _BUDGET, run=2))
-    if not any(np.isfinite(part.planes).any() for part in parts):
-        raise InputError(
-            f"Channel {channel} has no measured pixel (all are NaN, infinite or masked); "
-            "check the image and its mask.",
-            "image",
+    @property
+    def noiseless(self) -> bool:
+        return bool(
+            self.values[0] == self.values[-1] or (self.points and not self.points.mean.size)
         )
-    return parts
 
 
 def sorted_values(parts: list[Floats]) -> Floats:
@@ -54,7 +47,7 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     """`values` are sorted, and as recorded, though `parts` may lack the pixels' own offsets."""
     saturated = pile_at_end(-values[::-1])
     ceiling = float(values[-1]) if saturated else np.inf
-    floor = float(values[0]) if pile_at_end(values) > 0.005 else -np.inf
+    floor = float(values[0]) if pile_at_end(values) > _FLOORED else -np.inf
     values = values[np.linspace(0, values.size - 1, min(values.size, _MOST_VALUES)).astype(int)]
 
     rows, columns, parts = destriped(parts)
@@ -65,7 +58,8 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     paired = Blocks.joined(each_pair := [of_differences(pair, floor) for pair in pairs])
     # Structure can only add power, so differences are better unless the planes are unrelated.
     from_frames = bool(
-        4 * len(paired) > len(single) and paired.coarse.mean() < single.coarse.mean() * 0.99
+        len(paired) > _PAIRED * len(single)
+        and paired.coarse.mean() < single.coarse.mean() * _PLAINER
     )
     if from_frames and (typical := typical_pairs(each_pair)):
         pairs, paired = [pairs[i] for i in typical], Blocks.joined([each_pair[i] for i in typical])
@@ -75,7 +69,7 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     if not len(chosen):
         return Survey(values, None, from_frames, saturated, Sensor())
 
-    points, if_white = points_of(chosen, white=not from_frames), None
+    points, if_white = points_of(chosen, textures=not from_frames), None
     # Saturated pixels are left out as if they were missing.
     parts = [np.where(part < ceiling, part, np.nan) for part in (pairs if from_frames else parts)]
     if correlation := correlation_of(parts, from_frames):
@@ -92,7 +86,7 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
 
 
 def _with_full_variance(blocks: Blocks, correlation: Correlation) -> Blocks:
-    """Shared noise is weak at fine frequencies. If it is all but gone there, go by the coarse."""
+    """Shared noise is weak at fine frequencies."""
     coarse = blocks.coarse * correlation.coarse
-    fine = blocks.fine * correlation.fine if correlation.fine < 20 else coarse
+    fine = blocks.fine * correlation.fine if correlation.fine < _GONE else coarse
     return replace(blocks, fine=fine, coarse=coarse, third=0 * fine)

@@ -140,7 +140,7 @@ def _prediction(command: ArgumentParser) -> None:
 
 
 def _report(command: ArgumentParser) -> None:
-    meaning = "assess the result, and write an HTML page (for several inputs, a folder)"
+    meaning = "write the assessment as an HTML page (for several inputs, a folder)"
     command.add_argument("--report", type=Path, metavar="FILE", help=meaning)
 
 
@@ -150,7 +150,7 @@ def settings_of(arguments: Namespace) -> Settings:
 
 def noise_of(arguments: Namespace) -> list[ChannelNoise]:
     requests: list[ChannelNoise] = []
-    for text in arguments.noise or ["auto"]:
+    for text in vars(arguments).get("noise") or ["auto"]:
         name = text.partition(":")[0].strip().lower()
         if name == "auto":
             requests.append(None)

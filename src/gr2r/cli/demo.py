@@ -13,11 +13,12 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from gr2r.atomic import replacing
 from gr2r.cli.arguments import settings_of
-from gr2r.cli.console import say
-from gr2r.cli.paths import check_output
+from gr2r.cli.console import follow, say
+from gr2r.cli.requests import check_output
+from gr2r.runs.request import Request
+from gr2r.runs.sources import source_of
 from gr2r.settings import Settings
 from gr2r.simulation.samples import time_lapse
-from gr2r.stacks.stack import Stack
 
 
 def run(arguments: Namespace) -> int:
@@ -56,12 +57,10 @@ def _open_napari() -> None:
 
 
 def _write_picture(path: Path, settings: Settings) -> None:
-    # torch is imported here, so that the window above does not wait for it.
-    from gr2r.cli.train import train_aloud
-    from gr2r.denoiser.training import Training
-
     sample = time_lapse()
-    denoiser = train_aloud(Training([Stack(sample.noisy, sample.axes)], None, settings))
+    denoiser = follow(
+        Request([source_of(sample.noisy, sample.axes)], None, settings, until="model")
+    )
     frame = len(sample.noisy) // 2
     noisy, truth = sample.noisy[frame].astype(np.float32), sample.truth[frame]
     top, side = float(np.quantile(truth, 0.999)), 2 * len(truth)

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from gr2r.cli.console import caution
-from gr2r.cli.paths import check_output
+from gr2r.cli.requests import check_output
 from gr2r.denoiser.model import load
 from gr2r.zoo.package import write_package
 

@@ -39,7 +39,7 @@ def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -
         reading = reading.placed((0, view), excerpt.origin)
         y1, f = next(passes.passes(reading, view))
         measured = np.isfinite(reading.y)
-        # Against y1 and not y, so that the luck of the draw cancels.
+        # Against y1 and not y, so that the noise of the draw cancels.
         sums += measured.sum(), y1[measured].sum(), f[measured].sum()
     given, returned = sums[1:] / max(sums[0], 1)
     dark, scaling = trained.noise.mean_range[0], trained.scaling

@@ -1,7 +1,7 @@
 """Denoising one block of a stack. A block's values do not depend on how the stack was cut."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -19,6 +19,7 @@ from gr2r.stacks.regions import Region, blocks, everything, shape_of, widened
 from gr2r.stacks.screening import ScreenedStack, screened
 from gr2r.stacks.stack import Stack, Window
 from gr2r.stacks.tiles import extent, grown, tiles, within
+from gr2r.work import Work, finished
 
 _SIDE, _SMALLEST_TILE = 512, 64
 _PIXELS, _CHANNELS = 2**22, 4
@@ -78,16 +79,9 @@ class Predictor:
     def block(self, stack: Stack, region: Region) -> Block:
         """For callers on many threads, or on a cluster."""
         with turn(self.device) as device:
-            work = self.refine(stack, region, device)
-            try:
-                while True:
-                    next(work)
-            except StopIteration as end:
-                block: Block = end.value
-                return block
+            return finished(self.refine(stack, region, device))
 
-    def refine(self, stack: Stack, region: Region, device: Device) -> Generator[float, None, Block]:
-        """Yield the share done after each pass, so that the caller can stop."""
+    def refine(self, stack: Stack, region: Region, device: Device) -> Work[Block]:
         raw, shape = self.input_of(stack, region), shape_of(region)
         clean = screened(raw, tuple(each.noise if each else Noiseless() for each in self.channels))
         mean = Stack(np.empty(shape, np.float32), stack.axes)

@@ -43,7 +43,8 @@ class _Floats(LazyArray):
         return np.asarray(fetched(self._data[region]), np.float32)
 
 
-def lazy_residual(raw: Image, result: da.Array) -> da.Array:
+def lazy_residual(raw: Image, result: Image) -> da.Array:
+    result = result if isinstance(result, da.Array) else _as_dask(_Floats(result), result.shape)
     removed: da.Array = _as_dask(_Floats(raw), result.chunks) - result
     return removed
 

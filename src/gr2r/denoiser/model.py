@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.calibration.measure import calibrate_stacks
+from gr2r.calibration.measure import Calibration, calibrate_stacks
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.model_file import Model, read_model, write_model
-from gr2r.denoiser.prediction import Prediction, check_channels
+from gr2r.denoiser.prediction import Prediction
+from gr2r.denoiser.repairs import findings_of
 from gr2r.denoiser.suitability import suited
-from gr2r.errors import warn
+from gr2r.errors import InputError
+from gr2r.findings import Finding, sentences, warn
+from gr2r.learning.devices import choose_device
 from gr2r.noise import Noiseless, NoiseModel
 from gr2r.settings import Settings
 from gr2r.stacks.axes import inherited_axes
 from gr2r.stacks.checks import as_array, check_room
 from gr2r.stacks.stack import Image, Stack
+from gr2r.work import finished
 
 if TYPE_CHECKING:
     import dask.array
@@ -27,9 +31,8 @@ if TYPE_CHECKING:
 class Denoiser:
     """One trained network for each channel. Get one from `gr2r.train` or `gr2r.load`."""
 
-    def __init__(self, model: Model, device: str | None = None) -> None:
-        self._model = model
-        self._device = device
+    def __init__(self, model: Model, device: str | None = None, file: str = "") -> None:
+        self._model, self._device, self._file = model, device, file
 
     @property
     def axes(self) -> str:
@@ -47,9 +50,14 @@ class Denoiser:
         return self._model.settings
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What calibration and training found."""
+        return self._model.findings
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        """The doubts that training raised."""
-        return self._model.warnings
+        """The findings, as sentences."""
+        return sentences(self.findings)
 
     def predict(
         self,
@@ -79,9 +87,10 @@ class Denoiser:
         """
         stack = stack_for(self, image, axes, mask)
         check_room(stack.shape)
-        prediction = prediction_of(self, stack, Settings(samples=samples)).run()
-        warn(prediction.warnings)
-        return prediction.mean
+        prediction = prediction_of(self, stack, Settings(samples=samples))
+        block = finished(prediction.compute())
+        warn([*prediction.findings, *findings_of(block.repairs)])
+        return block.mean
 
     def predict_lazy(
         self,
@@ -100,7 +109,7 @@ class Denoiser:
 
         stack = stack_for(self, image, axes, mask)
         prediction = prediction_of(self, stack, Settings(samples=samples))
-        warn(prediction.warnings)
+        warn(prediction.findings)
         return lazy_result(prediction.predictor, stack)
 
     def spread(
@@ -116,14 +125,16 @@ class Denoiser:
         It shows where the result is sensitive to noise. It is not a confidence interval.
         """
         stack = stack_for(self, image, axes, mask)
-        prediction = prediction_of(self, stack, Settings(samples=samples), spread=True).run()
-        assert prediction.spread is not None
-        warn(prediction.warnings)
-        return prediction.spread
+        prediction = prediction_of(self, stack, Settings(samples=samples), spread=True)
+        block = finished(prediction.compute())
+        assert block.spread is not None
+        warn([*prediction.findings, *findings_of(block.repairs)])
+        return block.spread
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, conventionally ``*.gr2r``."""
         write_model(self._model, Path(path))
+        self._file = str(path)
 
     def __repr__(self) -> str:
         return f"<gr2r.Denoiser for {self.axes}: {', '.join(map(repr, self.noise))}>"
@@ -132,9 +143,20 @@ class Denoiser:
 def load(path: str | os.PathLike[str], *, device: str | None = None) -> Denoiser:
     """Read a saved model. The file holds numbers and text only, so loading it runs no code.
 
-    It predicts on `device`: by default the fastest of this computer, wherever it was trained.
+    Parameters
+    ----------
+    path
+        A file that `Denoiser.save`, the command or a dock wrote, in any release.
+    device
+        Where to predict: by default the fastest of this computer, wherever it was trained.
+
+    Examples
+    --------
+    >>> denoiser.save("cells.gr2r")
+    >>> gr2r.load("cells.gr2r").noise
+    (Poisson(gain=1.0, offset=0.0),)
     """
-    return Denoiser(read_model(Path(path)), Settings(device=device).device)
+    return Denoiser(read_model(Path(path)), Settings(device=device).device, str(path))
 
 
 def stack_for(denoiser: Denoiser, image: Image, axes: str | None, mask: Image | None) -> Stack:
@@ -143,18 +165,34 @@ def stack_for(denoiser: Denoiser, image: Image, axes: str | None, mask: Image | 
 
 
 def prediction_of(
-    denoiser: Denoiser, stack: Stack, wishes: Settings, *, spread: bool = False
+    denoiser: Denoiser,
+    stack: Stack,
+    overrides: Settings,
+    *,
+    spread: bool = False,
+    calibration: Calibration | None = None,
 ) -> Prediction:
-    """`wishes` may override the model's samples, seed and device."""
-    given = {name: value for name, value in vars(wishes).items() if value is not None}
+    """`overrides` has any other samples, seed or device; `calibration`, that of training on it."""
+    given = {name: value for name, value in vars(overrides).items() if value is not None}
     settings = replace(replace(denoiser.settings, device=denoiser._device), **given)
-    channels = denoiser._model.channels
-    check_channels(channels, stack)
-    calibration = calibrate_stacks([stack], denoiser.noise)
-    channels, doubts = suited(channels, stack, calibration)
-    samples, seed = settings.samples or 1, settings.seed or 0
-    predictor = Predictor(channels, samples, seed, settings.device, spread)
-    return Prediction(predictor, stack, calibration, tuple(doubts))
+    if stack.channels != len(channels := denoiser._model.channels):
+        raise InputError(
+            f"The model has {len(channels)} channel(s), but the image read as {stack.axes} has "
+            f"{stack.channels}; check the axes, or train a model on this image.",
+            "axes",
+        )
+    if (samples := settings.samples or 1) < 2 and spread:
+        raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
+    device = choose_device(settings.device)
+    calibration = calibration or calibrate_stacks([stack], denoiser.noise, trained=True)
+    channels, found = suited(channels, stack, calibration)
+    predictor = Predictor(channels, samples, settings.seed or 0, settings.device, spread)
+    return Prediction(predictor, stack, device, calibration, (*calibration.findings, *found))
+
+
+def file_of(denoiser: Denoiser) -> str:
+    """Where it was last loaded from or saved to, if anywhere."""
+    return denoiser._file
 
 
 def model_of(denoiser: Denoiser) -> Model:

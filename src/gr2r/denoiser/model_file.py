@@ -6,24 +6,29 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
+from pydantic import Field
 
 from gr2r import __version__
 from gr2r.atomic import replacing
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.record import checked_training
+from gr2r.denoiser.record import TrainingRecord
 from gr2r.errors import InputError
+from gr2r.findings import Finding, finding
+from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.losses import Scaling
-from gr2r.learning.network import Network
 from gr2r.noise.notation import from_record, to_record
-from gr2r.settings import MOST_CONTEXT, Settings, checked_alpha
+from gr2r.settings import Settings
 from gr2r.stacks.axes import resolve_axes
+from gr2r.stored import Stored, version_of
 
-FORMAT, VERSION = "gr2r-model", 1
+FORMAT, VERSION = "gr2r-model", 2
+_Arrays = Mapping[str, Any]
 _MOST_BYTES = 2**30
+_LARGEST = float(np.finfo(np.float32).max)  # as results are float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +39,45 @@ class Model:
     """None for a channel that is left as it is."""
     axes: str
     settings: Settings
-    warnings: tuple[str, ...]
-    training: dict[str, Any]
-    """The training's part of the record of a run."""
+    findings: tuple[Finding, ...]
+    training: TrainingRecord
+
+
+class _Scaling(Stored):
+    centre: float = Field(gt=-_LARGEST, lt=_LARGEST)
+    unit: float = Field(gt=0, lt=_LARGEST)
+
+
+class _Channel(Stored):
+    noise: object
+    alpha: float = Field(gt=0, lt=1)
+    loss: str
+    step: int
+    held_out: float
+    along: Literal["", "T", "Z"]
+    cost_alone: float
+    architecture: str
+    options: dict[str, Any]
+    input: _Scaling
+    output: _Scaling
+
+
+class _Header(Stored):
+    axes: str
+    findings: tuple[Finding, ...]
+    training: TrainingRecord
+    channels: tuple[_Channel | None, ...]
 
 
 def write_model(model: Model, path: Path) -> None:
-    header = {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": __version__,
-        "axes": model.axes,
-        "settings": asdict(model.settings),
-        "warnings": model.warnings,
-        "training": model.training,
+    header = {"format": FORMAT, "version": VERSION, "written_by": __version__, "axes": model.axes}
+    parts = {
+        "findings": [asdict(each) for each in model.findings],
+        "training": model.training.model_dump(),
         "channels": [each and channel_record(each) for each in model.channels],
     }
-    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    text = json.dumps(header | parts).encode()
+    arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8)}
     for index, each in enumerate(model.channels):
         weights = each.network.state_dict() if each else {}
         arrays |= {f"{index}.{name}": w.contiguous().numpy() for name, w in weights.items()}
@@ -66,16 +93,18 @@ def read_model(path: Path) -> Model:
             assert arrays.zip is not None
             if sum(member.file_size for member in arrays.zip.infolist()) > _MOST_BYTES:
                 raise ValueError("too large")
-            header = json.loads(arrays["header"].tobytes())
-            if header["format"] != FORMAT or header["version"] < 1:
-                raise ValueError("another format")
-            if header["version"] <= VERSION:
-                return _model(header, arrays)
+            content = json.loads(arrays["header"].tobytes())
+            if (version := version_of(content, FORMAT)) <= VERSION:
+                header = _Header.model_validate(
+                    _from_version_1(content) if version < 2 else content
+                )
+                if all(each.architecture in ARCHITECTURES for each in header.channels if each):
+                    return _model(header, arrays)
     except PermissionError as error:
         raise InputError(f"You may not read {path}; check its permissions.", "model") from error
     except (
         *(zipfile.BadZipFile, zlib.error, OSError, EOFError, MemoryError, ArithmeticError),
-        *(LookupError, TypeError, ValueError, AttributeError, RuntimeError),
+        *(LookupError, TypeError, ValueError, RuntimeError),
     ) as error:
         raise InputError(
             f"{path} is not a GR2R model, or is damaged; choose a .gr2r file that gr2r saved.",
@@ -84,62 +113,42 @@ def read_model(path: Path) -> Model:
     raise InputError(f"{path} was saved by a newer napari-gr2r; upgrade to open it.", "model")
 
 
-def channel_record(channel: TrainedChannel) -> dict[str, object]:
-    return {
+def channel_record(channel: TrainedChannel) -> dict[str, Any]:
+    plain = ("alpha", "loss", "step", "held_out", "along", "cost_alone")
+    return {name: getattr(channel, name) for name in plain} | {
         "noise": to_record(channel.noise),
-        "alpha": channel.alpha,
-        "loss": channel.loss,
-        "step": channel.step,
-        "held_out": channel.held_out,
-        "along": channel.along,
-        "context": channel.network.context,
-        "cost_alone": channel.cost_alone,
-        "widths": channel.network.widths,
+        "architecture": channel.network.architecture,
+        "options": channel.network.options,
         "input": asdict(channel.scaling),
         "output": asdict(channel.output),
     }
 
 
-def _model(header: dict[str, Any], arrays: Mapping[str, Any]) -> Model:
-    channels = tuple(
-        None if record is None else _channel(record, arrays, f"{index}.")
-        for index, record in enumerate(header["channels"])
-    )
-    axes = resolve_axes(header["axes"], (1,) * len(header["axes"]))
-    warnings = tuple(str(sentence) for sentence in header["warnings"])
-    training = checked_training(header["training"])
-    return Model(channels, axes, Settings(**header["settings"]), warnings, training)
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """It knew one architecture, and kept its findings as sentences."""
+    for each in filter(None, header["channels"]):
+        each |= {"architecture": "unet", "options": {k: each[k] for k in ("widths", "context")}}
+    found = [finding("earlier_warning", text=str(each)) for each in header["warnings"]]
+    training = header["training"] | {"settings": header["settings"]}
+    return header | {"findings": found, "training": training}
 
 
-def _channel(record: dict[str, Any], arrays: Mapping[str, Any], prefix: str) -> TrainedChannel:
-    widths = record["widths"]
-    if not (0 < len(widths) <= 6 and all(0 < width <= 1024 for width in widths)):
-        raise ValueError("impossible network")
-    along, context = record["along"], record["context"]
-    if along not in (("T", "Z") if context else ("",)) or not 0 <= context <= MOST_CONTEXT:
-        raise ValueError("impossible context")
-    network = Network(widths, context).requires_grad_(False)
+def _model(header: _Header, arrays: _Arrays) -> Model:
+    channels = tuple(_channel(c, arrays, f"{i}.") for i, c in enumerate(header.channels))
+    axes = resolve_axes(header.axes, (1,) * len(header.axes))
+    return Model(channels, axes, header.training.settings, header.findings, header.training)
+
+
+def _channel(stored: _Channel | None, arrays: _Arrays, prefix: str) -> TrainedChannel | None:
+    if stored is None:
+        return None
+    network = ARCHITECTURES[stored.architecture](**stored.options).requires_grad_(False)
     weights = {name: torch.tensor(arrays[prefix + name]) for name in network.state_dict()}
-    if not all(each.isfinite().all() for each in weights.values()):
-        raise ValueError("impossible numbers")
+    finite = all(each.isfinite().all() for each in weights.values())
+    if not finite or bool(stored.along) != bool(network.context):
+        raise ValueError("impossible network")
     network.load_state_dict(weights)
-    noise, alpha = from_record(record["noise"]), checked_alpha(record["alpha"])
-    scalings = _scaling(**record["input"]), _scaling(**record["output"])
-    return TrainedChannel(
-        noise,
-        alpha,
-        str(record["loss"]),
-        *scalings,
-        network,
-        int(record["step"]),
-        float(record["held_out"]),
-        along,
-        float(record["cost_alone"]),
-    )
-
-
-def _scaling(centre: float, unit: float) -> Scaling:
-    most = float(np.finfo(np.float32).max)  # as results are float32
-    if not (abs(centre) < most and 0 < unit < most):
-        raise ValueError("impossible scale")
-    return Scaling(centre, unit)
+    scaling, output = Scaling(**dict(stored.input)), Scaling(**dict(stored.output))
+    plain = stored.model_dump(exclude={"noise", "architecture", "options", "input", "output"})
+    noise = from_record(stored.noise)
+    return TrainedChannel(noise, scaling=scaling, output=output, network=network, **plain)

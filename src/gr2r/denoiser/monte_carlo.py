@@ -1,4 +1,4 @@
-"""The mean of f(y1) over J draws, for one window of one plane."""
+"""The mean of f(y1) over J draws (eq. 16), for one window of one plane."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -64,7 +64,7 @@ def margin_of(trained: TrainedChannel) -> int:
     return -(-(reach + BRIDGE_REACH + REACH) // CELL) * CELL
 
 
-def chance_left(samples: int) -> float:
+def variance_left(samples: int) -> float:
     """The share of the variance between passes that stays in the mean of mirrored ones."""
     return (samples % 2 + _UNCANCELLED * (samples - samples % 2)) / samples**2
 

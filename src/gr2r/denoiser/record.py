@@ -1,4 +1,4 @@
-"""What a training was given, as JSON."""
+"""What a training was given, and what it did. A model keeps this, for the records of its runs."""
 
 import hashlib
 import platform
@@ -8,68 +8,69 @@ from typing import Any
 import numpy as np
 import scipy
 import torch
+from pydantic import Field
 
 from gr2r import __version__
-from gr2r.calibration.channel import ChannelNoise
-from gr2r.calibration.measure import Calibration, NoiseRequest, for_each_channel, grounds_of
+from gr2r.calibration.measure import Grounds
 from gr2r.learning.devices import Device
-from gr2r.noise import NoiseModel
-from gr2r.noise.notation import to_text
+from gr2r.learning.loop import Loop
+from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
-from gr2r.stacks.stack import Image, Stack
+from gr2r.stacks.stack import Stack
+from gr2r.stored import Stored
 
 _SAMPLED_PIXELS = 4_000_000
-_MOST_LISTED = 100
 
 
-def training_record(
-    stacks: list[Stack],
-    dark: list[Stack] | None,
-    noise: NoiseRequest,
-    calibration: Calibration,
-    device: Device,
-) -> dict[str, Any]:
-    requests = for_each_channel(noise, len(calibration.noise))
-    return {
-        **circumstances(device),
-        "images": len(stacks),
-        "inputs": [input_record(stack) for stack in stacks[:_MOST_LISTED]],
-        "dark": [input_record(stack) for stack in dark or ()],
-        "bfloat16": device.bfloat16,
-        "noise": [
-            {"requested": _as_option(request), **grounds_of(calibration, channel)}
-            for channel, request in enumerate(requests)
-        ],
-    }
+class Circumstances(Stored):
+    time: str
+    versions: dict[str, str]
+    device: str
+    threads: int
 
 
-def checked_training(record: dict[str, Any]) -> dict[str, Any]:
-    """A stored record, if it has all that the record of a run is made from."""
-    match record:
-        case {
-            "images": int(),
-            "stopped_at": int() | None,
-            "requested": {"context": int() | None, "train_on": str()},
-            "inputs": [_, *_] as inputs,
-            "dark": [*dark],
-            "noise": [*noise],
-        } if all(map(_is_input, [*inputs, *dark])) and all(map(_is_noise, noise)):
-            return dict(record)
-    raise ValueError("no record of a training")
+class InputRecord(Stored):
+    name: str
+    axes: str
+    shape: tuple[int, ...]
+    dtype: str
+    axes_in_file: str
+    sha256: str | None = None
+    sha256_of_sample: str | None = None
+    mask: str | None
+    defects_sought: bool
 
 
-def _is_input(entry: object) -> bool:
-    match entry:
-        case {"name": str(), "mask": _}:
-            return True
-    return False
+class NoiseRecord(Grounds):
+    requested: str | None
+    """As --noise takes it; None for a model that only a profile can hold."""
 
 
-def _is_noise(entry: object) -> bool:
-    match entry:
-        case {"requested": str() | None, "origin": str(), "numbers": [*some], "findings": [*more]}:
-            return all(isinstance(each, str) for each in (*some, *more))
-    return False
+class Requested(Stored):
+    context: int | None
+    train_on: str
+
+
+class Schedule(Stored):
+    """Of the steps that were taken."""
+
+    alphas: tuple[tuple[int, float], ...]
+    """Each step at which α changed, from the first, with its new value."""
+    binned_share: float
+    binned_steps: int
+
+
+class TrainingRecord(Circumstances):
+    images: int
+    inputs: tuple[InputRecord, ...] = Field(min_length=1)
+    dark: tuple[InputRecord, ...]
+    bfloat16: bool
+    noise: tuple[NoiseRecord, ...]
+    requested: Requested
+    settings: Settings = Settings()
+    stopped_at: int | None = None
+    schedules: tuple[Schedule | None, ...] = ()
+    """For each channel. Version 1 did not keep them."""
 
 
 def circumstances(device: Device) -> dict[str, Any]:
@@ -82,28 +83,27 @@ def circumstances(device: Device) -> dict[str, Any]:
     }
 
 
-def input_record(stack: Stack) -> dict[str, Any]:
-    record = {"name": stack.name, "axes": stack.axes, "shape": list(stack.shape)}
-    record |= {"dtype": str(stack.data.dtype), "axes_in_file": stack.axes_in_file or stack.axes}
-    if type(stack.data) is np.ndarray:
-        record["sha256"] = _digest(stack.data)
-    else:  # to read all of a lazy array could take hours
+def input_record(stack: Stack) -> InputRecord:
+    digest, parts, whole = hashlib.sha256(), stack.data, type(stack.data) is np.ndarray
+    if not whole:  # to read all of a lazy array could take hours
         bare, budget = Stack(stack.data, stack.axes), _SAMPLED_PIXELS / stack.channels
         parts = (part.planes for c in range(stack.channels) for part in excerpts([bare], c, budget))
-        record["sha256_of_sample"] = _digest(parts)
-    mask = (stack.mask_name or "an array") if stack.mask is not None else None
-    return record | {"mask": mask, "defects_sought": stack.screen}
-
-
-def _digest(parts: Image) -> str:
-    digest = hashlib.sha256()
     for part in parts:
         digest.update(part.tobytes())
-    return digest.hexdigest()
+    return InputRecord(
+        name=stack.name,
+        axes=stack.axes,
+        shape=stack.shape,
+        dtype=str(stack.data.dtype),
+        axes_in_file=stack.axes_in_file or stack.axes,
+        **{"sha256" if whole else "sha256_of_sample": digest.hexdigest()},
+        mask=(stack.mask_name or "an array") if stack.mask is not None else None,
+        defects_sought=stack.screen,
+    )
 
 
-def _as_option(request: ChannelNoise) -> str | None:
-    """None for a model that only a profile can hold."""
-    if isinstance(request, NoiseModel):
-        return None if request.sensor else to_text(request, "")
-    return request.name if request else "auto"
+def schedule_of(loop: Loop) -> Schedule:
+    alphas, binned = zip(*map(loop.examples.plan, range(loop.steps_done or 1)), strict=True)
+    changes = tuple((i, a) for i, a in enumerate(alphas) if not i or a != alphas[i - 1])
+    share = binned[0] / loop.examples.recipe.batch
+    return Schedule(alphas=changes, binned_share=share, binned_steps=sum(map(bool, binned)))

@@ -1,11 +1,12 @@
 """Telling the user which pixels of a result were not measured."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gr2r.denoiser.monte_carlo import Estimate
+from gr2r.findings import Finding, finding, of_channel
 from gr2r.stacks.gaps import WIDEST_FILLED
 from gr2r.stacks.stack import Stack, Window
 
@@ -40,19 +41,23 @@ class Repairs:
             places = np.argwhere(estimate.missing & side) + np.array([s.start for s in window])
             self.add(Repairs({kind: len(places)}, {kind: places[: _PLACES_NAMED + 1].tolist()}))
 
-    def sentences(self) -> Iterator[str]:
-        for kind, what in (("hot", "hot pixel(s)"), ("dead", "dead or dropped pixel(s)")):
+    def findings(self) -> Iterator[Finding]:
+        for kind, code in (("hot", "hot_pixels"), ("dead", "dead_pixels")):
             if places := self.places.get(kind):
-                where = ", ".join(map(str, places[:_PLACES_NAMED]))
-                more = " and elsewhere" if len(places) > _PLACES_NAMED else ""
-                yield (
-                    f"{self.counts[kind]} {what} were found and filled from their surroundings, "
-                    f"at (Y, X) = {where}{more}."
-                )
+                yield finding(code, count=self.counts[kind], places=places)
         if count := self.counts.get("invalid"):
-            yield f"{count} pixel(s) were NaN or infinite, and were filled from their surroundings."
+            yield finding("invalid_pixels", count=count)
         if count := self.counts.get("empty"):
-            yield (
-                f"{count} missing pixel(s) are left as NaN: a gap is too wide to fill if it is "
-                f"more than {WIDEST_FILLED} pixels across."
-            )
+            yield finding("empty_pixels", count=count, widest=WIDEST_FILLED)
+
+
+def summed(blocks: list[list[Repairs]]) -> list[Repairs]:
+    totals = [Repairs() for _ in blocks[0]]
+    for block in blocks:
+        for total, more in zip(totals, block, strict=True):
+            total.add(more)
+    return totals
+
+
+def findings_of(repairs: Sequence[Repairs]) -> list[Finding]:
+    return [f for i, r in enumerate(repairs) for f in of_channel(r.findings(), i, len(repairs))]

@@ -1,31 +1,31 @@
-"""Training a denoiser: an iterator of progress, and the functions that run it to the end."""
+"""Training all channels of a denoiser."""
 
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
+import torch
 
-from gr2r.calibration.measure import Calibration, NoiseRequest, calibrate_stacks, in_channel
+from gr2r.calibration.measure import Calibration
 from gr2r.denoiser.balance import balanced
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.model import Denoiser, prediction_of
+from gr2r.denoiser.model import Denoiser
 from gr2r.denoiser.model_file import Model
 from gr2r.denoiser.monte_carlo import MonteCarlo
-from gr2r.denoiser.record import training_record
-from gr2r.errors import InputError, warn
+from gr2r.denoiser.record import TrainingRecord, schedule_of
+from gr2r.findings import finding, of_channel
+from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.context import context_of
 from gr2r.learning.devices import choose_device
-from gr2r.learning.learner import Check, Learner
+from gr2r.learning.loop import Loop
+from gr2r.learning.objective import gr2r_objective
 from gr2r.learning.recipe import completed, recipe_for
-from gr2r.noise import Noiseless
+from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
-from gr2r.stacks.checks import check_room
 from gr2r.stacks.excerpts import excerpts
-from gr2r.stacks.regions import region_from
 from gr2r.stacks.screening import screened
-from gr2r.stacks.stack import Image, Stack, Window, as_stacks
+from gr2r.stacks.stack import Stack, Window
 
 # Pixels held in memory for training, over all channels.
 _BUDGET = 32_000_000
@@ -35,90 +35,54 @@ _FEW_PIXELS = 64 * 64
 _CHECKS = 20
 
 
-@dataclass(frozen=True)
-class Progress:
-    step: int
-    steps: int
-    checks: dict[int, Check]
-    """By channel; empty at the steps in between checks."""
-
-
 class Training:
     """Iterate to train. To stop, stop iterating: `denoiser` gives the best weights so far."""
 
-    def __init__(
-        self,
-        stacks: list[Stack],
-        noise: NoiseRequest,
-        settings: Settings | None,
-        dark: list[Stack] | None = None,
-        train_on: str = "",
-        calibration: Calibration | None = None,
-    ) -> None:
-        """`train_on` confines calibration and training to ranges such as ``T=0:100``.
-
-        A `calibration` saves time. It must be that of these very arguments.
-        """
-        if not isinstance(settings, Settings | None):
-            raise InputError(f"settings must be a gr2r.Settings, not {settings!r}.", "settings")
-        settings = settings or Settings()
+    def __init__(self, stacks: list[Stack], calibration: Calibration, settings: Settings) -> None:
         self._axes, self._wanted_device = stacks[0].axes, settings.device
-        if train_on := train_on.strip():
-            stacks = [replace(s, confined=region_from(train_on, s.axes, s.shape)) for s in stacks]
-        self.device = choose_device(settings.device)
-        self.calibration = calibration or calibrate_stacks(stacks, noise, dark)
-        self._record = training_record(stacks, dark, noise, self.calibration, self.device)
-        self._record["requested"] = {"context": settings.context, "train_on": train_on}
-        stacks = [screened(stack, self.calibration.noise) for stack in stacks]
+        self.device, self._calibration = choose_device(settings.device), calibration
+        stacks = [screened(stack, calibration.noise) for stack in stacks]
         pixels = sum(stack.sampled_pixels for stack in stacks)
-        self.settings = completed(settings, pixels, self.device.name, self.calibration.noise)
-        self._warnings = list(self.calibration.warnings)
-        self.learners: dict[int, Learner] = {}
-        for channel, model in enumerate(self.calibration.noise):
-            if not isinstance(model, Noiseless):
-                self.learners[channel] = self._learner(stacks, channel)
-        if self.learners and pixels < _FEW_PIXELS:
-            self._warnings.append(
-                f"With only {pixels} pixels there is little to learn from, so expect little more "
-                "than a blur; train on more images if you have them."
-            )
-        if settings.context and not all(each.source.context for each in self.learners.values()):
-            self._warnings.append(
-                "Context was left out, as it needs an axis named T or Z whose planes have noise of "
-                "their own; check the axes."
-            )
+        self.settings = completed(settings, pixels, self.device.name, calibration.noise)
+        self._findings = list(calibration.findings)
+        noisy = [channel for channel, noise in enumerate(calibration.noise) if noise.noisy]
+        self.loops = {channel: self._loop(stacks, channel) for channel in noisy}
+        self.step, self.steps = 0, (self.settings.steps or 0) if noisy else 0
+        if noisy and pixels < _FEW_PIXELS:
+            self._findings.append(finding("few_pixels", pixels=pixels))
+        if settings.context and not all(each.best.context for each in self.loops.values()):
+            self._findings.append(finding("context_left_out"))
         if self.device.note and settings.device:
-            self._warnings.append(f"Trained on the {self.device.description}.")
+            self._findings.append(finding("other_device", device=self.device.description))
 
-    def __iter__(self) -> Generator[Progress, None, None]:
-        steps = (self.settings.steps or 0) if self.learners else 0
-        interval = max(steps // _CHECKS, 25)
+    def __iter__(self) -> Generator[list[tuple[float, float]], None, None]:
+        """After each `step`, and before the first: every channel's check, if one was due."""
+        interval = max(self.steps // _CHECKS, 25)
         try:
-            for step in range(steps + 1):
+            for self.step in range(self.steps + 1):  # noqa: B020
                 # Channels take turns, so that an early stop leaves none untrained.
                 with self.device.alone():
-                    for learner in self.learners.values() if step else ():
-                        learner.step()
-                due = step % interval == 0 or step == steps
-                yield Progress(step, steps, self._check() if due else {})
+                    for loop in self.loops.values() if self.step else ():
+                        loop.step()
+                yield self._check() if self.step % interval == 0 or self.step == self.steps else []
         finally:
-            for learner in self.learners.values():
-                learner.close()
+            for loop in self.loops.values():
+                loop.batches.close()
 
     def preview(self, stack: Stack, channel: int, plane: int, window: Window) -> Floats:
         """One pass of the best weights so far."""
-        if (trained := self._trained(channel)) is None:
+        if channel not in self.loops:
             return stack.read(channel, plane, window)
-        stack = screened(stack, self.calibration.noise)
-        return MonteCarlo(trained, self.device, 1, 0).estimate(stack, channel, plane, window).mean
+        passes = MonteCarlo(_trained(self.loops[channel]), self.device, 1, 0)
+        return passes.estimate(
+            screened(stack, self._calibration.noise), channel, plane, window
+        ).mean
 
-    def denoiser(self) -> Denoiser:
+    def denoiser(self, record: TrainingRecord) -> Denoiser:
+        """`record` says what the training was given."""
         self._check()
-        warnings = list(self._warnings)
-        done = min((each.steps_done for each in self.learners.values()), default=None)
-        if done not in (None, self.settings.steps):
-            warnings.append(f"Training was stopped at step {done} of {self.settings.steps}.")
-        channels = tuple(map(self._finished, range(len(self.calibration.noise))))
+        loops = [self.loops.get(channel) for channel in range(len(self._calibration.noise))]
+        channels = tuple(_finished(each) if each else None for each in loops)
         alphas = {each.alpha for each in channels if each}
         losses = {each.loss for each in channels if each}
         settings = replace(
@@ -127,108 +91,43 @@ class Training:
             loss=losses.pop() if len(losses) == 1 else None,
             context=max((each.network.context for each in channels if each), default=0),
         )
-        record = self._record | {"stopped_at": done if done != self.settings.steps else None}
-        model = Model(channels, self._axes, settings, tuple(warnings), record)
-        return Denoiser(model, self._wanted_device)
+        stopped = [finding("stopped", step=self.step, steps=self.steps)] * (self.step < self.steps)
+        outcome = {
+            "settings": settings,
+            "stopped_at": self.step if stopped else None,
+            "schedules": tuple(each and schedule_of(each) for each in loops),
+        }
+        found, record = (*self._findings, *stopped), record.model_copy(update=outcome)
+        return Denoiser(Model(channels, self._axes, settings, found, record), self._wanted_device)
 
-    def run(self) -> Denoiser:
-        for _ in self:
-            pass
-        return self.denoiser()
-
-    def _learner(self, stacks: list[Stack], channel: int) -> Learner:
-        noise, evidence = self.calibration.noise[channel], self.calibration.evidence[channel]
+    def _loop(self, stacks: list[Stack], channel: int) -> Loop:
+        noise, evidence = self._calibration.noise[channel], self._calibration.evidence[channel]
         context = context_of(stacks, channel, noise, evidence.independent, self.settings.context)
         recipe = replace(recipe_for(self.settings, noise), context=context)
-        for notice in snap_notice(self.settings.alpha or recipe.alpha, recipe.alpha):
-            self._warnings.append(in_channel(notice, channel, stacks[0].channels))
+        moved = snap_notice(self.settings.alpha or recipe.alpha, recipe.alpha)
+        self._findings += of_channel(moved, channel, stacks[0].channels)
         budget, run = _BUDGET // stacks[0].channels, _RUN * len(context.weights) or 1
         parts = excerpts(stacks, channel, budget, run, context.axis or None)
-        measured = [part for part in parts if np.isfinite(part.planes).any()]
-        return Learner(measured, noise, recipe, self.device)
+        examples = TrainingSet([p for p in parts if np.isfinite(p.planes).any()], noise, recipe)
+        network = ARCHITECTURES[recipe.architecture].untrained(examples)
+        return Loop(network, gr2r_objective(examples), examples, self.device)
 
-    def _check(self) -> dict[int, Check]:
+    def _check(self) -> list[tuple[float, float]]:
         with self.device.alone():
-            return {channel: learner.check() for channel, learner in self.learners.items()}
-
-    def _trained(self, channel: int) -> TrainedChannel | None:
-        if (each := self.learners.get(channel)) is None:
-            return None
-        alpha, loss = each.recipe.alpha, each.recipe.loss
-        scalings, share = (each.scaling, each.scaling), each.source.held_out.share
-        along = each.recipe.context.axis
-        return TrainedChannel(
-            each.noise, alpha, loss, *scalings, each.best, each.best_step, share, along
-        )
-
-    def _finished(self, channel: int) -> TrainedChannel | None:
-        if (trained := self._trained(channel)) is None:
-            return None
-        learner = self.learners[channel]
-        trained = replace(trained, cost_alone=learner.cost_alone()) if trained.along else trained
-        return balanced(trained, learner.source.excerpts, self.device)
+            return [loop.check() for loop in self.loops.values()]
 
 
-def train(
-    image: Image,
-    axes: str | None = None,
-    *,
-    noise: NoiseRequest = None,
-    settings: Settings | None = None,
-    mask: Image | None = None,
-) -> Denoiser:
-    """Learn to denoise from the noisy image itself.
-
-    Parameters
-    ----------
-    image
-        A NumPy, dask, zarr or xarray array, or a list of them, of any sizes, from one detector.
-    axes
-        One letter for each axis, from T, Z, C, Y, X and S (independent samples). By default the
-        last two are Y and X and the others are samples.
-    noise
-        One noise model, or one for each channel. A class such as ``gr2r.Gamma`` has its
-        parameters measured. By default the model is chosen and measured too.
-    settings
-        α, the loss, the effort and so on. What is left out is chosen for you.
-    mask
-        A boolean array that broadcasts against the image, true where a pixel was measured; for a
-        list of images, one mask or a list. NaN pixels, hot and dead pixels and dropped lines count
-        as missing too; ``mask=True`` turns the search for the last three off.
-
-    Warns
-    -----
-    NoiseWarning
-        If there is reason to doubt the result.
-
-    References
-    ----------
-    Monroy, Bacca and Tachella, "Generalized Recorrupted-to-Recorrupted: Self-Supervised Learning
-    Beyond Gaussian Noise", CVPR 2025.
-    """
-    denoiser = Training(as_stacks(image, axes, mask), noise, settings).run()
-    warn(denoiser.warnings)
-    return denoiser
+def _trained(loop: Loop) -> TrainedChannel:
+    examples, recipe = loop.examples, loop.examples.recipe
+    taught = examples.noise, recipe.alpha, recipe.loss, examples.scaling, examples.scaling
+    held_out = examples.source.held_out.share
+    return TrainedChannel(*taught, loop.best, loop.best_step, held_out, recipe.context.axis)
 
 
-def denoise(
-    image: Image,
-    axes: str | None = None,
-    *,
-    noise: NoiseRequest = None,
-    settings: Settings | None = None,
-    mask: Image | None = None,
-) -> NDArray[np.float32]:
-    """Calibrate, train on one `image` and denoise it. The other arguments are those of `train`.
-
-    Returns
-    -------
-    numpy.ndarray
-        float32, in the input's shape, axis order and units; never rescaled, clipped or offset.
-    """
-    stack = Stack.of(image, axes, mask)
-    check_room(stack.shape)
-    denoiser = Training([stack], noise, settings).run()
-    prediction = prediction_of(denoiser, stack, Settings()).run()
-    warn(denoiser.warnings + prediction.warnings)
-    return prediction.mean
+def _finished(loop: Loop) -> TrainedChannel:
+    if (trained := _trained(loop)).along:
+        y1 = loop.examples.validation.y1[:32]
+        moved = loop.best(torch.cat([y1[:, :1], 0 * y1[:, 1:]], 1)) - loop.best(y1)
+        cost = float(moved.square().mean().sqrt()) * trained.scaling.unit
+        trained = replace(trained, cost_alone=cost)
+    return balanced(trained, loop.examples.source.excerpts, loop.device)

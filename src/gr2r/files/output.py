@@ -13,6 +13,7 @@ from gr2r.errors import InputError
 from gr2r.files import ome_zarr
 from gr2r.files.layout import Layout
 from gr2r.files.reading import SUFFIXES
+from gr2r.findings import Finding, finding
 from gr2r.stacks.regions import Region
 
 
@@ -78,12 +79,9 @@ class Output:
         whole = np.nan_to_num(rounded).clip(limits.min, top)
         return np.ascontiguousarray(whole, self.dtype), int(np.count_nonzero(whole != rounded))
 
-    def losses(self, clipped: int) -> tuple[str, ...]:
-        if self.dtype.kind == "f":
-            return ()
-        return (
-            f"The result was rounded to {self.dtype}, and {clipped} pixel(s) were clipped or, "
-            "being empty, set to 0; write a float32 TIFF to measure from it.",
+    def losses(self, clipped: int) -> list[Finding]:
+        return [finding("rounded", dtype=self.dtype.name, clipped=clipped)] * (
+            self.dtype.kind != "f"
         )
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling, turned
 from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats, target_of
@@ -37,8 +36,8 @@ class Batch:
     remeasured: Tensor
     """A·T·y1 for the first few patches, if they have gaps: turned, then seen through them again."""
 
-    def on(self, device: Device) -> "Batch":
-        return Batch(*(device.send(values) for values in vars(self).values()))
+    def sent(self, send: Callable[[Tensor], Tensor]) -> "Batch":
+        return Batch(*map(send, vars(self).values()))
 
     def __getitem__(self, patches: slice) -> "Batch":
         return Batch(*(values[patches] for values in vars(self).values()))

@@ -1,4 +1,4 @@
-"""Lessons from the image at half its size, where targets are twenty times less noisy.
+"""Patches of the image at half its size, where targets are twenty times less noisy.
 
 Split with 1 − α a quarter as large and then binned 2×2, y1 is exactly as noisy as at full size, and
 y2 has a third of the image's variance. With few photons, the target's noise holds training back.
@@ -14,7 +14,7 @@ from torch.nn.functional import avg_pool2d
 from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.losses import Scaling
 from gr2r.learning.scales import details, powers
-from gr2r.noise import Binomial, NoiseModel
+from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.stacks.patches import PatchSource
 
@@ -54,8 +54,8 @@ def binning_for(
         each = _TRIAL_PATCHES * 4 * math.prod(source.shape)
         more = [trial() for _ in range(min(source.pixels // each, _MORE_TRIALS))]
         (signal, variance), (coarser, _) = np.mean([scales, *more], 0)[1:3]
-        doubt = _CHANCE * variance / math.sqrt(min(source.pixels, (1 + len(more)) * each) / 4)
-        until = 1.0 if coarser < _ALIKE * (signal - doubt) else _UNCHECKED_UNTIL
+        error = _CHANCE * variance / math.sqrt(min(source.pixels, (1 + len(more)) * each) / 4)
+        until = 1.0 if coarser < _ALIKE * (signal - error) else _UNCHECKED_UNTIL
     for (signal, variance), (coarser, _) in pairwise(scales):
         if signal > _VISIBLE * variance:
             return (_SHARE, until) if coarser < _ALIKE * signal else (0.0, 0.0)
@@ -70,17 +70,11 @@ def binned(
     scaling: Scaling,
     rng: np.random.Generator,
 ) -> Batch:
-    kept = (1 - alpha) / 4
-    if isinstance(noise, Binomial):
-        # Each pixel gives whole frames, so the four may give too many; those are dropped below.
-        wanted = round((1 - alpha) * noise.trials)
-        frames = 4 * math.ceil(wanted / 4)
-        kept = frames / 4 / noise.trials
+    kept, surplus = noise.binning(alpha)
     large = recorrupted(source.draw(count, rng, 2), noise, 1 - kept, scaling, rng)
     y1, trained = avg_pool2d(large.y1, 2), avg_pool2d(large.trained.float(), 2)
-    if isinstance(noise, Binomial) and frames > wanted:
-        pooled = Binomial(frames, noise.mean_range[1] / frames)
-        y1 = scaling.inward(pooled.split(scaling.outward(y1), 1 - wanted / frames, rng)[0])
+    if surplus:
+        y1 = scaling.inward(surplus[0].split(scaling.outward(y1), surplus[1], rng)[0])
     # Held-out pixels stay out of the target.
     y2 = avg_pool2d(large.y2 * large.trained, 2) / trained.clamp(min=0.25)
     return Batch(y1, y2, trained, trained == 0, y1[:0])

@@ -18,8 +18,8 @@ _DIFFERENT, _HIDDEN = 4.8, 9.5
 _FLICKER, _CELLS = 2.5, 7
 # Optics spread every object along Z, so there the limits can be this many times wider.
 _IN_DEPTH = 3
-# The weights have far to go, so their logarithms are stored this much smaller.
-_EAGER = 20
+# The weights have far to go, so their logarithms learn this many times as fast.
+_RATE_MULTIPLIER = 20
 # Rings that the network sees pixel by pixel; the others it sees at half size.
 _SHARP = 2
 REACH = 8 + 4 * (_CELLS // 2) + 4
@@ -48,7 +48,9 @@ class Fusion(nn.Module):
     def adapt(self, context: Context, noise: NoiseModel, scaling: Scaling, alpha: float) -> None:
         """The context's weights are a first guess."""
         for log, ring in zip(self.logs, self._rings, strict=True):
-            log.fill_(float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _EAGER)
+            log.fill_(
+                float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _RATE_MULTIPLIER
+            )
         x = np.array([-1.0, 0.0, 1.0])
         variance = noise.variance_curve(scaling.centre + scaling.unit * x) / scaling.unit**2
         curve = np.polynomial.polynomial.polyfit(x, variance, 2)
@@ -76,11 +78,11 @@ class Fusion(nn.Module):
 
         area = _around(agrees) + 1e-3
         step = _around(agrees * change) / area
-        doubt = self.gains[2] * (8 / 3 / _CELLS) ** 2 * _around(agrees * variance) / area**2
-        flicker = step * (1 - _below(step.square() / doubt.clamp(min=1e-9), _FLICKER))
+        scatter = self.gains[2] * (8 / 3 / _CELLS) ** 2 * _around(agrees * variance) / area**2
+        flicker = step * (1 - _below(step.square() / scatter.clamp(min=1e-9), _FLICKER))
         change = change - _enlarged(flicker, 4)
 
-        weights = agrees * count * (_EAGER * self.logs).exp()
+        weights = agrees * count * (_RATE_MULTIPLIER * self.logs).exp()
         own = 1 / (1 + weights.sum(1, keepdim=True))
         seen = 0.3 * shown * change
         features = (

@@ -38,11 +38,12 @@ class Scaling:
 
 
 def mse(f: Tensor, y2: Tensor) -> Tensor:
+    """GR2R-MSE: eq. 14."""
     return (f - y2) ** 2
 
 
 def nll(f: Tensor, y2: Tensor, noise: NoiseModel, scaling: Scaling) -> Tensor:
-    """Twice −log p(y2 | f), which for Gaussian noise is `mse`.
+    """GR2R-NLL (Table 1): twice −log p(y2 | f), which for Gaussian noise is `mse`.
 
     The likelihood has a pole where the variance ends, so near there it goes on as a parabola with
     the same slope. The minimum stays at the mean of y2, and f need not be forced into range.
@@ -63,7 +64,7 @@ def turned(patches: Tensor) -> Tensor:
 
 
 def equivariance(again: Tensor, f: Tensor, measured: Tensor) -> Tensor:
-    """The equivariant-imaging term, ‖f(A·T·x̂ + noise) − T·x̂‖², for x̂ = `f`.
+    """The equivariant-imaging term (eq. 19), ‖f(A·T·x̂ + noise) − T·x̂‖², for x̂ = `f`.
 
     The noise is x̂'s own residual, so `again` is f(A·T·y1). The paper adds none, but a network
     that is shown clean inputs learns the gaps of clean inputs. x̂ counts where it was `measured`.

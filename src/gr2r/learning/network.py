@@ -1,133 +1,34 @@
-"""The denoising network f."""
+"""What the loop, the prediction and the model file ask of a network f."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
 
-import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
-from gr2r.learning.fusion import REACH, Fusion
-from gr2r.learning.pedestal import levelled
-from gr2r.learning.scales import blur
-
-# The share of white noise's variance that the blur takes out as detail.
-_DETAIL_NOISE = 41 / 64
+from gr2r.learning.training_set import TrainingSet
 
 
-class Network(nn.Module):
-    """A small U-Net behind a 2× pixel-unshuffle, which corrects a 3×3 blur.
+class Network(nn.Module, ABC):
+    """Takes `Batch.y1` to patches × 1 × rows × columns, both in the units of `Scaling`."""
 
-    Values are in units of the noise's standard deviation. The blur stays in float32 and the U-Net
-    gives only the correction, so bfloat16 never has to hold a bright pixel to within its noise.
-    """
-
+    architecture: ClassVar[str]
+    """Its name in a model file, which it keeps for ever."""
+    options: dict[str, Any]
+    """The arguments that build it again, as JSON. They come from a file, so it checks them."""
+    context: int
+    """The neighbouring planes that it takes on each side."""
     contrast: Tensor
-    """The image's standard deviation, which scales the U-Net's view of the blur."""
-    kept: Tensor
-    """The share of the detail lost in the blur that goes straight to the output."""
-    pedestal: Tensor
-    """Its level and a photon's height, or zeros."""
+    """The standard deviation of the image that it learnt from; a buffer, so that it is saved."""
+    stride: int
+    """Shifting the input by a multiple of this shifts the output by the same."""
+    reach: int
+    """No pixel further away than this affects an output pixel."""
 
-    def __init__(self, widths: Sequence[int], context: int = 0) -> None:
-        super().__init__()
-        self.widths, self.context = tuple(widths), context
-        self.fusion = Fusion(context) if context else None
-        inputs = 8 + (self.fusion.features if self.fusion else 0)
-        self.register_buffer("contrast", torch.ones(()))
-        self.register_buffer("kept", torch.zeros(()))
-        self.register_buffer("pedestal", torch.zeros(2))
-        self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((inputs, *widths)))
-        self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))
-        self.decoders = nn.ModuleList(_Stage(a, a) for a in widths[:-1])
-        self.head = nn.Conv2d(widths[0], 4, 3, padding=1)
+    @classmethod
+    @abstractmethod
+    def untrained(cls, examples: TrainingSet) -> Self:
+        """Sized and seeded by their recipe, and suited to their pixels."""
 
-    @property
-    def stride(self) -> int:
-        """Shifting the input by a multiple of this shifts the output by the same."""
-        return max(int(2 ** len(self.widths)), 4 if self.context else 2)
-
-    @property
-    def reach(self) -> int:
-        """No pixel further away than this affects an output pixel."""
-        return 1 + 2 + 2 + 3 * self.stride + 4 * (self.stride - 2) + (REACH if self.context else 0)
-
+    @abstractmethod
     def inner_kernels(self) -> list[nn.Parameter]:
-        """The weights of every convolution but the last."""
-        return [
-            each for each in self.parameters() if each.ndim == 4 and each is not self.head.weight
-        ]
-
-    def initialise(self, seed: int) -> "Network":
-        """Start as the plain blur, so that even step 0 is of some use."""
-        generator = torch.Generator().manual_seed(seed)
-        with torch.no_grad():
-            for layer in self.modules():
-                if isinstance(layer, nn.Conv2d) and layer.bias is not None:
-                    bound = (3 / layer.weight[0].numel()) ** 0.5
-                    layer.weight.uniform_(-bound, bound, generator=generator)
-                    layer.bias.zero_()
-            self.head.weight.zero_()
-        return self
-
-    def adapt(self, y1: Tensor, variance: float) -> "Network":
-        """Suit the fixed parts to patches whose noise has `variance`.
-
-        Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
-        """
-        y1, changes = self._fused(y1)
-        variance *= 1 if changes is None else float(changes[:, 0].mean())
-        blurred = blur(y1)
-        detail = y1 - blurred
-        # A hot pixel should not set a scale.
-        blurred, detail = (
-            x.clamp(*x.flatten()[: 2**22].quantile(torch.tensor([2e-4, 1 - 2e-4])))
-            for x in (blurred, detail)
-        )
-        self.contrast.fill_(max(float(blurred.std()), 1.0))
-        noise = _DETAIL_NOISE * variance
-        self.kept.fill_(1 - noise / max(float(detail.square().mean()), noise, 1e-12))
-        return self
-
-    def forward(self, y1: Tensor) -> Tensor:
-        """Denoise patches × 1 × rows × columns; with context, their rings follow on axis 1."""
-        rows, columns = y1.shape[-2:]
-        y1, changes = self._fused(y1)
-        blurred = blur(y1)
-        detail = y1 - blurred
-        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
-        x = x if changes is None else torch.cat([x, changes], 1)
-        skips = []
-        for level, encoder in enumerate(self.encoders):
-            x = encoder(functional.avg_pool2d(x, 2) if level else x)
-            skips.append(x)
-        for level in reversed(range(len(self.decoders))):
-            x = self.decoders[level](
-                functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
-            )
-        correction = functional.pixel_shuffle(self.head(x), 2).float()
-        f: Tensor = blurred + self.kept * detail + correction
-        return f[..., :rows, :columns]
-
-    def _fused(self, y1: Tensor) -> tuple[Tensor, Tensor | None]:
-        """One plane, padded to the stride, and how its neighbours differ from it."""
-        rows, columns = (-length % self.stride for length in y1.shape[-2:])
-        if rows or columns:
-            y1 = functional.pad(y1, (0, columns, 0, rows), "replicate")
-        plane = levelled(y1[:, :1], self.pedestal[0], self.pedestal[1])
-        return self.fusion(torch.cat([plane, y1[:, 1:]], 1)) if self.fusion else (plane, None)
-
-
-class _Stage(nn.Module):
-    """Features that gate themselves: the shortest way to a filter that adapts to the image."""
-
-    def __init__(self, inputs: int, width: int) -> None:
-        super().__init__()
-        self.first = nn.Conv2d(inputs, width, 3, padding=1)
-        self.second = nn.Conv2d(width, width, 3, padding=1)
-
-    def forward(self, x: Tensor) -> Tensor:
-        x = self.first(x)
-        gate: Tensor = self.second(functional.silu(x)).sigmoid_()
-        # In place where no gradient needs it: fresh memory costs a tile more than the arithmetic.
-        return (gate * x if gate.requires_grad else gate.mul_(x)).mul_(2)
+        """The weights that Muon trains; AdamW trains the others."""

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from gr2r.learning.context import Context
-from gr2r.noise import Gamma, NoiseModel
+from gr2r.noise import NoiseModel
 from gr2r.settings import Settings
 
 # Steps and Monte Carlo samples for one 512×512 plane.
 _EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 16)}
 _REFERENCE_PIXELS = 512 * 512
-_FIRST_ALPHA, _STAGES = 0.6, 12
+# α starts here, and comes down over this last share of the run.
+_FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,11 @@ class Recipe:
     batch: int
     widths: tuple[int, ...]
     context: Context = field(default_factory=Context)
+    architecture: str = "unet"
 
     def alpha_at(self, step: int) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
-        left = min(max(1 - step / self.steps, 0) / 0.7, 1)
+        left = min(max(1 - step / self.steps, 0) / _ANNEALED, 1)
         # In a few stages, since each α has its own table of draws.
         return self.alpha + round(left * _STAGES) / _STAGES * max(_FIRST_ALPHA - self.alpha, 0)
 
@@ -39,7 +41,7 @@ def completed(
     effort = settings.effort or "standard"
     steps, samples = _EFFORTS[effort]
     # A long run would learn to keep the noise that a measured correlation leaves out.
-    if any(map(_is_shared, noise)):
+    if any(each.sensor.shares_noise for each in noise):
         steps = min(steps, _EFFORTS["standard"][0])
     # More data rewards longer training, and little data is soon memorised.
     scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, 0.25), 2.5)
@@ -55,11 +57,7 @@ def completed(
 
 def automatic_alpha(noise: NoiseModel) -> float:
     """From benchmarks/sweeps.py. A measured correlation is rough, and a high α forgives that."""
-    return noise.snapped(0.5 if _is_shared(noise) else 0.15)
-
-
-def automatic_loss(noise: NoiseModel) -> str:
-    return "nll" if isinstance(noise, Gamma) else "mse"
+    return noise.snapped(0.5 if noise.sensor.shares_noise else 0.15)
 
 
 def recipe_for(settings: Settings, noise: NoiseModel) -> Recipe:
@@ -67,14 +65,10 @@ def recipe_for(settings: Settings, noise: NoiseModel) -> Recipe:
     assert settings.steps is not None
     return Recipe(
         alpha=noise.snapped(settings.alpha) if settings.alpha else automatic_alpha(noise),
-        loss=settings.loss or automatic_loss(noise),
+        loss=settings.loss or noise.default_loss,
         steps=settings.steps,
         seed=settings.seed or 0,
         # A GPU takes many more patches in about the same time.
         batch=4 if settings.device == "cpu" else 32,
         widths=(24, 48),
     )
-
-
-def _is_shared(noise: NoiseModel) -> bool:
-    return noise.sensor.neighbours > 0.15

@@ -1,1 +1,1 @@
-"""The docks, their worker, layers and sample data. Qt lives here."""
+"""Widgets to a request, and events to layers. Qt lives here."""

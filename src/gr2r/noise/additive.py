@@ -22,6 +22,7 @@ class Additive(NoiseModel):
 
     name = "additive"
     detectors = "Lopsided noise that does not grow with brightness."
+    additive = True
 
     sigma: float = field(metadata=SIGMA)
     skewness: float = field(
@@ -60,7 +61,7 @@ class Additive(NoiseModel):
 
     def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats:
         tau: float = (alpha / (1 - alpha)) ** 0.5
-        # E ω² = E ε² and E ω³ = E ε³/τ.
+        # E ω² = E ε² (eq. 9) and E ω³ = E ε³/τ (eq. 10).
         omega = self.sigma * maximum_entropy.draw(self.skewness / tau, y.shape, rng)
         return y + tau * omega
 

@@ -1,11 +1,14 @@
 """Detections in a fixed number of binary frames."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from gr2r.errors import InputError
-from gr2r.noise.model import Floats, Log, NoiseModel, Values, about
+from gr2r.noise.model import COUNT, POSITIVE, Floats, Log, NoiseModel, Values, about
+from gr2r.noise.sensor import Sensor
 
 # In detections: what float32 storage can do to a value at the end of the range.
 _SLACK = 1e-3
@@ -18,12 +21,8 @@ class Binomial(NoiseModel):
     name = "binomial"
     detectors = "Single-photon (SPAD) cameras, whose pixels count detections in binary frames."
 
-    trials: int = field(
-        metadata=about("How many binary frames are summed in each image.", "a whole number from 1")
-    )
-    gain: float = field(
-        default=1.0, metadata=about("Grey levels for each detection.", "above zero")
-    )
+    trials: int = field(metadata=about("How many binary frames are summed in each image.", COUNT))
+    gain: float = field(default=1.0, metadata=about("Grey levels for each detection.", POSITIVE))
 
     @property
     def mean_range(self) -> tuple[float, float]:
@@ -36,6 +35,17 @@ class Binomial(NoiseModel):
     def snapped(self, alpha: float) -> float:
         self._check_trials()
         return min(max(round(alpha * self.trials), 1), self.trials - 1) / self.trials
+
+    def with_sensor(self, sensor: Sensor) -> Self:
+        # Its limits are its own, and whole frames cannot be shared or striped.
+        return replace(self, sensor=Sensor(padding=sensor.padding))
+
+    def binning(self, alpha: float) -> tuple[float, tuple[NoiseModel, float] | None]:
+        # Each pixel gives whole frames, so the four may give too many.
+        wanted = round((1 - alpha) * self.trials)
+        frames = 4 * math.ceil(wanted / 4)
+        surplus = Binomial(frames, self.mean_range[1] / frames), 1 - wanted / frames
+        return frames / 4 / self.trials, surplus if frames > wanted else None
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         p, hits = f / self.mean_range[1], y2 / self.mean_range[1]

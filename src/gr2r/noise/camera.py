@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from gr2r.noise.model import Floats, Log, NoiseModel, Values, about
+from gr2r.noise.model import NOT_NEGATIVE, Floats, Log, NoiseModel, Values, about
 from gr2r.noise.poisson import GAIN, OFFSET, Poisson, thinning
 
 
@@ -21,11 +21,12 @@ class Camera(NoiseModel):
 
     name = "camera"
     detectors = "Shot noise plus read noise: sCMOS and CCD cameras in dim light."
+    shot_noise = True
 
     gain: float = field(metadata=GAIN)
     offset: float = field(metadata=OFFSET)
     read_noise: float = field(
-        metadata=about("Standard deviation of a dark frame, in grey levels.", "zero or more")
+        metadata=about("Standard deviation of a dark frame, in grey levels.", NOT_NEGATIVE)
     )
 
     @property

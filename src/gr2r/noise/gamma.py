@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gr2r.errors import InputError
-from gr2r.noise.model import Floats, Log, NoiseModel, Values, about
+from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
 
 
 @dataclass(frozen=True)
@@ -15,9 +15,10 @@ class Gamma(NoiseModel):
 
     name = "gamma"
     detectors = "Speckle in OCT, ultrasound or radar, as intensity (not amplitude or decibels)."
+    default_loss = "nll"
 
     looks: float = field(
-        metadata=about("Independent speckle patterns averaged in each pixel.", "above zero")
+        metadata=about("Independent speckle patterns averaged in each pixel.", POSITIVE)
     )
 
     @property
@@ -31,6 +32,10 @@ class Gamma(NoiseModel):
                 "use the intensities before background subtraction, or another noise model.",
                 "noise",
             )
+
+    def lit(self, y: Floats, x: Floats, light: Floats, rng: np.random.Generator) -> Floats:
+        # The added light speckles with its background.
+        return y + light * np.divide(y, x, out=np.ones_like(y), where=x > 0)
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         return self.looks * (log(f) + y2 / f)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gr2r.noise.model import Floats, Log, NoiseModel, Values, about
+from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
 
-SIGMA = about("Standard deviation of the noise, in grey levels.", "above zero")
+SIGMA = about("Standard deviation of the noise, in grey levels.", POSITIVE)
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Gaussian(NoiseModel):
 
     name = "gaussian"
     detectors = "Noise that does not grow with brightness: read noise dominates."
+    additive = True
 
     sigma: float = field(metadata=SIGMA)
 
@@ -30,4 +31,4 @@ class Gaussian(NoiseModel):
     def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats:
         omega = rng.normal(0, self.sigma, y.shape)
         tau: float = (alpha / (1 - alpha)) ** 0.5
-        return y + tau * omega
+        return y + tau * omega  # eq. 7

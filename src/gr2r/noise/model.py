@@ -1,16 +1,17 @@
-"""What every noise model provides."""
+"""What every noise model provides. Equations are numbered as in Monroy et al., CVPR 2025."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Real
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gr2r.errors import InputError, warn
+from gr2r.errors import InputError
+from gr2r.findings import Finding, finding, warn
 from gr2r.noise.sensor import Origin, Sensor, part_of
 from gr2r.settings import checked_alpha
 
@@ -18,24 +19,27 @@ Floats: TypeAlias = NDArray[np.float64]
 # A NumPy array or a torch tensor: the likelihoods use arithmetic and the `log` they are handed.
 Values: TypeAlias = Any
 Log: TypeAlias = Callable[[Values], Values]
-Bound: TypeAlias = Literal["a finite number", "above zero", "zero or more", "a whole number from 1"]
+# The values that a parameter may take: in words, and as a test.
+Bound: TypeAlias = tuple[str, Callable[[float], bool]]
+FINITE: Bound = "a finite number", lambda number: True
+POSITIVE: Bound = "above zero", lambda number: number > 0
+NOT_NEGATIVE: Bound = "zero or more", lambda number: number >= 0
+COUNT: Bound = "a whole number from 1", lambda number: 1 <= number < 1e9 and number.is_integer()
 
 
-def about(meaning: str, bound: Bound = "a finite number") -> dict[str, str]:
+def about(meaning: str, bound: Bound = FINITE) -> dict[str, object]:
     """A parameter's metadata: its tooltip, and the values that it may take."""
     return {"meaning": meaning, "bound": bound}
 
 
 def target_of(y: Floats, y1: Floats, alpha: float) -> Floats:
-    """y2, the rest of y."""
+    """y2, the rest of y: eq. 13."""
     return (y - (1 - alpha) * y1) / alpha
 
 
-def snap_notice(wanted: float, alpha: float) -> list[str]:
-    """What to tell the user if the α that they wanted was snapped to another."""
-    if math.isclose(wanted, alpha):
-        return []
-    return [f"α was moved from {wanted:g} to {alpha:.4g}, to set aside a whole number of frames."]
+def snap_notice(wanted: float, alpha: float) -> list[Finding]:
+    moved = finding("alpha_moved", wanted=wanted, alpha=alpha)
+    return [] if math.isclose(wanted, alpha) else [moved]
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,12 @@ class NoiseModel(ABC):
     """How the model is spelt in files and on the command line."""
     detectors: ClassVar[str]
     """Which detectors it describes."""
+    noisy: ClassVar[bool] = True
+    additive: ClassVar[bool] = False
+    """Whether the noise is the same at every brightness."""
+    shot_noise: ClassVar[bool] = False
+    """Whether the variance rises in a straight line, by a gain from an offset."""
+    default_loss: ClassVar[str] = "mse"
 
     sensor: Sensor = field(default=Sensor(), kw_only=True, repr=False, compare=False)
     """Correlation, stripes, clipping and each pixel's own offset. Calibration fills it in."""
@@ -59,21 +69,31 @@ class NoiseModel(ABC):
     def numbers(self) -> dict[str, float]:
         return {each.name: getattr(self, each.name) for each in self.parameters()}
 
+    @property
+    def photon(self) -> float:
+        """One photon in grey levels; 0 if the model counts none."""
+        return self.numbers().get("gain", 0.0)
+
+    @property
+    def black(self) -> float:
+        """The grey level of no light."""
+        return self.numbers().get("offset", 0.0)
+
+    def with_sensor(self, sensor: Sensor) -> Self:
+        """With as much of `sensor` as this model's split can use."""
+        return replace(self, sensor=sensor)
+
     def __post_init__(self) -> None:
         for parameter in self.parameters():
             value, bound = getattr(self, parameter.name), parameter.metadata["bound"]
             number = float(value) if isinstance(value, Real) else math.nan
-            whole = bound == "a whole number from 1"
-            allowed = {"above zero": number > 0, "zero or more": number >= 0}.get(bound, True)
-            if whole:
-                allowed = 1 <= number < 1e9 and number.is_integer()
-            if isinstance(value, bool) or not (math.isfinite(number) and allowed):
+            if isinstance(value, bool) or not (math.isfinite(number) and bound[1](number)):
                 raise InputError(
-                    f"The {type(self).__name__} model's {parameter.name} must be {bound}, "
+                    f"The {type(self).__name__} model's {parameter.name} must be {bound[0]}, "
                     f"not {value}.",
                     parameter.name,
                 )
-            object.__setattr__(self, parameter.name, int(number) if whole else number)
+            object.__setattr__(self, parameter.name, int(number) if bound is COUNT else number)
 
     def corrupt(self, x: ArrayLike, rng: np.random.Generator) -> Floats:
         """Draw a measurement of the clean image `x`, by the formula alone. NaN stays NaN."""
@@ -95,7 +115,7 @@ class NoiseModel(ABC):
     def recorrupt(
         self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin
     ) -> Floats:
-        """y1, for planes that begin at `origin` on the detector."""
+        """y1 (eq. 12), for planes that begin at `origin` on the detector."""
         return y + self.shared(self.excess(y, alpha, rng, origin), alpha, rng, origin)
 
     def excess(self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin) -> Floats:
@@ -127,6 +147,18 @@ class NoiseModel(ABC):
         """V, the variance of a pixel whose mean is `x`."""
         return np.maximum(self.variance_curve(np.asarray(x, dtype=np.float64)), 0.0)
 
+    def lit(self, y: Floats, x: Floats, light: Floats, rng: np.random.Generator) -> Floats:
+        """y, a measurement of x, had there been more `light` (in photons, if it counts them)."""
+        added = self.photon * rng.poisson(light) if self.photon else light
+        return np.minimum(y + added, self.mean_range[1])
+
+    def binning(self, alpha: float) -> "tuple[float, tuple[NoiseModel, float] | None]":
+        """How to get a y1 that, once binned 2×2, is as noisy as at full size.
+
+        The share of each pixel to keep, and any model and α to split the binned y1 by again.
+        """
+        return (1 - alpha) / 4, None
+
     def check(self, y: Floats) -> None:  # noqa: B027 (most models accept any value)
         """Refuse pixel values that this noise cannot have produced."""
 
@@ -141,7 +173,7 @@ class NoiseModel(ABC):
 
     @abstractmethod
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
-        """−log p(y2 | f) up to a constant, scaled so that its slope in f is (f − y2)/V(f)."""
+        """−log p(y2 | f) up to a constant (Table 1), scaled to a slope of (f − y2)/V(f)."""
 
     @abstractmethod
     def variance_curve(self, x: Floats) -> Floats:

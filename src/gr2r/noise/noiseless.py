@@ -13,6 +13,7 @@ class Noiseless(NoiseModel):
 
     name = "noiseless"
     detectors = "Leave this channel as it is."
+    noisy = False
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         raise TypeError("A noiseless channel has no likelihood.")

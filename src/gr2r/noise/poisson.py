@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gr2r.errors import InputError
-from gr2r.noise.coins import heads
-from gr2r.noise.model import Floats, Log, NoiseModel, Values, about
+from gr2r.noise.binomial_draws import binomial
+from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
 
-GAIN = about("Grey levels for each detected photon: 1 for a photon counter.", "above zero")
+GAIN = about("Grey levels for each detected photon: 1 for a photon counter.", POSITIVE)
 OFFSET = about("The grey level of a pixel that received no light.")
 # Beyond this float64 no longer tells one count from the next.
 _MOST_COUNTS = 2.0**53
@@ -21,6 +21,7 @@ class Poisson(NoiseModel):
 
     name = "poisson"
     detectors = "Shot noise: photon counters, photomultipliers, and cameras in good light."
+    shot_noise = True
 
     gain: float = field(default=1.0, metadata=GAIN)
     offset: float = field(default=0.0, metadata=OFFSET)
@@ -56,7 +57,7 @@ def thinning(z: Floats, alpha: float, rng: np.random.Generator) -> Floats:
     # A whole count that floating point left a hair short is still whole.
     whole = np.floor(z + 1e-5)
     r = np.where(z - whole > 1e-5, z - whole, 0.0)
-    omega = heads(whole.astype(np.int64), alpha, rng)
+    omega = binomial(whole.astype(np.int64), alpha, rng)
     toss = rng.random(z.shape) < alpha
     excess: Floats = omega - alpha * whole + np.sqrt(r) * (toss - alpha)
     return excess

@@ -15,6 +15,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Origin: TypeAlias = tuple[int, int] | list[tuple[int, int]]
 # How far a kernel spreads one pixel's noise.
 REACH = 4
+# A weaker correlation between neighbours does training no measurable harm.
+CORRELATED = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +52,19 @@ class Sensor:
 
     def __bool__(self) -> bool:
         """Whether it adds anything."""
-        return bool(self._given())
+        return bool(self.entries())
 
-    def _given(self) -> dict[str, Any]:
+    def entries(self) -> dict[str, Any]:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return {name: v for name, v in given.items() if name not in ("rows", "columns") or v}
 
     def completed_by(self, other: "Sensor") -> "Sensor":
-        return replace(other, **self._given())
+        return replace(other, **self.entries())
+
+    @property
+    def shares_noise(self) -> bool:
+        """Whether neighbours correlate by enough to matter."""
+        return self.neighbours > CORRELATED
 
     def allowing(self, lowest: float, highest: float) -> "Sensor":
         """Without the limits that an image with these values evidently does not have."""

@@ -30,7 +30,7 @@ def expose(
     finite = x[np.isfinite(x)]
     if not finite.size:
         raise InputError("The layer holds only NaN; choose another.")
-    low, high, offset = float(finite.min()), float(finite.max()), getattr(noise, "offset", 0.0)
+    low, high, offset = float(finite.min()), float(finite.max()), noise.black
     if peak is not None:
         if not 0 < peak < math.inf:
             raise InputError(f"The peak signal must be above zero, not {peak:g}.", "peak")

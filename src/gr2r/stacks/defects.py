@@ -4,11 +4,13 @@ Every rule looks at a small neighbourhood of one plane, so tiles cannot change w
 doubt a pixel is kept: to erase a real spot is worse than to leave a warm pixel.
 """
 
+from itertools import chain
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from gr2r.noise import Noiseless, NoiseModel
+from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.stacks.stack import Flags
 
@@ -21,12 +23,21 @@ _DISTANCE = np.maximum.outer(*[np.abs(np.arange(-2, 3))] * 2)
 
 
 def defects(y: Floats, noise: NoiseModel) -> Flags:
-    if isinstance(noise, Noiseless):
+    if not noise.noisy:
         return np.zeros(y.shape, bool)
     found = _dropped_rows(y, noise) | _dropped_rows(y.T, noise).T
     padded = np.pad(np.where(found, np.nan, y), 2, constant_values=np.nan)
     for sign in (1, -1):
         found[_lone_pixels(padded, sign, noise)] = True
+    return found
+
+
+def blank_defects(runs: list[Floats], noise: NoiseModel) -> bool:
+    """Make them NaN in runs of planes, and say whether there were any."""
+    found = False
+    for plane in chain(*runs):
+        plane[faulty := defects(plane, noise)] = np.nan
+        found |= bool(faulty.any())
     return found
 
 
@@ -53,8 +64,8 @@ def _lone_pixels(padded: Floats, sign: int, noise: NoiseModel) -> tuple[np.ndarr
     ring, cross = ring[seen], cross[seen]
     background = np.nanmedian(ring, 1) if len(ring) else lead
     height, shoulder = around[:, 2, 2] - background, np.nanmean(cross, 1) - background
-    doubt = np.sqrt(noise.variance(sign * background + np.abs(shoulder)) / 3)
-    lone = (np.abs(shoulder) + doubt < _SHOULDER * height) & (lead > 0.75 * height)
+    error = np.sqrt(noise.variance(sign * background + np.abs(shoulder)) / 3)
+    lone = (np.abs(shoulder) + error < _SHOULDER * height) & (lead > 0.75 * height)
     # In a texture, some pixel always happens to pass; a defect dwarfs all that is around it.
     lone &= np.nanmax(ring, 1) - np.nanmin(ring, 1) < 0.5 * height
     return places[0][lone], places[1][lone]

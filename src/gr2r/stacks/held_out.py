@@ -38,20 +38,20 @@ class HeldOut:
 
     @cached_property
     def _chosen(self) -> Flags:
-        return _tickets() < self.share
+        return _uniform_table() < self.share
 
     @property
     def _block(self) -> int:
         return 6 * self.margin or 1
 
 
-def lottery(window: Window) -> Floats:
-    """A fixed number between 0 and 1 for each place."""
+def uniform_at(window: Window) -> Floats:
+    """A uniform draw for each place, the same every time."""
     rows, columns = (np.arange(s.start, s.stop) % _PERIOD for s in window)
-    return _tickets()[np.ix_(rows, columns)]
+    return _uniform_table()[np.ix_(rows, columns)]
 
 
 @cache
-def _tickets() -> Floats:
+def _uniform_table() -> Floats:
     # Of NumPy's generators, only the raw bits are promised never to change.
     return np.random.PCG64(0).random_raw((_PERIOD, _PERIOD)) / 2.0**64

@@ -110,9 +110,9 @@ def _cells(plane: Floats, index: int) -> Floats:
 
 def _weights(count: Floats, mean: Floats, noise: NoiseModel) -> Floats:
     background = np.median(mean[count > 0])
-    # Only what stands clear of the noise counts: favouring lucky cells would brighten the result.
-    doubt = 3 * np.sqrt(noise.variance(mean) / np.maximum(count, 1))
-    signal = count * np.sqrt(np.maximum(np.abs(mean - background) - doubt, 0))
+    # Only what stands clear of the noise counts, or the choice would brighten the result.
+    scatter = 3 * np.sqrt(noise.variance(mean) / np.maximum(count, 1))
+    signal = count * np.sqrt(np.maximum(np.abs(mean - background) - scatter, 0))
     weights: Floats = _UNIFORM_SHARE * count / count.sum()
     if signal.any():
         weights += (1 - _UNIFORM_SHARE) * signal / signal.sum()

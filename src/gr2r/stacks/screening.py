@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.stacks.defects import DEFECT_REACH, defects
-from gr2r.stacks.held_out import lottery
+from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.padding import padded
 from gr2r.stacks.stack import Flags, Stack, Window
 from gr2r.stacks.tiles import grown, shifted, within
@@ -35,7 +35,7 @@ class ScreenedStack(Stack):
             y[defects(y, noise)] = np.nan
         for level, side in ((sensor.floor, -1), (sensor.ceiling, 1)):
             if level is not None and (y == level).any():
-                chance = lottery(shifted(around, (101 + 37 * plane, 59 * plane + plane // 257)))
+                chance = uniform_at(shifted(around, (101 + 37 * plane, 59 * plane + plane // 257)))
                 y += side * np.sqrt(noise.variance(level)) * _lost_tail(y == level, chance)
         return y[within(window, around)].copy()
 

@@ -14,8 +14,9 @@ from gr2r.atomic import check_destination, replacing
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, model_of
 from gr2r.denoiser.single_pass import torchscript
-from gr2r.errors import InputError, warn
+from gr2r.errors import InputError
 from gr2r.files import png
+from gr2r.findings import Finding, finding, sentences, warn
 from gr2r.simulation.cells import crawling_cells
 from gr2r.zoo.description import description, documentation
 
@@ -25,20 +26,28 @@ _SIDE = 256
 def export_bioimageio(denoiser: Denoiser, path: str | os.PathLike[str]) -> None:
     """Write a BioImage.IO package, ``*.zip``, for deepImageJ and other programs.
 
-    It holds one pass of the network, on raw grey levels, in place of the Monte Carlo mean.
-    Its test image is simulated, so it holds none of your pixels.
+    Parameters
+    ----------
+    denoiser
+        One pass of its network, on raw grey levels, takes the place of the Monte Carlo mean.
+    path
+        The package. Its test image is simulated, so it holds none of your pixels.
 
     Warns
     -----
     NoiseWarning
         For each thing that the model does and the package cannot.
+
+    Examples
+    --------
+    >>> gr2r.export_bioimageio(denoiser, "cells.zip")
     """
     if not isinstance(denoiser, Denoiser):
         raise InputError("Export takes a Denoiser first, from gr2r.train or gr2r.load.", "model")
     warn(write_package(denoiser, Path(path)))
 
 
-def write_package(denoiser: Denoiser, path: Path) -> tuple[str, ...]:
+def write_package(denoiser: Denoiser, path: Path) -> tuple[Finding, ...]:
     """Return what had to be left out."""
     channels = model_of(denoiser).channels
     networks = [each.network for each in channels if each]
@@ -56,7 +65,9 @@ def write_package(denoiser: Denoiser, path: Path) -> tuple[str, ...]:
         "test-input.npy": _npy(y),
         "test-output.npy": _npy(result),
         "cover.png": _cover(y[0, shown], result[0, shown]),
-        "README.md": documentation(denoiser.noise, (*denoiser.warnings, *omissions)).encode(),
+        "README.md": documentation(
+            denoiser.noise, sentences(denoiser.findings + omissions)
+        ).encode(),
     }
     stride, reach = max(n.stride for n in networks), max(n.reach for n in networks)
     rdf = description(files, len(channels), stride, reach, torch_version)
@@ -67,17 +78,14 @@ def write_package(denoiser: Denoiser, path: Path) -> tuple[str, ...]:
     return omissions
 
 
-def _omissions(trained: TrainedChannel) -> Iterator[str]:
+def _omissions(trained: TrainedChannel) -> Iterator[Finding]:
     if trained.along:
-        yield (
-            "The exported model sees one plane at a time, and this one was trained with its "
-            f"neighbours along {trained.along}; for export, train with context 0."
-        )
+        yield finding("export_without_context", axis=trained.along)
     sensor = trained.noise.sensor
     if sensor.offsets is not None:
-        yield "The exported model does not take off each pixel's own dark offset."
+        yield finding("export_without_offsets")
     if sensor.floor is not None or sensor.ceiling is not None:
-        yield "The exported model does not allow for clipped or saturated pixels."
+        yield finding("export_without_clipping")
 
 
 def _example(trained: TrainedChannel | None) -> NDArray[np.float64]:

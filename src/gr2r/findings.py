@@ -1,0 +1,204 @@
+"""What a run can find. Code goes by a finding's code; its sentence is made here, and only here."""
+
+import json
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+from gr2r.errors import NoiseWarning
+
+Severity: TypeAlias = Literal["note", "caution", "unreliable"]
+_Kind: TypeAlias = tuple[Severity, Callable[..., str]]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something to know about an image, a model or a result. ``str`` gives its sentence.
+
+    Attributes
+    ----------
+    code
+        Such as ``"saturated"``. It is the same in every release, and the manual lists it.
+    severity
+        ``"note"``, ``"caution"`` or ``"unreliable"``.
+    channel
+        Its index, or None if the finding is about all.
+    numbers
+        What was measured, by name.
+    """
+
+    code: str
+    severity: Severity
+    channel: int | None
+    numbers: Mapping[str, Any] = field(hash=False)
+    sentence: str = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return self.sentence
+
+
+def finding(code: str, **numbers: Any) -> Finding:
+    severity, sentence = CODES[code]
+    numbers = json.loads(json.dumps(numbers, default=float))  # plain, as they are after storing
+    return Finding(code, severity, None, numbers, sentence(**numbers))
+
+
+def of_channel(found: Iterable[Finding], channel: int, channels: int) -> list[Finding]:
+    return [replace(f, channel=channel, sentence=in_channel(f, channel, channels)) for f in found]
+
+
+def in_channel(text: object, channel: int, channels: int) -> str:
+    return f"Channel {channel}: {text}" if channels > 1 else str(text)
+
+
+def from_training(found: Sequence[Finding], now: Sequence[Finding] = ()) -> tuple[Finding, ...]:
+    """Those of a model's findings that bear on another image, and were not made of it `now`."""
+    again = {(each.code, each.channel) for each in now}
+    return tuple(
+        replace(each, sentence=f"From training: {each}")
+        for each in found
+        if each.code not in ("saturated", "shared_planes")
+        and (each.code, each.channel) not in again
+    )
+
+
+def sentences(found: Iterable[Finding]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, found)))
+
+
+def warn(found: Iterable[Finding]) -> None:
+    """Warn at the line that called a public function."""
+    for sentence in sentences(found):
+        warnings.warn(sentence, NoiseWarning, stacklevel=3)
+
+
+# fmt: off
+def _misfit(cause: str) -> _Kind:
+    return "unreliable", lambda ratio, everywhere, suggestion: (
+        f"The noise model gives {ratio:.2g} times the variance that the image shows"
+        f"{'' if everywhere else ' at some levels'}, so "
+        f"{'detail will be lost' if ratio > 1 else 'noise will remain'}. {cause.format(suggestion)}"
+    )
+
+
+def _stripes(lines: str) -> _Kind:
+    return "caution", lambda sigma: (
+        f"Whole {lines} share an offset of {sigma:.2g} grey levels, which makes stripes. "
+        f"Training treats them as noise, and so too faint structure along the {lines}.")
+
+
+def _filled(what: str) -> _Kind:
+    return "note", lambda count, places: (
+        f"{count} {what} pixel(s) were found and filled from their surroundings, at (Y, X) = "
+        f"{', '.join(f'({y}, {x})' for y, x in places[:3])}{' and elsewhere' * (len(places) > 3)}.")
+
+
+def _alone(lack: str) -> _Kind:
+    return "caution", lambda axis, error, noise: (
+        f"The model takes neighbouring planes along {axis}, and this image has {lack}. On the "
+        f"training data, doing without them added an error of {error:.2g} grey levels RMS (the "
+        f"noise is {noise:.2g}); check the axes, or train with context 0.")
+
+
+def _uncertain_intensity(share: float, dimmest: bool, error: float) -> str:
+    where = f"{'the dimmest ' * dimmest}{share:.0%} of the pixels"
+    return (
+        f"In {where if share < 1 else 'all parts of the image'}, intensity is not sure to be kept "
+        f"within 3% (it may be off by up to {error:.0%}); measure such levels on the raw data."
+    )
+
+
+_UNLIKE = "the model's training data, so detail may be lost or noise remain; train on such images."
+_CAUSES = "as after smoothing, resampling, registration or demosaicing"
+# Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
+CODES: dict[str, _Kind] = {
+    "no_noise": ("note", lambda: "There is no noise to remove, so the image is left as it is."),
+    "smooth_noise": ("unreliable", lambda:
+        f"Neighbouring pixels seem to share their noise, {_CAUSES}, or there is hardly any, so "
+        "little will change; use the raw data."),
+    "saturated": ("caution", lambda share:
+        f"{share:.0%} of the pixels are saturated; do not measure intensities in the brightest "
+        "parts."),
+    "shared_noise": ("caution", lambda correlation:
+        f"Neighbouring pixels share their noise (correlation {correlation:.2f}), {_CAUSES}. "
+        "Training allows for that, but fine texture can be lost; use the raw data if you have it."),
+    "row_stripes": _stripes("rows"),
+    "column_stripes": _stripes("columns"),
+    "shared_planes": ("note", lambda axis, correlation:
+        f"Consecutive planes along {axis} share their noise (correlation {correlation:.2f}), as "
+        "after interpolation or a running mean, so each is measured and denoised alone."),
+    "rough_calibration": ("caution", lambda uncertainty:
+        "The noise could be measured only roughly, as little of the image is plain; give several "
+        "frames, dark frames or the detector's numbers."),
+    "clipped_dark": ("caution", lambda:
+        "The dark frames are cut off at their lowest value, so the offset and the read noise are "
+        "wrong; raise the detector's offset, or do without them."),
+    "uneven_dark": ("caution", lambda:
+        "The background is not even, so structure was measured as noise and detail will be lost; "
+        "choose a region with nothing in it."),
+    "whole_photons": ("caution", lambda model, suggestion:
+        f"The image holds a few whole photons a pixel, which {model} noise does not describe, so "
+        f"grain will remain; the image suggests {suggestion}."),
+    "gain_too_high": _misfit("The gain seems too high; the image suggests {}."),
+    "gain_too_low": _misfit("The gain seems too low; the image suggests {}."),
+    "offset_too_low": _misfit("The detector's offset seems to be left in; the image suggests {}."),
+    "offset_too_high": _misfit(
+        "The offset seems too high, or the read noise too low; the image suggests {}."),
+    "wrong_numbers": _misfit("Its numbers seem wrong; the image suggests {}."),
+    "wrong_model": _misfit("It seems to be the wrong kind of model; the image suggests {}."),
+    "no_model_fits": _misfit(
+        "No model fits well; give several frames or the detector's numbers, and data on a linear "
+        "scale."),
+    "stronger_stripes": ("caution", lambda sigma, expected:
+        f"This image has stripes of {sigma:.2g} grey levels, where the model allows for "
+        f"{expected:.2g}, so they will remain; calibrate and train on this image."),
+    "stronger_sharing": ("caution", lambda correlation, expected:
+        f"This image has noise that neighbouring pixels share (correlation {correlation:.2f}, the "
+        f"model's {expected:.2f}), so noise will remain; calibrate and train on this image."),
+    "alpha_moved": ("note", lambda wanted, alpha:
+        f"α was moved from {wanted:g} to {alpha:.4g}, to set aside a whole number of frames."),
+    "few_pixels": ("caution", lambda pixels:
+        f"With only {pixels} pixels there is little to learn from, so expect little more than a "
+        "blur; train on more images if you have them."),
+    "context_left_out": ("note", lambda:
+        "Context was left out, as it needs an axis named T or Z whose planes have noise of their "
+        "own; check the axes."),
+    "other_device": ("note", lambda device: f"Trained on the {device}."),
+    "stopped": ("caution", lambda step, steps: f"Training was stopped at step {step} of {steps}."),
+    "earlier_warning": ("caution", lambda text: text),
+    "unlike_brightness": ("caution", lambda ratio:
+        f"This image is {ratio:.2g} times as bright as {_UNLIKE}"),
+    "unlike_level": ("caution", lambda difference:
+        f"This image is far {'brighter' if difference > 0 else 'dimmer'} than {_UNLIKE}"),
+    "no_neighbours": _alone("none"),
+    "dependent_neighbours": _alone("shared noise there"),
+    "unrelated_neighbours": _alone("unrelated ones"),
+    "hot_pixels": _filled("hot"),
+    "dead_pixels": _filled("dead or dropped"),
+    "invalid_pixels": ("note", lambda count:
+        f"{count} pixel(s) were NaN or infinite, and were filled from their surroundings."),
+    "empty_pixels": ("note", lambda count, widest:
+        f"{count} missing pixel(s) are left as NaN: a gap is too wide to fill if it is more than "
+        f"{widest} pixels across."),
+    "detail_lost": ("caution", lambda power, structure:
+        "What was removed holds more than the noise, so real detail was lost; look at the "
+        "residual, check the noise model, and train on this image or for longer."),
+    "worse_than_blur": ("unreliable", lambda decibels:
+        "A plain blur would do better here; train on this image, on more data or for longer."),
+    "intensity_changed": ("caution", lambda change:
+        f"The mean intensity changed by {change:+z.1%}; measure intensities on the raw data, or "
+        "train on this image."),
+    "uncertain_intensity": ("note", _uncertain_intensity),
+    "rounded": ("note", lambda dtype, clipped:
+        f"The result was rounded to {dtype}, and {clipped} pixel(s) were clipped or, being empty, "
+        "set to 0; write a float32 TIFF to measure from it."),
+    "export_without_context": ("caution", lambda axis:
+        "The exported model sees one plane at a time, and this one was trained with its "
+        f"neighbours along {axis}; for export, train with context 0."),
+    "export_without_offsets": ("caution", lambda:
+        "The exported model does not take off each pixel's own dark offset."),
+    "export_without_clipping": ("caution", lambda:
+        "The exported model does not allow for clipped or saturated pixels."),
+}
+# fmt: on

@@ -1,0 +1,6 @@
+"""The networks that a recipe or a model file can name."""
+
+from gr2r.learning.network import Network
+from gr2r.learning.unet import UNet
+
+ARCHITECTURES: dict[str, type[Network]] = {each.architecture: each for each in (UNet,)}

@@ -1,0 +1,31 @@
+"""What training minimises, for any network."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import torch
+from torch import Tensor
+
+from gr2r.learning import losses
+from gr2r.learning.batches import Batch
+from gr2r.learning.network import Network
+from gr2r.learning.training_set import TrainingSet
+
+Objective: TypeAlias = Callable[[Network, Batch], Tensor]
+
+
+def gr2r_objective(examples: TrainingSet) -> Objective:
+    """A·f(y1) against y2 (eq. 17), plus equivariant imaging where there are gaps (eq. 18)."""
+    nll = partial(losses.nll, noise=examples.noise, scaling=examples.scaling)
+    pixel_loss = nll if examples.recipe.loss == "nll" else losses.mse
+
+    def objective(network: Network, batch: Batch) -> Tensor:
+        gappy = len(batch.remeasured)
+        f, again = network(torch.cat([batch.y1, batch.remeasured])).split([len(batch), gappy])
+        total: Tensor = (pixel_loss(f, batch.y2) * batch.trained).sum()
+        if gappy:
+            total = total + losses.equivariance(again, f[:gappy], batch.trained[:gappy]).sum()
+        return total / batch.y2.numel()
+
+    return objective

@@ -1,0 +1,167 @@
+"""What the docks do in the background, as generators of messages. No Qt, no layers.
+
+Each imports what needs torch only when it runs, so that a dock opens at once.
+"""
+
+import sys
+import time
+from contextlib import closing
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gr2r.calibration.measure import calibrate_stacks
+from gr2r.errors import FAULTS, InputError
+from gr2r.files.reading import image_paths
+from gr2r.napari.background.messages import Controls, Outcome, Preview, Residual, Saved, Timed
+from gr2r.napari.background.worker import Job
+from gr2r.runs.events import Finished, Progress, Trained
+from gr2r.runs.request import Destination, Request
+from gr2r.runs.sources import source_of
+from gr2r.runs.targets import check_target, targets_in
+from gr2r.stacks.axes import describe_axes
+from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.tiles import extent, whole
+
+if TYPE_CHECKING:
+    from gr2r.denoiser.model import Denoiser
+    from gr2r.denoiser.prediction import Prediction
+    from gr2r.denoiser.training import Training
+    from gr2r.runs.result import Result
+
+_PREVIEW_SECONDS, _TIMED_SECONDS = 1.2, 2
+
+
+def stoppable(job: Job, controls: Controls) -> Job:
+    """Stop ends a job at its next step. A training only ends early, and its run goes on."""
+    with closing(job):
+        for message in job:
+            if isinstance(message, Progress) and controls.stop.is_set():
+                if not (controls.run and controls.run.cut_short()):
+                    return
+                controls.stop.clear()
+            yield message
+
+
+def measure(request: Request) -> Job:
+    yield calibrate_stacks(request.stacks, request.noise, request.dark)
+
+
+def follow(request: Request, controls: Controls) -> Job:
+    """A run's events, with previews while it trains."""
+    _load_torch()
+    from gr2r.runs.run import Run
+
+    controls.run, due = (run := Run(request)), 0.0
+    for event in run:
+        yield event
+        if run.training and (view := controls.view) and (began := time.monotonic()) >= due:
+            preview = _preview(run.training, request.stacks[0], *view)
+            # On a slow computer, previews come less often and never take over.
+            due = time.monotonic() + max(_PREVIEW_SECONDS, 8 * (time.monotonic() - began))
+            yield preview
+        if isinstance(event, Finished) and not event.result.block:
+            yield Progress("Timing the rest…")
+            yield Timed(_time_for_all(event.result.prediction))
+
+
+def follow_folder(request: Request, folder: Path, axes: str | None, extension: str) -> Job:
+    """A run for each image, into the request's folder. One bad file does not stop the rest."""
+    from gr2r.runs.run import Run
+
+    assert request.destination is not None
+    inputs, into = image_paths([folder]), request.destination
+    targets = targets_in(into.path, inputs, extension)
+    into.path.mkdir(parents=True, exist_ok=True)
+    for number, (path, target) in enumerate(zip(inputs, targets, strict=True), 1):
+        yield Progress(count := f"File {number} of {len(inputs)}")
+        try:
+            check_target(target, inputs, overwrite=True)
+            if target.exists() and not into.overwrite:
+                yield Outcome(path.name, "skipped", ("Its result exists.",))
+                continue
+            source = source_of(path, axes, None, request.model.axes if request.model else "")
+            one = replace(request, sources=[source], destination=replace(into, path=target))
+            for event in Run(one):
+                if isinstance(event, Progress):
+                    yield Progress(f"{count}. {event.activity}", event.share or 0.0)
+        except FAULTS as error:
+            yield Outcome(path.name, "FAILED", (str(error),))
+            continue
+        assert isinstance(event, Finished)
+        read = describe_axes(source.stack.axes, source.stack.shape)
+        guess = [f"Read as {read}; type the axes to change that."] * source.assumed
+        yield Outcome(path.name, "done", (*guess, *event.result.warnings))
+
+
+def write(result: "Result", destination: Destination) -> Job:
+    written = yield from result.writing(destination)
+    yield Saved(destination.path, tuple(f for f in written.findings if f not in result.findings))
+
+
+def residual(result: "Result") -> Job:
+    from gr2r.denoiser.lazy import lazy_residual
+
+    removed = lazy_residual(result.source.stack.data, result.planes())
+    yield Residual(removed.compute() if result.block else removed)
+
+
+def save_report(result: "Result", path: Path) -> Job:
+    yield Progress("Drawing the report", 0.0)  # with a share, as it cannot be abandoned
+    from gr2r.runs.page import write_page
+
+    write_page(result, path)
+    yield Saved(path)
+
+
+def export_model(denoiser: "Denoiser", path: Path) -> Job:
+    yield Progress("Exporting the model", 0.0)
+    from gr2r.zoo.package import write_package
+
+    yield Saved(path, write_package(denoiser, path))
+
+
+def load(path: Path) -> Job:
+    yield Progress("Loading the model…")
+    _load_torch()
+    from gr2r.denoiser import model
+
+    yield Trained(denoiser := model.load(path), model.summary_of(denoiser))
+
+
+def _time_for_all(prediction: "Prediction") -> float:
+    """From the first seconds of a block in the middle."""
+    regions = prediction.predictor.regions(prediction.stack)
+    began, first = time.monotonic(), None
+    for share in prediction.refine(regions[len(regions) // 2], 0.0):
+        # Reading comes before the first pass, and is done once for a whole block.
+        first = first or (time.monotonic(), share)
+        if time.monotonic() > first[0] + _TIMED_SECONDS:
+            break
+    if not first or share <= first[1]:
+        return (time.monotonic() - began) * len(regions)
+    return (first[0] - began) * len(regions) + (time.monotonic() - first[0]) / (share - first[1])
+
+
+def _preview(training: "Training", stack: Stack, point: tuple[int, ...], window: Window) -> Preview:
+    (rows, columns), (top, left) = extent(window), (span.start for span in window)
+    lengths, starts = {"C": stack.channels, "Y": rows, "X": columns}, {"C": 0, "Y": top, "X": left}
+    shown = Stack(np.empty([lengths.get(axis, 1) for axis in stack.axes], np.float32), stack.axes)
+    for channel in range(stack.channels):
+        pixels = training.preview(stack, channel, stack.plane_at(point), window)
+        shown.write(channel, 0, whole(pixels.shape), pixels)
+    origin = tuple(starts.get(axis, at) for axis, at in zip(stack.axes, point, strict=True))
+    return Preview(shown.data, origin)
+
+
+def _load_torch() -> None:
+    try:
+        import_module("torch")
+    except OSError as error:
+        remedy = "reinstall it"
+        if sys.platform == "win32":  # WinError 1114
+            remedy = "on Windows it can clash with Qt, so run `import torch` before starting napari"
+        raise InputError(f"torch could not be loaded ({error}); {remedy}.") from error

@@ -1,0 +1,55 @@
+"""What the docks and their jobs tell each other, besides the events of a run."""
+
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from gr2r.findings import Finding
+from gr2r.stacks.stack import Image, Window
+
+if TYPE_CHECKING:
+    from gr2r.runs.run import Run
+
+
+@dataclass
+class Controls:
+    """What the dock tells a job while it runs."""
+
+    view: tuple[tuple[int, ...], Window] | None = None
+    """A point of the plane that is on the screen, and the window around it."""
+    stop: threading.Event = field(default_factory=threading.Event)
+    run: "Run | None" = None
+
+
+@dataclass(frozen=True)
+class Preview:
+    pixels: Image
+    """With all the stack's axes."""
+    origin: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Residual:
+    pixels: Image
+
+
+@dataclass(frozen=True)
+class Timed:
+    seconds: float
+    """To compute all of a lazy result."""
+
+
+@dataclass(frozen=True)
+class Saved:
+    path: Path
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one file of a folder."""
+
+    name: str
+    state: Literal["done", "skipped", "FAILED"]
+    remarks: tuple[str, ...]

@@ -1,0 +1,1 @@
+"""The four docks. Each wires panels to a job."""

@@ -1,0 +1,1 @@
+"""From files and layers to stacks, and from results to layers."""

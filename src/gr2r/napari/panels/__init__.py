@@ -1,0 +1,1 @@
+"""The parts of a dock: each reads or shows one thing."""

@@ -1,0 +1,35 @@
+"""The learning curve."""
+
+import pyqtgraph
+
+from gr2r.napari.widgets.forms import Form
+from gr2r.napari.widgets.plots import BLUE, INK, still_plot
+from gr2r.runs.events import Checked
+
+_CURVE_TIP = (
+    "<p>The change in error since training began, as a share of the noise's variance. Held-out "
+    "pixels are never trained on: if their curve turns upwards the network has begun to memorise "
+    "noise, and the earlier weights are kept.</p>"
+)
+
+
+class LearningCurve(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = still_plot("error change", "step", _CURVE_TIP)
+        self.plot.setFixedHeight(120)
+        self.plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=2)
+        self._trained = self.plot.plot(pen=pyqtgraph.mkPen(INK), name="trained", antialias=True)
+        pen = pyqtgraph.mkPen(BLUE, width=2)
+        self._held_out = self.plot.plot(pen=pen, name="held out", antialias=True)
+        self.rows.addRow(self.plot)
+        self.checks: list[Checked] = []
+        self.hide()
+
+    def show_check(self, check: Checked) -> None:
+        self.checks = [*self.checks, check] if check.step else [check]
+        steps = [each.step for each in self.checks]
+        self._trained.setData(steps, [each.trained for each in self.checks])
+        self._held_out.setData(steps, [each.held_out for each in self.checks])
+        self.plot.setXRange(0, check.steps, padding=0.04)
+        self.show()

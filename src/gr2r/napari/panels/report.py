@@ -1,0 +1,57 @@
+"""How far to trust the latest result: one verdict, with the details a click away."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from qtpy.QtWidgets import QApplication, QHBoxLayout, QPushButton
+
+from gr2r.napari.widgets.forms import Form, Note, collapsed
+
+if TYPE_CHECKING:
+    from gr2r.runs.result import Result
+
+_VERDICT_TIP = (
+    "<p>Estimated from the noisy data alone. The range is a 95 % interval, and it includes the "
+    "doubt about the noise model.</p>"
+)
+
+
+class ReportPanel(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.headline, self.text = Note(), Note()
+        self.headline.setToolTip(_VERDICT_TIP)
+        self.residual, self.methods = QPushButton("Residual"), QPushButton("Copy methods")
+        self.save = QPushButton("Report…")
+        self.residual.setToolTip(
+            "<p>Add a layer of what was removed. It should show no structure.</p>"
+        )
+        self.methods.setToolTip("<p>Copy a paragraph for your paper, with its citations.</p>")
+        self.save.setToolTip("<p>Save all this, with pictures, as one HTML file.</p>")
+        inside, buttons = Form(), QHBoxLayout()
+        for button in (self.residual, self.methods, self.save):
+            buttons.addWidget(button)
+        inside.rows.addRow(self.text)
+        inside.rows.addRow(buttons)
+        self.details = collapsed("Details", inside)
+        self.rows.addRow(self.headline)
+        self.rows.addRow(self.details)
+        self.methods.clicked.connect(self._copy_methods)
+        self.result: Result | None = None
+        self.hide()
+
+    def present(self, result: "Result | None", shown: Collection[str] = ()) -> None:
+        """Without the findings that the dock has `shown`."""
+        self.result = result
+        self.setVisible(result is not None)
+        if result and (report := result.report):
+            from gr2r.assessment.report import paragraphs, verdicts
+
+            rest = tuple(each for each in report.findings if str(each) not in shown)
+            self.headline.say("\n\n".join(verdicts(report)), "verdict")
+            self.text.say("\n\n".join(paragraphs(replace(report, findings=rest))))
+
+    def _copy_methods(self) -> None:
+        if self.result and (clipboard := QApplication.clipboard()):
+            clipboard.setText(self.result.record.methods)

@@ -1,0 +1,61 @@
+"""Writing the latest result to a file."""
+
+import math
+from pathlib import Path
+
+from napari.settings import get_settings
+from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton
+
+from gr2r.files.output import in_bytes, kind_of
+from gr2r.napari.panels.progress import duration
+from gr2r.napari.widgets.dialogs import ask_where_to_write
+from gr2r.napari.widgets.forms import Form, Note
+
+KEEP_TYPE_TIP = (
+    "Round and clip to the input's type, for smaller files. At a few photons a pixel that undoes "
+    "much of the gain."
+)
+_TIP = (
+    "<p>Save the whole result with its axes, scale and record. If it is stopped, an OME-Zarr "
+    "resumes when you choose the same name again.</p>"
+)
+
+
+class WritePanel(Form):
+    def __init__(self) -> None:
+        super().__init__()
+        self.button, self.keep_type = QPushButton("Write to disk…"), QCheckBox("input's type")
+        self.button.setToolTip(_TIP)
+        self.keep_type.setToolTip(f"<p>{KEEP_TYPE_TIP}</p>")
+        self.note, row = Note(), QHBoxLayout()
+        row.addWidget(self.button)
+        row.addWidget(self.keep_type)
+        self.live = QCheckBox("Keep the window live while I browse")
+        self.live.setToolTip("<p>This is napari's preference Render images asynchronously.</p>")
+        self.live.clicked.connect(lambda on: setattr(get_settings().experimental, "async_", on))
+        self.rows.addRow(self.note)
+        self.rows.addRow(self.live)
+        self.rows.addRow(row)
+        self._size, self._lazy = "", False
+        self.hide()
+
+    def offer(self, shape: tuple[int, ...], lazy: bool) -> None:
+        self._size, self._lazy = in_bytes(4 * math.prod(shape)), lazy
+        self.live.setChecked(get_settings().experimental.async_)
+        self.live.setVisible(lazy)
+        self.show()
+        self.estimate(None)
+
+    def estimate(self, seconds: float | None) -> None:
+        time = "" if seconds is None else f" and about {duration(seconds)}"
+        text = f"Planes are computed as you browse. All of them take {self._size} as float32{time}."
+        self.note.say(text if self._lazy else "")
+
+    @staticmethod
+    def if_stopped(path: Path) -> str:
+        if kind_of(path) == "zarr":
+            return f"Stopped. To resume, write to {path.name} again."
+        return f"Stopped; {path.name} was not written."
+
+    def ask_where(self, name: str) -> Path | None:
+        return ask_where_to_write(self, name, zarr_first=self._lazy)

@@ -1,0 +1,1 @@
+"""Fields, plots, dialogs and stored choices, which any panel may use."""

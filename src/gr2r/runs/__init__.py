@@ -1,0 +1,1 @@
+"""One request from source to result: its events, its record, its way to disk or a cluster."""

@@ -1,0 +1,52 @@
+"""What a run yields, besides its `Calibration` and each `Finding`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+from gr2r.calibration.measure import Calibration
+from gr2r.findings import Finding
+
+if TYPE_CHECKING:
+    from gr2r.denoiser.model import Denoiser
+    from gr2r.runs.result import Result
+
+
+@dataclass(frozen=True)
+class Progress:
+    activity: str
+    share: float | None = None
+    """None for work that has no steps."""
+
+    def __str__(self) -> str:
+        return self.activity + ("" if self.share is None else f": {self.share:.0%}")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A point of the learning curve: squared error from step 0, in variances of the noise."""
+
+    step: int
+    steps: int
+    trained: float
+    held_out: float
+
+
+@dataclass(frozen=True)
+class Trained:
+    denoiser: "Denoiser"
+    summary: str
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """The pixels can be shown. The same result follows as `Finished`, with its report."""
+
+    result: "Result"
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: "Result"
+
+
+Event: TypeAlias = Progress | Calibration | Finding | Checked | Trained | Predicted | Finished

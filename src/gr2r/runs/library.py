@@ -1,0 +1,139 @@
+"""The library's front end: `run`, `train` and `denoise` build a request and consume its events."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.calibration.measure import NoiseRequest
+from gr2r.denoiser.model import Denoiser
+from gr2r.errors import InputError
+from gr2r.findings import Finding, warn
+from gr2r.runs.events import Finished, Progress, Trained
+from gr2r.runs.request import Request
+from gr2r.runs.result import Result
+from gr2r.runs.run import Run
+from gr2r.runs.sources import Source, source_of
+from gr2r.settings import Settings
+from gr2r.stacks.checks import check_room
+from gr2r.stacks.stack import Image, Stack, as_stacks
+
+Listener: TypeAlias = Callable[[Progress | Finding], object]
+
+
+def run(
+    image: Image,
+    axes: str | None = None,
+    *,
+    noise: NoiseRequest = None,
+    settings: Settings | None = None,
+    mask: Image | None = None,
+    model: Denoiser | None = None,
+    progress: Listener | None = None,
+) -> Result:
+    """Calibrate, train, denoise and assess, as the command and the dock do.
+
+    Parameters
+    ----------
+    image
+        An array, or the path of an image file or of a folder of planes.
+    axes, noise, settings, mask
+        As for `train`. A file's own axes apply by default.
+    model
+        A denoiser to apply, in place of training one.
+    progress
+        Called with each finding, and each step of a per cent. ``str`` makes a line of either.
+
+    Examples
+    --------
+    >>> result = gr2r.run(counts, "TYX", model=denoiser)
+    >>> result.write("cells.ome.tif")
+    """
+    if model is not None and (not isinstance(model, Denoiser) or noise is not None):
+        raise InputError("model takes a Denoiser, which brings its own noise model.", "model")
+    source = source_of(image, axes, mask, model.axes if model else "")
+    last = None
+    for event in Run(Request([source], noise, settings or Settings(), model=model)):
+        if progress and isinstance(event, Progress | Finding) and str(event) != last:
+            progress(event)
+            last = str(event)
+    assert isinstance(event, Finished)
+    warn(each for each in event.result.findings if each.severity != "note")
+    return event.result
+
+
+def train(
+    image: Image,
+    axes: str | None = None,
+    *,
+    noise: NoiseRequest = None,
+    settings: Settings | None = None,
+    mask: Image | None = None,
+) -> Denoiser:
+    """Learn to denoise from the noisy image itself.
+
+    Parameters
+    ----------
+    image
+        A NumPy, dask, zarr or xarray array, or a list of them, of any sizes, from one detector.
+    axes
+        One letter for each axis, from T, Z, C, Y, X and S (independent samples). By default the
+        last two are Y and X and the others are samples.
+    noise
+        One noise model, or one for each channel. A class such as ``gr2r.Gamma`` has its
+        parameters measured. By default the model is chosen and measured too.
+    settings
+        α, the loss, the effort and so on. What is left out is chosen for you.
+    mask
+        A boolean array that broadcasts against the image, true where a pixel was measured; for a
+        list of images, one mask or a list. NaN pixels, hot and dead pixels and dropped lines count
+        as missing too; ``mask=True`` turns the search for the last three off.
+
+    Warns
+    -----
+    NoiseWarning
+        If there is reason to doubt the result.
+
+    References
+    ----------
+    Monroy, Bacca and Tachella, "Generalized Recorrupted-to-Recorrupted: Self-Supervised Learning
+    Beyond Gaussian Noise", CVPR 2025.
+
+    Examples
+    --------
+    >>> gr2r.train(counts, "TYX", settings=gr2r.Settings(steps=10))
+    <gr2r.Denoiser for TYX: Poisson(gain=1.0, offset=0.0)>
+    """
+    sources = list(map(Source, as_stacks(image, axes, mask)))
+    events = Run(Request(sources, noise, settings or Settings(), until="model"))
+    (denoiser,) = (event.denoiser for event in events if isinstance(event, Trained))
+    warn(denoiser.findings)
+    return denoiser
+
+
+def denoise(
+    image: Image,
+    axes: str | None = None,
+    *,
+    noise: NoiseRequest = None,
+    settings: Settings | None = None,
+    mask: Image | None = None,
+) -> NDArray[np.float32]:
+    """Calibrate, train on one `image` and denoise it. The other arguments are those of `train`.
+
+    Returns
+    -------
+    numpy.ndarray
+        float32, in the input's shape, axis order and units; never rescaled, clipped or offset.
+
+    Examples
+    --------
+    >>> gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=10)).dtype
+    dtype('float32')
+    """
+    check_room((stack := Stack.of(image, axes, mask)).shape)
+    events = Run(Request([Source(stack)], noise, settings or Settings(), until="pixels"))
+    (result,) = (event.result for event in events if isinstance(event, Finished))
+    warn(result.findings)
+    return np.asarray(result.image)

@@ -1,0 +1,113 @@
+"""A paragraph for the methods section of a paper."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from gr2r.calibration.choice import Basis
+from gr2r.stacks.gaps import WIDEST_FILLED
+
+if TYPE_CHECKING:
+    from gr2r.runs.record import Record
+
+_LOSSES = {"mse": "squared-error", "nll": "negative log-likelihood"}
+_GR2R = (
+    "Monroy, Bacca and Tachella, Generalized Recorrupted-to-Recorrupted: Self-Supervised Learning "
+    "Beyond Gaussian Noise, CVPR 2025"
+)
+_TORCH = (
+    "Paszke et al., PyTorch: An Imperative Style, High-Performance Deep Learning Library, "
+    "NeurIPS 2019"
+)
+_NETWORKS = {"unet": "U-Net"}
+_CORRECTIONS = {
+    "kernels": "noise that neighbouring pixels share",
+    "rows": "stripes along the rows",
+    "columns": "stripes along the columns",
+    "offsets": "each pixel's dark offset (which was subtracted)",
+    "variances": "each pixel's read noise",
+    "floor": "clipping at the lowest value",
+    "ceiling": "saturation",
+    "padding": "padded borders",
+}
+_FILLED = {"hot_pixels": "hot", "dead_pixels": "dead", "invalid_pixels": "NaN or infinite"}
+
+
+def methods_of(record: "Record") -> str:
+    versions, training = record.versions, record.training
+    stacks = "one noisy stack" if training.images == 1 else f"{training.images} noisy stacks"
+    part = f" ({training.requested.train_on} only)" * bool(training.requested.train_on)
+    networks = {_NETWORKS.get(c.architecture, c.architecture): 0 for c in record.channels if c}
+    sentences = [
+        f"Images were denoised with napari-gr2r {versions['napari-gr2r']}, which implements "
+        f"Generalized Recorrupted-to-Recorrupted learning [1] in PyTorch {versions['torch']} [2].",
+        f"For each channel a {' or '.join(networks) or 'network'} was trained for "
+        f"{training.stopped_at or training.settings.steps} steps on {stacks}{part}, with no clean "
+        "data.",
+        *(each for index in range(len(record.channels)) for each in _channel(record, index)),
+        f"The result averages {record.samples} recorrupted passes, in antithetic pairs "
+        f"(seed {record.seed}).",
+        _filling(record),
+    ]
+    return f"{' '.join(sentences)}\n\n[1] {_GR2R}.\n[2] {_TORCH}."
+
+
+def _channel(record: "Record", index: int) -> Iterator[str]:
+    which = f" of channel {index}" if len(record.channels) > 1 else ""
+    if (channel := record.channels[index]) is None:
+        yield f"The values{which} were left as they were."
+        return
+    numbers = dict(channel.noise)
+    name = numbers.pop("model").capitalize()
+    values = ", ".join(f"{key.replace('_', ' ')} {value:.4g}" for key, value in numbers.items())
+    source = "".join(
+        "; given" if each.origin == Basis.GIVEN.value else f"; measured from {each.origin}"
+        for each in record.training.noise[index : index + 1]
+    )
+    yield (
+        f"The noise{which} was described by the {name} model ({values}{source}), and learnt with "
+        f"the {_LOSSES.get(channel.loss, 'given')} loss at α = {channel.alpha:.3g}."
+    )
+    if channel.corrections:
+        yield f"The model allowed for {', '.join(_CORRECTIONS[c] for c in channel.corrections)}."
+    for schedule in filter(None, record.training.schedules[index : index + 1]):
+        if schedule.binned_steps:
+            yield (
+                f"In the first {schedule.binned_steps} steps, {schedule.binned_share:.0%} of the "
+                "training patches were binned 2×2."
+            )
+        start, highest = max(schedule.alphas, key=lambda change: change[1])
+        if highest > channel.alpha:
+            end, last = schedule.alphas[-1]
+            fall = f", and came down in stages to {last:.3g} at step {end}" * (end > start)
+            yield f"In training, α was {highest:.3g} from step {start}{fall}."
+    if channel.context:
+        yield (
+            f"The network also saw up to {channel.context} neighbouring plane(s) on each side "
+            f"along {channel.along}."
+        )
+    if channel.rescaling:
+        yield (
+            f"The weights of step {channel.step} were kept, and their output was rescaled (× "
+            f"{channel.rescaling[0]:.4f}, {channel.rescaling[1]:+z.3g} grey levels) to have the "
+            "mean of the training data."
+        )
+    if record.assessment and (found := record.assessment[index]).rmse > 0:
+        low, high = found.rmse_interval
+        yield (
+            f"Its root-mean-square error, estimated without a reference, fell from "
+            f"{found.raw_rmse:.3g} to {found.rmse:.3g} grey levels "
+            f"(95 % interval {low:.3g}–{high:.3g})."
+        )
+
+
+def _filling(record: "Record") -> str:
+    counts = Counter[str]()
+    for each in (each for each in record.findings if each.code in _FILLED):
+        counts[_FILLED[each.code]] += each.numbers["count"]
+    kinds = ["masked"] * bool(record.input.mask) + ["hot, dead"] * record.input.defects_sought
+    found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+    return (
+        f"Any {', '.join([*kinds, 'NaN'])} or infinite pixels{f' ({found})' * bool(found)} were "
+        f"filled from their surroundings, unless the gap was over {WIDEST_FILLED} pixels wide."
+    )

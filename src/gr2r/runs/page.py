@@ -1,0 +1,57 @@
+"""The report of a run as one HTML file."""
+
+import base64
+import json
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from gr2r.assessment.plots import calibration_png, comparison_png
+from gr2r.assessment.report import details
+from gr2r.atomic import replacing
+from gr2r.noise.model import Floats
+from gr2r.runs.result import Result
+from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.tiles import tiles, whole, window_around
+
+_CROP = 256
+
+
+def write_page(result: Result, path: Path) -> None:
+    assert result.report is not None
+    record, calibration, channels = result.record.plain(), result.prediction.calibration, []
+    raw, denoised = result.source.stack, Stack(result.planes(), result.axes)
+    for index, found in enumerate(result.report.channels):
+        plane = raw.planes // 2
+        window = _liveliest(denoised, index, plane)
+        crops = (stack.read(index, plane, window) for stack in (raw, denoised))
+        channels.append(
+            {
+                "details": list(details(found)),
+                "noise": record["training"]["noise"][index : index + 1],
+                "comparison": _inline(comparison_png(*crops)),
+                "calibration": _inline(calibration_png(calibration, [index])),
+            }
+        )
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
+    text = json.dumps(record, indent=1, ensure_ascii=False)
+    html = page.render(record=record, text=text, verdict=result.report.verdict, channels=channels)
+    with replacing(path) as stream:
+        stream.write(html.encode(errors="replace"))
+
+
+def _liveliest(result: Stack, channel: int, plane: int) -> Window:
+    """A crop with plenty in it, small enough to show its pixels."""
+    (rows, columns), shape = result.plane_shape, result.plane_shape
+    middle = window_around((rows // 2, columns // 2), (4 * _CROP, 4 * _CROP), shape)
+    pixels: Floats = np.nan_to_num(result.read(channel, plane, middle))
+    best = max(tiles(whole(pixels.shape), _CROP // 2), key=lambda part: pixels[part].std())
+    row, column = (m.start + (s.start + s.stop) // 2 for m, s in zip(middle, best, strict=True))
+    return window_around((row, column), (_CROP, _CROP), shape)
+
+
+def _inline(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -1,0 +1,212 @@
+"""An OME-Zarr result in the making. It lies beside its destination, and moves there when whole."""
+
+import hashlib
+import json
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from gr2r.atomic import replacing
+from gr2r.calibration.measure import listed
+from gr2r.denoiser.blocks import Predictor
+from gr2r.denoiser.model import Denoiser, load
+from gr2r.denoiser.model_file import channel_record
+from gr2r.denoiser.record import input_record
+from gr2r.errors import InputError
+from gr2r.files import ome_zarr
+from gr2r.files.output import Output
+from gr2r.noise import NoiseModel
+from gr2r.noise.notation import to_record
+from gr2r.runs.receipts import Receipt
+from gr2r.runs.request import Request
+from gr2r.stacks.regions import Region
+from gr2r.stacks.stack import Stack
+from gr2r.stored import Stored, version_of
+
+FORMAT, VERSION = "gr2r-partial-output", 1
+_OURS = {"run.json", "model.gr2r", "done", "image", "replaced"}
+# What operating systems, and our own drafts, leave in a folder.
+_STRAY = (".DS_Store", "._", "Thumbs.db", "desktop.ini", ".gr2r-")
+# What a refusal calls each entry of a run's identity and of its training.
+_CALLED = {
+    "input": "input",
+    "model": "model or input",
+    "draws": "seed or number of samples",
+    "dtype": "output type",
+    "block": "size of blocks",
+    "options": "choice of options",
+    "noise": "noise model",
+}
+# A block has this many chunks along T or Z, so that a viewer need not read it all.
+_CHUNKS = 16
+
+
+class _Begun(Stored):
+    identity: dict[str, Any]
+    training: dict[str, Any] | None = None
+
+
+class Partial:
+    """Workers get a copy, and call `put`."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self.folder = output.path.absolute().with_name(output.path.name + ome_zarr.PARTIAL)
+        self.model = self.folder / "model.gr2r"
+        """Where a run that trains keeps its model, so as not to train again."""
+
+    def earlier_run(self) -> _Begun | None:
+        if not self.folder.exists():
+            return None
+        names = {path.name for path in self.folder.iterdir()} if self.folder.is_dir() else {""}
+        if any(name not in _OURS and not name.startswith(_STRAY) for name in names):
+            raise InputError(f"{self.folder} is in the way; move it, or choose another name.")
+        if "run.json" not in names:
+            return None
+        with suppress(ValueError):
+            run = json.loads((self.folder / "run.json").read_bytes())
+            if version_of(run, FORMAT) <= VERSION:
+                return _Begun.model_validate(run)
+        raise InputError(
+            f"{self.folder} is damaged, or from a newer napari-gr2r; upgrade, or delete it."
+        )
+
+    def mismatch(self, entry: str) -> InputError:
+        return InputError(
+            f"The unfinished {self.folder} was begun with another {_CALLED[entry]}; repeat that "
+            "run, choose another name, or delete that folder."
+        )
+
+    def check_same(self, ours: dict[str, Any], earlier: dict[str, Any]) -> None:
+        for what in ours:
+            if earlier.get(what) != ours[what]:
+                raise self.mismatch(what)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Could not write {self._output.path} ({error.strerror or error}); mend that and "
+                "run again, and it resumes."
+            ) from error
+
+    def discard(self) -> None:
+        # First what makes it a run, so that half a folder is never resumed.
+        (self.folder / "run.json").unlink(missing_ok=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def begin(self, identity: dict[str, Any], sides: list[int], request: Request) -> None:
+        """Leaves what is there, if it is the same run."""
+        if self.earlier_run() is None:
+            self.discard()
+        (self.folder / "done").mkdir(parents=True, exist_ok=True)
+        layout, dtype = self._output.layout, self._output.dtype
+        axes = layout.axes or ""
+        chunks = [
+            1 if letter == "C" else min(side if letter in "YX" else -(-side // _CHUNKS), length)
+            for letter, side, length in zip(
+                axes, (sides[axis] for axis in self._output.order), layout.shape, strict=True
+            )
+        ]
+        if not (self.folder / "image" / "0" / "zarr.json").exists():
+            zarr.create_array(
+                self.folder / "image" / "0",
+                shape=layout.shape,
+                dtype=dtype,
+                chunks=tuple(chunks),
+                fill_value=np.nan if dtype.kind == "f" else 0,
+                dimension_names=list(axes.lower()),
+                overwrite=True,
+            )
+        training = None if request.model else _training_of(request)
+        run = {"format": FORMAT, "version": VERSION, "identity": identity, "training": training}
+        _write(self.folder / "run.json", run)
+
+    def put(self, index: int, region: Region, pixels: NDArray[Any], receipt: Receipt) -> None:
+        self._array("r+")[self._output.place_of(region)] = pixels
+        _write(self.folder / "done" / f"{index}.json", receipt.model_dump())
+
+    def receipt(self, index: int, region: Region) -> Receipt | None:
+        """None unless the block is there as it was written; a power cut can leave less."""
+        with suppress(OSError, ValueError, TypeError, LookupError, RuntimeError):
+            stored = (self.folder / "done" / f"{index}.json").read_bytes()
+            receipt = Receipt.model_validate_json(stored)
+            pixels = np.ascontiguousarray(self._array("r")[self._output.place_of(region)])
+            return receipt if zlib.crc32(pixels.data) == receipt.result else None
+        return None
+
+    def finish(self, limits: list[tuple[float, float]], record: object) -> None:
+        path, image = self._output.path, self.folder / "image"
+        ome = ome_zarr.metadata_of(self._output.layout, path.name, limits)
+        group = {"zarr_format": 3, "node_type": "group", "attributes": {"ome": ome, "gr2r": record}}
+        _write(image / "zarr.json", group)
+        if path.exists():
+            shutil.rmtree(self.folder / "replaced", ignore_errors=True)
+            path.rename(self.folder / "replaced")
+        image.rename(path)
+        self.discard()
+
+    def _array(self, mode: Any) -> Any:
+        return zarr.open_array(self.folder / "image" / "0", mode=mode)
+
+
+def earlier_model(output: Output, request: Request) -> Denoiser | None:
+    """That of an unfinished run, since training again on a GPU would give another."""
+    run = (partial := Partial(output)).earlier_run() if output.kind == "zarr" else None
+    if run is None:
+        return None
+    try:
+        partial.check_same(ours := _training_of(request), run.training or {"input": ours["input"]})
+    except InputError:
+        if request.destination and request.destination.overwrite:
+            return None
+        raise
+    return load(partial.model) if partial.model.exists() else None
+
+
+def _training_of(request: Request) -> dict[str, Any]:
+    stacks = *request.stacks, *(request.dark or ())
+    inputs = [input_record(each).model_dump(exclude_unset=True) | {"name": ""} for each in stacks]
+    options = {name: value for name, value in vars(request.settings).items() if name != "device"}
+    # By its content, since a profile can be edited.
+    noise = [
+        to_record(n) if isinstance(n, NoiseModel) else n and n.name for n in listed(request.noise)
+    ]
+    return {
+        "input": json.loads(json.dumps(inputs)),
+        "options": options | {"train_on": request.train_on},
+        "noise": hashlib.sha256(json.dumps(noise).encode()).hexdigest(),
+    }
+
+
+def identity_of(predictor: Predictor, stack: Stack, output: Output) -> dict[str, Any]:
+    """The pixels themselves are checked block by block."""
+    digest = hashlib.sha256()
+    for each in filter(None, predictor.channels):
+        record = channel_record(each)
+        del record["architecture"]  # the weights tell, and so outputs of version 1 models resume
+        options = record.pop("options")
+        digest.update(json.dumps(record | options, sort_keys=True).encode())
+        for weights in each.network.state_dict().values():
+            digest.update(weights.contiguous().numpy().tobytes())
+    return {
+        "input": [stack.axes, *stack.shape, stack.data.dtype.name, stack.screen],
+        "model": digest.hexdigest(),
+        "draws": [predictor.seed, predictor.samples],
+        "dtype": output.dtype.name,
+        "block": predictor.sides(stack),
+    }
+
+
+def _write(path: Path, content: object) -> None:
+    with replacing(path) as stream:
+        stream.write(json.dumps(content).encode())

@@ -1,0 +1,135 @@
+"""The outcome of a run for one source. It writes itself."""
+
+import os
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+from gr2r.assessment.report import Report
+from gr2r.denoiser.blocks import Block
+from gr2r.denoiser.model import Denoiser, summary_of
+from gr2r.denoiser.prediction import Prediction
+from gr2r.denoiser.record import InputRecord
+from gr2r.denoiser.repairs import Repairs, findings_of, summed
+from gr2r.errors import InputError
+from gr2r.findings import Finding, from_training, sentences, warn
+from gr2r.runs.events import Progress
+from gr2r.runs.export import Export
+from gr2r.runs.receipts import Receipt
+from gr2r.runs.record import Record, record_of
+from gr2r.runs.request import Destination, Request
+from gr2r.runs.sources import Source
+from gr2r.runs.targets import output_for
+from gr2r.stacks.stack import Image
+from gr2r.work import finished, reported
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A denoised image, with all that is known of it. Get one from `gr2r.run`.
+
+    Attributes
+    ----------
+    image, axes
+        float32, in the input's shape, axis order and units. A large one is a dask array.
+    denoiser, report
+        The model, and how far to trust what it made.
+    findings, warnings
+        All that the run found, as `gr2r.Finding` and as sentences.
+    record
+        What is needed to report the run and to repeat it.
+    """
+
+    request: Request
+    source: Source
+    input: InputRecord
+    denoiser: Denoiser
+    prediction: Prediction
+    own_model: bool
+    """Whether the denoiser has just learnt from all of this source, and nothing else."""
+    block: Block | None = None
+    """The pixels, if they are in memory."""
+    repairs: Sequence[Repairs] = ()
+    """Known once every pixel has been computed."""
+    report: Report | None = None
+    written: Destination | None = None
+    losses: Sequence[Finding] = ()
+
+    @cached_property
+    def image(self) -> Image:
+        if self.block:
+            return self.block.mean
+        from gr2r.denoiser.lazy import lazy_result  # dask takes a second to load
+
+        return lazy_result(replace(self.prediction.predictor, spread=False), self.source.stack)
+
+    def planes(self, spread: bool = False) -> Image:
+        """The image or its spread, to browse: if it is lazy, a plane costs only itself."""
+        if self.block:
+            return self.block.spread if spread else self.block.mean
+        from gr2r.denoiser.lazy import by_plane
+
+        return by_plane(replace(self.prediction.predictor, spread=spread), self.source.stack)
+
+    @property
+    def axes(self) -> str:
+        return self.source.stack.axes
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        now, model = self.prediction.findings, self.denoiser.findings
+        found = *(model if self.own_model else from_training(model, now)), *now
+        assessed = self.report.findings if self.report else ()
+        return tuple(dict.fromkeys([*found, *findings_of(self.repairs), *assessed, *self.losses]))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return sentences(self.findings)
+
+    @cached_property
+    def record(self) -> Record:
+        return record_of(self)
+
+    @property
+    def summary(self) -> str:
+        return f"{summary_of(self.denoiser)}, {self.prediction.description}"
+
+    def write(
+        self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
+    ) -> None:
+        """Write the image, with the source's metadata and the record, whole or not at all.
+
+        Parameters
+        ----------
+        path
+            A ``.tif``, ``.ome.tif``, ``.btf``, ``.png``, or an ``.ome.zarr``, which can resume.
+        dtype
+            ``"input"`` rounds and clips to the input's type.
+        overwrite
+            Replace a file that exists. An input is never replaced.
+        """
+        if dtype not in ("float32", "input"):
+            raise InputError(f"dtype must be float32 or input, not {dtype!r}.", "dtype")
+        written = finished(self.writing(Destination(Path(path), dtype == "input", overwrite)))
+        warn(each for each in written.findings if each not in self.findings)
+
+    def writing(self, destination: Destination) -> Generator[Progress, None, "Result"]:
+        """Returns the result as the file has it."""
+        output = output_for(destination, self.source, self.request)
+
+        def written(receipts: list[Receipt]) -> Result:
+            repairs = self.repairs or summed([each.repairs for each in receipts])
+            losses = output.losses(sum(each.clipped for each in receipts))
+            return replace(self, written=destination, repairs=repairs, losses=losses)
+
+        export = Export(self, output, destination)
+        if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):
+            yield Progress(f"{resumed:.0%} was taken over from an unfinished run")
+        work = export.fill(lambda receipts: written(receipts).record.plain())
+        return written(
+            (yield from reported(work, partial(Progress, f"Writing {output.path.name}")))
+        )
+
+    def __repr__(self) -> str:
+        return f"<gr2r.Result for {self.axes}: {self.report and self.report.verdict}>"

@@ -1,0 +1,130 @@
+"""The one way from a request to a result: calibrate, train, predict, assess, write."""
+
+import math
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import psutil
+
+from gr2r.assessment.assess import assessment
+from gr2r.calibration.measure import Calibration, calibrate_stacks
+from gr2r.denoiser.model import Denoiser, prediction_of, summary_of
+from gr2r.denoiser.record import input_record
+from gr2r.denoiser.training import Training
+from gr2r.findings import Finding
+from gr2r.learning.devices import choose_device
+from gr2r.runs.events import Checked, Event, Finished, Predicted, Progress, Trained
+from gr2r.runs.partial import earlier_model
+from gr2r.runs.record import training_record
+from gr2r.runs.request import Request
+from gr2r.runs.result import Result
+from gr2r.runs.sources import Source
+from gr2r.runs.targets import output_for
+from gr2r.stacks.regions import region_from
+from gr2r.work import reported
+
+# A result of more pixels than this is computed only where it is asked for.
+LARGE = 50_000_000
+
+
+class Run:
+    """Iterate for its events. To stop, close the iterator; to keep what was learnt, `cut_short`."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self._enough = request, False
+        self.training: Training | None = None
+        """While it lasts, for previews."""
+
+    def __iter__(self) -> Generator[Event, None, None]:
+        said: set[Finding] = set()
+        with closing(self._stages()) as events:
+            for event in events:
+                if not (isinstance(event, Finding) and event in said):
+                    yield event
+                said |= {event} if isinstance(event, Finding) else set()
+
+    def cut_short(self) -> bool:
+        """Go on with the best weights so far. False if it is not training, or has none."""
+        self._enough = bool(self.training and self.training.step)
+        return self._enough
+
+    def _stages(self) -> Generator[Event, None, None]:
+        request, denoiser, calibration = self.request, self.request.model, None
+        # What can be refused is refused first.
+        choose_device(request.settings.device)
+        into = request.destination
+        output = output_for(into, request.sources[0], request) if into else None
+        if denoiser is None:
+            denoiser = earlier_model(output, request) if output else None
+            denoiser, calibration = yield from self._learn(denoiser)
+        for source in request.sources if request.until != "model" else ():
+            yield from self._apply(denoiser, source, calibration)
+
+    def _learn(
+        self, denoiser: Denoiser | None
+    ) -> Generator[Event, None, tuple[Denoiser, Calibration | None]]:
+        """With the calibration, if it is that of one whole source, and so need not be repeated."""
+        request, stacks = self.request, self.request.stacks
+        if part := request.train_on.strip():
+            stacks = [replace(s, confined=region_from(part, s.axes, s.shape)) for s in stacks]
+        yield Progress("Measuring the noise")
+        yield (calibration := calibrate_stacks(stacks, request.noise, request.dark))
+        yield from calibration.findings
+        if denoiser:
+            yield Progress("Going on with the model of the unfinished run")
+        else:
+            self.training = training = Training(stacks, calibration, request.settings)
+            record = training_record(request, calibration, training.device)
+            yield from self._train(training)
+            self.training, denoiser = None, training.denoiser(record)
+        yield Trained(denoiser, summary_of(denoiser))
+        yield from denoiser.findings
+        return denoiser, None if part or len(stacks) > 1 else calibration
+
+    def _train(self, training: Training) -> Iterator[Event]:
+        activity = f"Training on {training.device.description}"
+        with closing(iter(training)) as steps:
+            for checks in steps:
+                yield Progress(activity, training.step / (training.steps or 1))
+                if checks:
+                    yield Checked(training.step, training.steps, *np.mean(checks, 0))
+                if self._enough:
+                    return
+
+    def _apply(
+        self, denoiser: Denoiser, source: Source, calibration: Calibration | None
+    ) -> Iterator[Event]:
+        request, stack = self.request, source.stack
+        prediction = prediction_of(
+            denoiser, stack, request.settings, spread=request.spread, calibration=calibration
+        )
+        result = Result(
+            request, source, input_record(stack), denoiser, prediction, bool(calibration)
+        )
+        yield from result.findings
+        if request.until == "pixels" or not (request.destination or _is_large(source, request)):
+            averaging = partial(Progress, f"Averaging {prediction.description}")
+            block = yield from reported(prediction.compute(), averaging)
+            result = replace(result, block=block, repairs=block.repairs)
+            yield from result.findings
+        yield Predicted(result)
+        if request.until == "report":
+            assessing = partial(Progress, "Assessing the result")
+            result = replace(
+                result, report=(yield from reported(assessment(prediction), assessing))
+            )
+            yield from result.findings
+        if request.destination:
+            result = yield from result.writing(request.destination)
+            yield from result.findings
+        yield Finished(result)
+
+
+def _is_large(source: Source, request: Request) -> bool:
+    """Whether its result would keep the user waiting, or crowd the memory."""
+    pixels = sum(math.prod(each.shape) for each in request.stacks)
+    crowded = 4 * (1 + request.spread) * pixels > psutil.virtual_memory().available / 2
+    return crowded or math.prod(source.stack.shape) > LARGE

@@ -1,0 +1,113 @@
+"""The pixels that calibration is handed. They are read here, once."""
+
+import zlib
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from gr2r.errors import InputError
+from gr2r.noise.model import Floats
+from gr2r.stacks.excerpts import Excerpt, excerpts
+from gr2r.stacks.padding import padded, padding_value
+from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.tiles import extent, shifted, whole, window_around
+
+_BUDGET, _DARK_BUDGET = 6_000_000, 4_000_000  # pixels of each channel
+_FAR = 5  # planes this far apart share no noise, even after a short running mean
+_PLACES, _SIDE = 6, 256  # of the triplets in a stack
+_FEW_STACKS, _MOST_STACKS = 4, 100  # beyond a few, triplets are fewer and smaller, to bound memory
+_FEWEST_FRAMES, _MOST_FRAMES = 8, 400  # that give each pixel a dark level of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Along one axis of one stack, at a few places: a plane, the next, and one `far` on."""
+
+    axis: str
+    far: int
+    triplets: list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Of one channel, with NaN for padding and for what was not measured."""
+
+    excerpts: list[Excerpt]
+    """Pairs of consecutive planes, or single planes where there are no pairs."""
+    series: list[Series]
+    padding: float | None
+    shapes: set[tuple[int, int]]
+    """Of the stacks' planes."""
+    screen: bool
+
+
+@dataclass(frozen=True, eq=False)
+class DarkSample:
+    excerpts: list[Excerpt]
+    moments: tuple[int, Floats, Floats] | None
+    """If the frames can be mapped onto the image: their number, each pixel's mean and variance."""
+    drawn: bool
+    """Whether it is an empty part of the image."""
+
+
+def sample_of(stacks: list[Stack], channel: int) -> Sample:
+    """The same, in whichever order the stacks are listed."""
+    if len(stacks) > 1:
+        stacks = sorted(stacks, key=lambda stack: _fingerprint(stack, channel))
+    parts = list(excerpts(stacks, channel, _BUDGET, run=2))
+    planes = list(chain(*(part.planes for part in parts)))
+    if not any(np.isfinite(plane).any() for plane in planes):
+        raise InputError(
+            f"Channel {channel} has no measured pixel (all are NaN, infinite or masked); "
+            "check the image and its mask.",
+            "image",
+        )
+    if (padding := padding_value(planes)) is not None:
+        for plane in planes:
+            plane[padded(plane, padding)] = np.nan
+    series = []
+    for axis in "TZ":
+        long = [stack for stack in stacks if stack.length(axis) > 1]
+        for stack in long[:: len(long) // _MOST_STACKS + 1]:
+            series.append(_series(stack, channel, axis, 2 if len(long) > _FEW_STACKS else 1))
+    shapes = {stack.plane_shape for stack in stacks}
+    return Sample(parts, series, padding, shapes, all(stack.screen for stack in stacks))
+
+
+def dark_sample_of(dark: list[Stack], channel: int, shapes: set[tuple[int, int]]) -> DarkSample:
+    frames, moments = dark[0], None
+    if len(dark) == 1 and shapes == {frames.plane_shape} and frames.planes >= _FEWEST_FRAMES:
+        count = min(frames.planes, _MOST_FRAMES)
+        mean, squares = np.zeros((2, *frames.plane_shape))
+        for index in range(count):
+            y = frames.read(channel, index, whole(frames.plane_shape))
+            change = y - mean
+            mean += change / (index + 1)
+            squares += change * (y - mean)
+        moments = count, mean, squares / (count - 1)
+    return DarkSample(list(excerpts(dark, channel, _DARK_BUDGET)), moments, frames.mask is not None)
+
+
+def _fingerprint(stack: Stack, channel: int) -> tuple[tuple[int, ...], int]:
+    pixels = stack.read(channel, stack.planes // 2, _middle(stack, _SIDE))
+    return stack.shape, zlib.crc32(pixels.data)
+
+
+def _middle(stack: Stack, side: int) -> Window:
+    rows, columns = extent(part := stack.window_of(stack.sampled))
+    middle = window_around((rows // 2, columns // 2), (side, side), (rows, columns))
+    return shifted(middle, (part[0].start, part[1].start))
+
+
+def _series(stack: Stack, channel: int, axis: str, thinned: int) -> Series:
+    far, planes = min(_FAR, stack.length(axis) - 1), stack.planes_in(stack.sampled)
+    window, firsts = _middle(stack, _SIDE // thinned), set()
+    for plane in (planes[int(at)] for at in np.linspace(0, len(planes) - 1, _PLACES // thinned)):
+        at, stride = stack.along(axis, plane)
+        firsts.add(plane - stride * max(at + far + 1 - stack.length(axis), 0))
+    triplets = [
+        np.stack([stack.read(channel, first + k * stride, window) for k in (0, 1, far)])
+        for first in sorted(firsts)
+    ]
+    return Series(axis, far, triplets)

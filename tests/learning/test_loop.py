@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from gr2r import Gaussian, Poisson
+from gr2r.learning.batches import feed
+from gr2r.learning.devices import Device
+from gr2r.learning.loop import Loop
+from gr2r.learning.objective import gr2r_objective
+from gr2r.learning.recipe import Recipe
+from gr2r.learning.training_set import TrainingSet
+from gr2r.learning.unet import UNet
+from gr2r.stacks.excerpts import Excerpt
+
+CPU = Device("cpu", "CPU")
+RECIPE = Recipe(alpha=0.15, loss="mse", steps=20, seed=0, batch=8, widths=(8, 16))
+
+
+def loop_for(excerpts, noise, recipe, device):
+    examples = TrainingSet(excerpts, noise, recipe)
+    return Loop(UNet.untrained(examples), gr2r_objective(examples), examples, device)
+
+
+@pytest.fixture
+def planes(counts):
+    return [Excerpt(plane[None]) for plane in counts.astype(float)]
+
+
+@pytest.mark.parametrize("widths", [(8,), (8, 8), (8, 8, 8)])
+def test_no_pixel_beyond_the_reach_matters(widths):
+    network = UNet(widths).initialise(0).double()
+    torch.nn.init.ones_(network.head.weight)
+    y1 = torch.zeros(1, 1, 160, 160, dtype=torch.float64, requires_grad=True)
+    for at in range(80, 80 + network.stride):
+        (slope,) = torch.autograd.grad(network(y1)[0, 0, at, at], y1)
+        assert network.reach / 2 < (slope[0, 0].nonzero() - at).abs().max() <= network.reach
+
+
+def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
+    loop = loop_for([Excerpt(planes[0].planes[:, :64, :64])], Poisson(), RECIPE, CPU)
+    ahead = feed(loop.examples.draw, ahead=True)
+    batches = [next(ahead) for _ in range(6)]
+    ahead.close()
+    assert len({float(batch.y2.double().sum()) for batch in batches}) == 6
+    assert all(torch.equal(batch.y1, loop.examples.draw(i).y1) for i, batch in enumerate(batches))
+
+
+def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
+    noise = rng.normal(size=(24, 24))
+    recipe = replace(RECIPE, alpha=0.5, steps=900, widths=(32, 32))
+    loop = loop_for([Excerpt(noise[None])], Gaussian(0.5), recipe, CPU)
+    for step in range(recipe.steps + 1):
+        if step % 50 == 0:
+            trained, held_out = loop.check()
+        loop.step()
+    assert trained < -0.5 < 0 < held_out
+    assert loop.best_step < recipe.steps / 2
+
+
+def test_out_of_memory_takes_smaller_passes_to_the_same_gradient(planes, monkeypatch):
+    roomy, cramped = (loop_for(planes, Poisson(), RECIPE, CPU) for _ in range(2))
+    roomy.step()
+    forward, limit = UNet.forward, 2
+
+    def small(network, y1):
+        if len(y1) > limit:
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        return forward(network, y1)
+
+    monkeypatch.setattr(UNet, "forward", small)
+    cramped.step()
+    assert cramped.at_once == 2
+    torch.testing.assert_close(cramped.network.head.weight.grad, roomy.network.head.weight.grad)
+    limit = 0
+    with pytest.raises(MemoryError, match="too little free memory"):
+        cramped.step()
+
+
+@pytest.mark.parametrize("loss", ["mse", "nll"])
+def test_a_step_on_another_device_never_waits_or_uses_float64(loss, planes):
+    """The meta device holds no values, so reading one back, or mixing in a CPU tensor, raises."""
+    loop = loop_for(planes, Poisson(), replace(RECIPE, loss=loss), Device("meta", "meta"))
+    types = set()
+
+    class Recorder(TorchDispatchMode):
+        def __torch_dispatch__(self, function, _, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            types.update(t.dtype for t in tree_leaves(result) if getattr(t, "is_meta", False))
+            return result
+
+    with Recorder():
+        loop.step()
+    loop.batches.close()
+    assert torch.float32 in types
+    assert torch.float64 not in types
+
+
+def test_mixed_precision_keeps_a_bright_image_within_its_noise(rng):
+    ramp = np.tile(np.linspace(0, 60_000, 64), (64, 1))
+    mixed = replace(CPU, bfloat16=True)
+    loop = loop_for([Excerpt(rng.normal(ramp, 1)[None])], Gaussian(1), RECIPE, mixed)
+    y1 = loop.examples.draw(0).y1
+    with mixed.mixed_precision(), torch.no_grad():
+        torch.testing.assert_close(loop.network(y1), loop.best(y1), atol=0.01, rtol=0)
+
+
+def test_the_network_cannot_read_the_split_from_a_photomultipliers_pedestal(rng):
+    def loop_on(y, noise):
+        return loop_for([Excerpt(y[None])], noise, RECIPE, CPU)
+
+    pulses = rng.gamma(rng.poisson(0.5, (256, 256)), 0.5) + rng.normal(0, 0.03, (256, 256))
+    y, noise = 4 + 20 * pulses, Poisson(20, 4)
+    y1, y2 = noise.split(y, 0.15, rng)
+    dark = y1 < 4 + 20 / 4
+    assert np.corrcoef(y1[dark], y2[dark])[0, 1] < -0.1
+    loop = loop_on(y, noise)
+    torch.nn.init.ones_(loop.best.head.weight)
+    given, flat = (loop.examples.scaling.inward(each[None]) for each in (y1, np.where(dark, 4, y1)))
+    torch.testing.assert_close(loop.best(given), loop.best(flat))
+    # Under read noise, a value near the offset still says something of the light.
+    assert not loop_on(y + rng.normal(0, 20, y.shape), noise).best.pedestal.any()
