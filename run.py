@@ -1,7 +1,7 @@
 """Set up and run the project with nothing but Python.
 
 python3 run.py demo [options of gr2r demo]    installs into .venv
-python3 run.py test [options of pytest]       installs into .venv-tox and .tox
+python3 run.py test [options of pytest]       installs into .venv-tox, .venv-newest and .tox
 """
 
 import hashlib
@@ -14,6 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 TESTED_TORCH = "torch==2.13.0"
+NEWEST_PYTHON = "3.14"  # as in tox.ini
 QT_PACKAGES = [
     *("libgl1", "libegl1", "libgl1-mesa-dri", "libglx-mesa0", "libxkbcommon-x11-0"),
     *("libxcb-cursor0", "libxcb-icccm4", "libxcb-image0", "libxcb-keysyms1", "libxcb-randr0"),
@@ -72,7 +73,23 @@ def demo(options: list[str]) -> int:
     return subprocess.call([python, "-m", "gr2r", "demo", *options])
 
 
+def find_newest_python() -> bool:
+    """Put it on the PATH, from conda-forge if it is not there and a conda is."""
+    name, home = f"python{NEWEST_PYTHON}", ROOT / ".venv-newest"
+    os.environ["PATH"] += os.pathsep + str(home if os.name == "nt" else home / "bin")
+    conda = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
+    if conda and not (shutil.which(name) and succeeds(name, "--version")):
+        wanted = "--override-channels", "--channel", "conda-forge", f"python={NEWEST_PYTHON}"
+        subprocess.check_call([conda, "create", "--quiet", "--yes", "--prefix", str(home), *wanted])
+    return bool(conda or shutil.which(name))
+
+
 def test(options: list[str]) -> int:
+    chosen = os.getenv("TOXENV") or ("check" if options else "check,newest")
+    if "newest" in chosen and not find_newest_python() and chosen != "newest":
+        print(f"Not testing on Python {NEWEST_PYTHON}: install it, or micromamba.", file=sys.stderr)
+        chosen = "check"
+    os.environ["TOXENV"] = chosen
     install_system_packages([*QT_PACKAGES, "libglib2.0-bin", "xvfb", "xauth"])
     tox = [environment(".venv-tox", "tox>=4.22"), "-m", "tox", "run", "--", *options]
     if shutil.which("xvfb-run"):

@@ -50,7 +50,7 @@ def test_imports_run_one_way():
 
 def test_only_training_and_prediction_import_torch():
     program = (
-        "import sys, gr2r, gr2r.cli.calibrate;"
+        "import sys, gr2r, gr2r.cli.commands;"
         "from gr2r.napari.docks import apply, calibrate, denoise, simulate;"
         "gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
         "sys.exit('torch' in sys.modules)"

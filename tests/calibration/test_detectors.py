@@ -11,9 +11,9 @@ from gr2r.calibration.correlation import correlation_of
 from gr2r.calibration.profile import read_profile, write_profile
 from gr2r.noise.sensor import Sensor
 from gr2r.simulation.cells import crawling_cells
+from gr2r.stacks.regions import everything
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import whole
 
 CAMERA = Camera(2.2, 100, 3)
 
@@ -162,7 +162,7 @@ def test_an_scmos_camera_gets_each_pixels_offset_and_variance(cells, rng, tmp_pa
     (found,) = read_profile(tmp_path / "camera.json")
     np.testing.assert_array_equal(found.sensor.offsets, calibration.noise[0].sensor.offsets)
     assert found.gain == pytest.approx(2, rel=0.06)
-    level = screened(Stack.of(noisy), (found,)).read(0, 0, whole((128, 128)))
+    level = screened(Stack.of(noisy), (found,)).read(0, 0, everything((128, 128)))
     assert abs(np.nanmean((level - 100 - clean[0]) * offsets)) < 0.05 * offsets.var()
     y1, _ = found.split(noisy - offsets, 0.5, rng)
     for pixels in (sigmas < 2.3, sigmas > 5):
@@ -179,7 +179,7 @@ def test_clipping_biases_neither_the_fit_nor_the_pixels(noise, frames, cells, rn
     noisy = noise.corrupt(clean, rng).clip(0, 55)
     (found,) = gr2r.calibrate(noisy, "TYX").noise
     assert found.variance([1, 25]) == pytest.approx(noise.variance([1, 25]), rel=0.12)
-    restored = screened(Stack.of(noisy), (found,)).read(0, 0, whole((256, 256)))
+    restored = screened(Stack.of(noisy), (found,)).read(0, 0, everything((256, 256)))
     for part in (clean[0] < 2, (clean[0] > 48) & (clean[0] < 55)):
         before, after = (abs(np.mean((y - clean[0])[part])) for y in (noisy[0], restored))
         assert after < max(0.3 * before, 15 / np.sqrt(part.sum()))

@@ -4,9 +4,9 @@ from scipy.ndimage import gaussian_filter
 
 from gr2r import Camera, Gamma, Poisson
 from gr2r.stacks.defects import defects
+from gr2r.stacks.regions import everything, tiles
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import tiles, whole
 
 CAMERA = Camera(2, 100, 3)
 
@@ -18,7 +18,7 @@ def test_hot_and_dead_pixels_and_dropped_lines_are_found(truth, rng):
     np.testing.assert_array_equal(defects(y, CAMERA), y != clean)
 
     stack = screened(Stack.of(y), (CAMERA,))
-    for window in tiles(whole(y.shape), 23):
+    for window in tiles(everything(y.shape), 23):
         np.testing.assert_array_equal(np.isnan(stack.read(0, 0, window)), (y != clean)[window])
 
 

@@ -9,8 +9,8 @@ from gr2r import InputError, Poisson
 from gr2r.stacks.axes import inherited_axes, resolve_axes
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.patches import PatchSource
+from gr2r.stacks.regions import everything, tiles
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import tiles, whole
 
 
 @st.composite
@@ -25,7 +25,7 @@ def stacks(draw):
 def test_tiles_of_planes_cover_every_pixel_once(stack, side):
     copy = Stack(np.zeros(stack.shape), stack.axes)
     for channel, plane in np.ndindex(stack.channels, stack.planes):
-        for window in tiles(whole(stack.plane_shape), side):
+        for window in tiles(everything(stack.plane_shape), side):
             place = channel, plane, window
             copy.write(*place, copy.read(*place) + stack.read(*place))
     np.testing.assert_array_equal(copy.data, stack.data)

@@ -6,8 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gr2r.assessment.sample import Tile, pooled
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 
 # The correction for selection bias is uncertain by this share, above all at the edge of a cell.
 _ROUGH = 0.25

@@ -134,6 +134,5 @@ def findings_of(channel: ChannelReport) -> Iterator[Finding]:
     errors = [abs(band.ratio - 1) + 2 * band.error for band in channel.flux_bands]
     if unsure := [i for i, error in enumerate(errors) if error > 0.03]:
         share, dimmest = len(unsure) / len(errors), unsure[-1] == len(unsure) - 1
-        yield finding(
-            "uncertain_intensity", share=share, dimmest=dimmest, error=min(max(errors), 1)
-        )
+        worst = min(max(errors), 1)
+        yield finding("uncertain_intensity", share=share, dimmest=dimmest, error=worst)

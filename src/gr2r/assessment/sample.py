@@ -11,8 +11,8 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
 from gr2r.noise.model import Floats
 from gr2r.stacks.held_out import HeldOut
-from gr2r.stacks.stack import Flags, Stack, Window
-from gr2r.stacks.tiles import tiles, whole
+from gr2r.stacks.regions import Window, everything, tiles
+from gr2r.stacks.stack import Flags, Stack
 
 _PIXELS = 2_200_000
 _TILE = 512
@@ -43,7 +43,7 @@ class Tile:
 
 def places(stack: Stack) -> list[tuple[int, Window]]:
     """Planes and windows, spread over the stack."""
-    windows = list(tiles(whole(stack.plane_shape), _TILE))
+    windows = list(tiles(everything(stack.plane_shape), _TILE))
     available = stack.planes * len(windows)
     share = _PIXELS / (stack.planes * math.prod(stack.plane_shape))
     count = min(math.ceil(share * available), available, 600)

@@ -9,7 +9,7 @@ import numpy as np
 from gr2r.assessment.sample import Tile
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.noise import NoiseModel
-from gr2r.stacks.tiles import within
+from gr2r.stacks.regions import inside
 
 SIGMA = 1.3
 # What a filter matched to the spot would see, in standard deviations.
@@ -37,7 +37,7 @@ def detection_test(
     rng, given, kept, count = np.random.default_rng(0), *np.zeros((2, len(amounts))), 0
     for tile in sample:
         reading = replace(tile.reading, around=tile.reading.around.copy())
-        y = reading.around[within(reading.window, reading.drawn)]
+        y = reading.around[inside(reading.window, reading.drawn)]
         spots = []
         for row, column in product(*(range(_APART // 2, n - _HALF, _APART) for n in y.shape)):
             place = np.s_[row - _HALF : row + _HALF + 1, column - _HALF : column + _HALF + 1]

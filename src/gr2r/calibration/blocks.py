@@ -69,9 +69,7 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
         return planes.reshape(count, rows, height, columns, width).swapaxes(2, 3)
 
     frequency = np.add.outer(np.arange(height) / height, np.arange(width) / width)
-    is_fine, is_finest = (
-        frequency >= edge * frequency.max() / _HIGHEST for edge in (_FINE, _FINEST)
-    )
+    is_fine, is_finest = (frequency >= f * frequency.max() / _HIGHEST for f in (_FINE, _FINEST))
     is_coarse = ~is_fine & (frequency >= _COARSE)
     if height * width < 4 or not is_coarse.any():
         return Blocks.joined([])

@@ -148,9 +148,8 @@ def _uneven_cells(cores: Floats) -> Floats | None:
     powers = (cores**2).reshape(len(cores), _CORE // 2, 2, _CORE // 2, 2).mean((1, 3))
     powers /= powers.mean((1, 2), keepdims=True)
     cells: Floats = powers.mean(0)
-    return (
-        cells if np.ptp(cells) > max(UNEVEN_CELLS, _CELL_ERRORS * _error(powers).mean()) else None
-    )
+    clear = np.ptp(cells) > max(UNEVEN_CELLS, _CELL_ERRORS * _error(powers).mean())
+    return cells if clear else None
 
 
 def _error(by_square: Floats) -> Floats:

@@ -34,9 +34,7 @@ class Survey:
 
     @property
     def noiseless(self) -> bool:
-        return bool(
-            self.values[0] == self.values[-1] or (self.points and not self.points.mean.size)
-        )
+        return self.values[0] == self.values[-1] or bool(self.points and not self.points.mean.size)
 
 
 def sorted_values(parts: list[Floats]) -> Floats:
@@ -57,10 +55,8 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     single = Blocks.joined([of_planes(part, floor) for part in parts])
     paired = Blocks.joined(each_pair := [of_differences(pair, floor) for pair in pairs])
     # Structure can only add power, so differences are better unless the planes are unrelated.
-    from_frames = bool(
-        len(paired) > _PAIRED * len(single)
-        and paired.coarse.mean() < single.coarse.mean() * _PLAINER
-    )
+    enough = len(paired) > _PAIRED * len(single)
+    from_frames = bool(enough and paired.coarse.mean() < single.coarse.mean() * _PLAINER)
     if from_frames and (typical := typical_pairs(each_pair)):
         pairs, paired = [pairs[i] for i in typical], Blocks.joined([each_pair[i] for i in typical])
     chosen = paired if from_frames else single

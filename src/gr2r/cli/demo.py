@@ -21,7 +21,7 @@ from gr2r.settings import Settings
 from gr2r.simulation.samples import time_lapse
 
 
-def run(arguments: Namespace) -> int:
+def demo(arguments: Namespace) -> int:
     settings = settings_of(arguments)
     if arguments.output is None:
         if not (obstacle := _why_no_window()):
@@ -58,9 +58,8 @@ def _open_napari() -> None:
 
 def _write_picture(path: Path, settings: Settings) -> None:
     sample = time_lapse()
-    denoiser = follow(
-        Request([source_of(sample.noisy, sample.axes)], None, settings, until="model")
-    )
+    source = source_of(sample.noisy, sample.axes)
+    denoiser = follow(Request([source], settings=settings, until="model"))
     frame = len(sample.noisy) // 2
     noisy, truth = sample.noisy[frame].astype(np.float32), sample.truth[frame]
     top, side = float(np.quantile(truth, 0.999)), 2 * len(truth)

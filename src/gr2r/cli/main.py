@@ -17,9 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = parser().parse_args(argv)
-        # Only now, so that --help and mistyped options do not wait for torch.
-        command = import_module(f"gr2r.cli.{arguments.command}")
-        return int(command.run(arguments))
+        # Only now, so that --help and mistyped options do not wait for the readers.
+        return int(getattr(import_module("gr2r.cli.commands"), arguments.command)(arguments))
     except FAULTS as error:
         complain(error)
         return 2

@@ -27,13 +27,11 @@ def inputs_of(arguments: Namespace) -> list[Path]:
 
 
 def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None" = None) -> Request:
-    given, sources = vars(arguments), []
+    given, sources, trained = vars(arguments), [], model.axes if model else ""
     settings, noise = settings_of(arguments), noise_of(arguments)
     mask = True if (arguments.mask or "").lower() == "none" else arguments.mask
     for path in paths:
-        source = source_of(
-            path, arguments.axes, mask, model.axes if model else "", lazy=len(paths) > 1
-        )
+        source = source_of(path, arguments.axes, mask, trained, lazy=len(paths) > 1)
         axes, shape = source.stack.axes, source.stack.shape
         hint = " (assumed, as the file does not name them all; change with --axes"
         hint += ", and name T or Z to let planes help each other)" if "S" in axes else ")"

@@ -10,8 +10,8 @@ from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling
 from gr2r.stacks.excerpts import Excerpt
+from gr2r.stacks.regions import everything, tiles
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import tiles, whole
 
 _TILE = 256
 _PIXELS = 1_200_000
@@ -28,7 +28,7 @@ def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -
         (each, plane, part)
         for each in excerpts
         for plane in range(len(each.planes))
-        for part in tiles(whole(each.planes.shape[1:]), _TILE)
+        for part in tiles(everything(each.planes.shape[1:]), _TILE)
     ]
     share = _PIXELS / sum(each.planes.size for each in excerpts)
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]

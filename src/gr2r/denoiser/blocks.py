@@ -15,10 +15,19 @@ from gr2r.denoiser.turns import turn
 from gr2r.learning.devices import Device, is_out_of_memory
 from gr2r.noise import Noiseless
 from gr2r.stacks.defects import DEFECT_REACH
-from gr2r.stacks.regions import Region, blocks, everything, shape_of, widened
+from gr2r.stacks.regions import (
+    Region,
+    Window,
+    blocks,
+    everything,
+    grown,
+    inside,
+    shape_of,
+    tiles,
+    widened,
+)
 from gr2r.stacks.screening import ScreenedStack, screened
-from gr2r.stacks.stack import Stack, Window
-from gr2r.stacks.tiles import extent, grown, tiles, within
+from gr2r.stacks.stack import Stack
 from gr2r.work import Work, finished
 
 _SIDE, _SMALLEST_TILE = 512, 64
@@ -93,16 +102,16 @@ class Predictor:
             trained = self.channels[channel]
             passes = MonteCarlo(trained, device, self.samples, self.seed) if trained else None
             for window, (at, plane) in product(tiles(whole, self.tile), planes):
-                share, j = math.prod(extent(window)) / mean.data.size, 0
+                share, j = math.prod(shape_of(window)) / mean.data.size, 0
                 for item in _estimates(passes, device, raw, clean, (channel, plane, window)):
                     if item is None:
                         yield done + share * min((j := j + 1) / self.samples, 1)
                         continue
                     part, estimate = item
                     repairs[channel].count(raw, channel, plane, part, estimate)
-                    mean.write(channel - first, at, within(part, whole), estimate.mean)
+                    mean.write(channel - first, at, inside(part, whole), estimate.mean)
                     if spread:
-                        spread.write(channel - first, at, within(part, whole), estimate.spread)
+                        spread.write(channel - first, at, inside(part, whole), estimate.spread)
                 done += share
         return Block(mean.data, spread.data if spread else None, repairs, raw.checksum())
 
@@ -120,7 +129,7 @@ def _estimates(
         y = replace(raw, mask=None).read(*place)
         yield window, Estimate(y, 0 * y, np.isnan(y))
         return
-    side = max(extent(window))
+    side = max(shape_of(window))
     try:
         for estimate in passes.refine(clean, *place):
             if estimate and (value := clean.noise[channel].sensor.padding) is not None:

@@ -168,7 +168,6 @@ def prediction_of(
     denoiser: Denoiser,
     stack: Stack,
     overrides: Settings,
-    *,
     spread: bool = False,
     calibration: Calibration | None = None,
 ) -> Prediction:

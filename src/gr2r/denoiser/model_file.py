@@ -95,9 +95,8 @@ def read_model(path: Path) -> Model:
                 raise ValueError("too large")
             content = json.loads(arrays["header"].tobytes())
             if (version := version_of(content, FORMAT)) <= VERSION:
-                header = _Header.model_validate(
-                    _from_version_1(content) if version < 2 else content
-                )
+                content = _from_version_1(content) if version == 1 else content
+                header = _Header.model_validate(content)
                 if all(each.architecture in ARCHITECTURES for each in header.channels if each):
                     return _model(header, arrays)
     except PermissionError as error:

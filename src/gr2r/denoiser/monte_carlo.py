@@ -13,9 +13,9 @@ from gr2r.learning.devices import Device
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import REACH
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
+from gr2r.stacks.regions import Window, grown, inside, shape_of, shifted, tiles
 from gr2r.stacks.rings import recorrupted_rings, ring_means
-from gr2r.stacks.stack import Flags, Stack, Window
-from gr2r.stacks.tiles import extent, grown, shifted, tiles, within
+from gr2r.stacks.stack import Flags, Stack
 
 # Each cell of this fixed grid has its own random stream, so tiling cannot change a draw.
 CELL = 64
@@ -50,7 +50,7 @@ class Reading:
 
     @property
     def y(self) -> Floats:
-        return self.around[within(self.window, self.drawn)]
+        return self.around[inside(self.window, self.drawn)]
 
     def placed(self, key: tuple[int, int], origin: tuple[int, int]) -> "Reading":
         """For a reading from an excerpt that begins at `origin` on the detector."""
@@ -99,7 +99,7 @@ class MonteCarlo:
         self, stack: Stack, channel: int, plane: int, window: Window
     ) -> Iterator[Estimate | None]:
         """Yield None after each pass, so that the caller can stop, and then the estimate."""
-        mean, squares = np.zeros(extent(window)), np.zeros(extent(window))
+        mean, squares = np.zeros(shape_of(window)), np.zeros(shape_of(window))
         for j, (_, f) in enumerate(
             self.passes(reading := self.read(stack, channel, plane, window))
         ):
@@ -120,7 +120,7 @@ class MonteCarlo:
             )
             mean = np.where(brighter, mean, np.minimum(mean, sensor.ceiling))
         mean = np.where(sensor.clipped(y), y, mean)
-        wide = too_wide(np.isnan(reading.around))[within(window, reading.drawn)]
+        wide = too_wide(np.isnan(reading.around))[inside(window, reading.drawn)]
         mean[wide] = spread[wide] = np.nan
         yield Estimate(mean, spread, np.isnan(y))
 
@@ -132,12 +132,12 @@ class MonteCarlo:
         steps = range(max(-context, -at), min(context + 1, stack.length(along) - at))
         edges = [edge for span in drawn for edge in (span.start, span.stop)]
         planes = {i: self._read_plane(stack, channel, plane + i * stride, *edges) for i in steps}
-        rings = ring_means(planes, context, extent(drawn))
+        rings = ring_means(planes, context, shape_of(drawn))
         return Reading(planes[0], (channel, plane), window, seen, drawn, rings)
 
     def passes(self, reading: Reading, view: int = 0) -> Iterator[tuple[Floats, Floats]]:
         """y1 and f(y1) in the window for each of the J draws, the first under that flip or turn."""
-        window, seen = within(reading.window, reading.seen), within(reading.seen, reading.drawn)
+        window, seen = inside(reading.window, reading.seen), inside(reading.seen, reading.drawn)
         trained, y = self._trained, reading.around
         trained.noise.check(y)
         for first in range(0, self._samples, len(self._signs)):
@@ -160,9 +160,9 @@ class MonteCarlo:
         y, drawn = reading.around, reading.drawn
         excess, normal = np.empty_like(y), np.empty_like(reading.rings[::2])
         for cell in tiles(drawn, CELL):
-            part, origin = within(cell, drawn), (cell[0].start, cell[1].start)
+            part, origin = inside(cell, drawn), (cell[0].start, cell[1].start)
             excess[part] = noise.excess(y[part], alpha, rng := stream(*origin), origin)
-            normal[:, *part] = rng.standard_normal((len(normal), *extent(cell)), np.float32)
+            normal[:, *part] = rng.standard_normal((len(normal), *shape_of(cell)), np.float32)
         return noise.shared(excess, alpha, stream(), (drawn[0].start, drawn[1].start)), normal
 
     def _pass(self, y1: Floats, rings: Floats, j: int) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from gr2r.denoiser.monte_carlo import Estimate
 from gr2r.findings import Finding, finding, of_channel
 from gr2r.stacks.gaps import WIDEST_FILLED
-from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.regions import Window
+from gr2r.stacks.stack import Stack
 
 _PLACES_NAMED = 3
 

@@ -24,8 +24,9 @@ from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.regions import Window
 from gr2r.stacks.screening import screened
-from gr2r.stacks.stack import Stack, Window
+from gr2r.stacks.stack import Stack
 
 # Pixels held in memory for training, over all channels.
 _BUDGET = 32_000_000
@@ -74,9 +75,8 @@ class Training:
         if channel not in self.loops:
             return stack.read(channel, plane, window)
         passes = MonteCarlo(_trained(self.loops[channel]), self.device, 1, 0)
-        return passes.estimate(
-            screened(stack, self._calibration.noise), channel, plane, window
-        ).mean
+        stack = screened(stack, self._calibration.noise)
+        return passes.estimate(stack, channel, plane, window).mean
 
     def denoiser(self, record: TrainingRecord) -> Denoiser:
         """`record` says what the training was given."""

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from gr2r.errors import InputError
 from gr2r.files import ome_zarr
 from gr2r.files.layout import Layout
-from gr2r.files.reading import SUFFIXES
+from gr2r.files.reading import BIG_TIFF_SUFFIXES
 from gr2r.findings import Finding, finding
 from gr2r.stacks.regions import Region
+
+WRITTEN = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Output:
     def of(cls, path: Path, layout: Layout, source: np.dtype[Any], keep_type: bool) -> "Output":
         """`source` is the input's type."""
         axes, suffix = layout.axes or "", path.suffix.lower()
-        if suffix not in SUFFIXES:
+        if suffix not in WRITTEN:
             raise InputError(
                 f"Cannot tell the format of {path}; end its name with .tif, .ome.tif, .ome.zarr "
                 "or .png."
@@ -80,9 +82,8 @@ class Output:
         return np.ascontiguousarray(whole, self.dtype), int(np.count_nonzero(whole != rounded))
 
     def losses(self, clipped: int) -> list[Finding]:
-        return [finding("rounded", dtype=self.dtype.name, clipped=clipped)] * (
-            self.dtype.kind != "f"
-        )
+        rounded = finding("rounded", dtype=self.dtype.name, clipped=clipped)
+        return [] if self.dtype.kind == "f" else [rounded]
 
 
 def kind_of(path: Path) -> str:

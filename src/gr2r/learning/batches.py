@@ -11,8 +11,7 @@ import torch
 from torch import Tensor
 
 from gr2r.learning.losses import Scaling, turned
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats, target_of
+from gr2r.noise.model import Floats, NoiseModel, target_of
 from gr2r.stacks.gaps import bridged, too_wide
 from gr2r.stacks.patches import Patches
 from gr2r.stacks.rings import recorrupted_rings

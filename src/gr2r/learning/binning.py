@@ -14,8 +14,7 @@ from torch.nn.functional import avg_pool2d
 from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.losses import Scaling
 from gr2r.learning.scales import details, powers
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.patches import PatchSource
 
 _SHARE = 0.75

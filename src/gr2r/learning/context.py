@@ -8,8 +8,7 @@ import numpy as np
 import torch
 
 from gr2r.learning.scales import details, powers
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import target_of
+from gr2r.noise.model import NoiseModel, target_of
 from gr2r.settings import MOST_CONTEXT
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.gaps import bridged

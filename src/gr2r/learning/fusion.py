@@ -19,7 +19,7 @@ _FLICKER, _CELLS = 2.5, 7
 # Optics spread every object along Z, so there the limits can be this many times wider.
 _IN_DEPTH = 3
 # The weights have far to go, so their logarithms learn this many times as fast.
-_RATE_MULTIPLIER = 20
+_LOG_RATE = 20
 # Rings that the network sees pixel by pixel; the others it sees at half size.
 _SHARP = 2
 REACH = 8 + 4 * (_CELLS // 2) + 4
@@ -48,9 +48,7 @@ class Fusion(nn.Module):
     def adapt(self, context: Context, noise: NoiseModel, scaling: Scaling, alpha: float) -> None:
         """The context's weights are a first guess."""
         for log, ring in zip(self.logs, self._rings, strict=True):
-            log.fill_(
-                float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _RATE_MULTIPLIER
-            )
+            log.fill_(float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _LOG_RATE)
         x = np.array([-1.0, 0.0, 1.0])
         variance = noise.variance_curve(scaling.centre + scaling.unit * x) / scaling.unit**2
         curve = np.polynomial.polynomial.polyfit(x, variance, 2)
@@ -82,7 +80,7 @@ class Fusion(nn.Module):
         flicker = step * (1 - _below(step.square() / scatter.clamp(min=1e-9), _FLICKER))
         change = change - _enlarged(flicker, 4)
 
-        weights = agrees * count * (_RATE_MULTIPLIER * self.logs).exp()
+        weights = agrees * count * (_LOG_RATE * self.logs).exp()
         own = 1 / (1 + weights.sum(1, keepdim=True))
         seen = 0.3 * shown * change
         features = (

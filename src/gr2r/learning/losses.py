@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 
 # How far inside the model's range the likelihood is used, as a share of the way to the mean.
 _MARGIN = 0.1

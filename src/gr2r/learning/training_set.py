@@ -6,8 +6,7 @@ from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.binning import binned, binning_for, mixed
 from gr2r.learning.losses import Scaling
 from gr2r.learning.recipe import Recipe
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.patches import PatchSource
 

@@ -13,8 +13,8 @@ from gr2r.assessment.report import details
 from gr2r.atomic import replacing
 from gr2r.noise.model import Floats
 from gr2r.runs.result import Result
-from gr2r.stacks.stack import Stack, Window
-from gr2r.stacks.tiles import tiles, whole, window_around
+from gr2r.stacks.regions import Window, everything, tiles, window_around
+from gr2r.stacks.stack import Stack
 
 _CROP = 256
 
@@ -48,7 +48,7 @@ def _liveliest(result: Stack, channel: int, plane: int) -> Window:
     (rows, columns), shape = result.plane_shape, result.plane_shape
     middle = window_around((rows // 2, columns // 2), (4 * _CROP, 4 * _CROP), shape)
     pixels: Floats = np.nan_to_num(result.read(channel, plane, middle))
-    best = max(tiles(whole(pixels.shape), _CROP // 2), key=lambda part: pixels[part].std())
+    best = max(tiles(everything(pixels.shape), _CROP // 2), key=lambda part: pixels[part].std())
     row, column = (m.start + (s.start + s.stop) // 2 for m, s in zip(middle, best, strict=True))
     return window_around((row, column), (_CROP, _CROP), shape)
 

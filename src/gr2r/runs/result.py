@@ -127,9 +127,8 @@ class Result:
         if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):
             yield Progress(f"{resumed:.0%} was taken over from an unfinished run")
         work = export.fill(lambda receipts: written(receipts).record.plain())
-        return written(
-            (yield from reported(work, partial(Progress, f"Writing {output.path.name}")))
-        )
+        receipts = yield from reported(work, partial(Progress, f"Writing {output.path.name}"))
+        return written(receipts)
 
     def __repr__(self) -> str:
         return f"<gr2r.Result for {self.axes}: {self.report and self.report.verdict}>"

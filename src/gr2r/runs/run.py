@@ -42,9 +42,11 @@ class Run:
         said: set[Finding] = set()
         with closing(self._stages()) as events:
             for event in events:
-                if not (isinstance(event, Finding) and event in said):
-                    yield event
-                said |= {event} if isinstance(event, Finding) else set()
+                if isinstance(event, Finding):
+                    if event in said:
+                        continue
+                    said.add(event)
+                yield event
 
     def cut_short(self) -> bool:
         """Go on with the best weights so far. False if it is not training, or has none."""
@@ -98,12 +100,9 @@ class Run:
         self, denoiser: Denoiser, source: Source, calibration: Calibration | None
     ) -> Iterator[Event]:
         request, stack = self.request, source.stack
-        prediction = prediction_of(
-            denoiser, stack, request.settings, spread=request.spread, calibration=calibration
-        )
-        result = Result(
-            request, source, input_record(stack), denoiser, prediction, bool(calibration)
-        )
+        prediction = prediction_of(denoiser, stack, request.settings, request.spread, calibration)
+        own_model = calibration is not None
+        result = Result(request, source, input_record(stack), denoiser, prediction, own_model)
         yield from result.findings
         if request.until == "pixels" or not (request.destination or _is_large(source, request)):
             averaging = partial(Progress, f"Averaging {prediction.description}")
@@ -113,9 +112,8 @@ class Run:
         yield Predicted(result)
         if request.until == "report":
             assessing = partial(Progress, "Assessing the result")
-            result = replace(
-                result, report=(yield from reported(assessment(prediction), assessing))
-            )
+            report = yield from reported(assessment(prediction), assessing)
+            result = replace(result, report=report)
             yield from result.findings
         if request.destination:
             result = yield from result.writing(request.destination)

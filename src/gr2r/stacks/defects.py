@@ -10,8 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.stack import Flags
 
 # A dropped line is known by this many equal values in a row.

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.regions import Region, shape_of
+from gr2r.stacks.regions import Region, grown, shape_of
 from gr2r.stacks.stack import Stack
-from gr2r.stacks.tiles import grown
 
 # Windows are smaller if only some are read, so that they come from more places.
 _SIDE_OF_ALL, _SIDES_OF_SOME = 1024, (128, 512)

@@ -6,7 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.stack import Flags, Window
+from gr2r.stacks.regions import Window
+from gr2r.stacks.stack import Flags
 
 _PERIOD = 257
 

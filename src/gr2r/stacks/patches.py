@@ -6,13 +6,12 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.held_out import HeldOut
+from gr2r.stacks.regions import shape_of, shifted, window_around
 from gr2r.stacks.rings import ring_means, rings_of
 from gr2r.stacks.stack import Flags
-from gr2r.stacks.tiles import extent, shifted, whole, window_around
 
 _CELL = 32
 # This share of the patches falls anywhere, so that background is learnt too.
@@ -82,13 +81,14 @@ class PatchSource:
             excerpt = self.excerpts[which]
             row, column = rng.integers(_CELL, size=2) + np.array([top, left])
             window = window_around((row, column), shape, excerpt.planes.shape[1:])
-            place, part = shifted(window, excerpt.origin), (i, *whole(extent(window)))
+            place = shifted(window, excerpt.origin)
+            part = np.s_[i, : window[0].stop - window[0].start, : window[1].stop - window[1].start]
             y[part] = excerpt.planes[at][window]
             if self.context and rng.random() > _ALONE_SHARE:
                 first = max(at - self.context, 0)
                 near = excerpt.planes[first : at + self.context + 1, *window]
                 planes = dict(enumerate(near, first - at))
-                rings[i][:, *part[1:]] = ring_means(planes, self.context, extent(window))
+                rings[i][:, *part[1:]] = ring_means(planes, self.context, shape_of(window))
             untrained[part], scored[part] = self.held_out.masks(place)
             origins.append((place[0].start, place[1].start))
         measured = np.isfinite(y)

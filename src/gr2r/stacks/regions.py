@@ -8,6 +8,7 @@ from typing import TypeAlias
 from gr2r.errors import InputError
 
 Region: TypeAlias = tuple[slice, ...]
+Window: TypeAlias = Region  # of a plane: its rows and its columns
 
 
 def everything(shape: Sequence[int]) -> Region:
@@ -28,10 +29,8 @@ def blocks(region: Region, sides: Sequence[int]) -> Iterator[Region]:
 
 
 def widened(region: Region, margins: Sequence[int], shape: Sequence[int]) -> Region:
-    return tuple(
-        slice(max(span.start - margin, 0), min(span.stop + margin, length))
-        for span, margin, length in zip(region, margins, shape, strict=True)
-    )
+    wider = (slice(s.start - by, s.stop + by) for s, by in zip(region, margins, strict=True))
+    return overlap(tuple(wider), everything(shape))
 
 
 def overlap(first: Region, second: Region) -> Region:
@@ -42,10 +41,7 @@ def overlap(first: Region, second: Region) -> Region:
 
 def inside(inner: Region, outer: Region) -> Region:
     """Where `inner` lies in an array that holds `outer`."""
-    return tuple(
-        slice(span.start - around.start, span.stop - around.start)
-        for span, around in zip(inner, outer, strict=True)
-    )
+    return shifted(inner, [-span.start for span in outer])
 
 
 def region_from(text: str, axes: str, shape: Sequence[int]) -> Region:
@@ -67,3 +63,23 @@ def region_from(text: str, axes: str, shape: Sequence[int]) -> Region:
                 "train_on",
             )
     return tuple(region)
+
+
+def tiles(window: Window, side: int) -> Iterator[Window]:
+    return blocks(window, (side, side))
+
+
+def grown(window: Window, margin: int, grid: int, shape: Sequence[int]) -> Window:
+    """Add `margin` all round, go out to the next lines of a grid, and stay inside the plane."""
+    ends = (((s.start - margin) // grid, -(-(s.stop + margin) // grid)) for s in window)
+    return overlap(tuple(slice(grid * a, grid * b) for a, b in ends), everything(shape))
+
+
+def shifted(window: Window, origin: Sequence[int]) -> Window:
+    return tuple(slice(s.start + by, s.stop + by) for s, by in zip(window, origin, strict=True))
+
+
+def window_around(centre: Sequence[int], size: Sequence[int], shape: Sequence[int]) -> Window:
+    """The window of `size` nearest to `centre` that lies inside the plane."""
+    starts = [max(min(c - n // 2, m - n), 0) for c, n, m in zip(centre, size, shape, strict=True)]
+    return overlap(shifted(everything(size), starts), everything(shape))

@@ -10,8 +10,8 @@ from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.padding import padded, padding_value
-from gr2r.stacks.stack import Stack, Window
-from gr2r.stacks.tiles import extent, shifted, whole, window_around
+from gr2r.stacks.regions import Window, everything, shape_of, shifted, window_around
+from gr2r.stacks.stack import Stack
 
 _BUDGET, _DARK_BUDGET = 6_000_000, 4_000_000  # pixels of each channel
 _FAR = 5  # planes this far apart share no noise, even after a short running mean
@@ -81,7 +81,7 @@ def dark_sample_of(dark: list[Stack], channel: int, shapes: set[tuple[int, int]]
         count = min(frames.planes, _MOST_FRAMES)
         mean, squares = np.zeros((2, *frames.plane_shape))
         for index in range(count):
-            y = frames.read(channel, index, whole(frames.plane_shape))
+            y = frames.read(channel, index, everything(frames.plane_shape))
             change = y - mean
             mean += change / (index + 1)
             squares += change * (y - mean)
@@ -95,7 +95,7 @@ def _fingerprint(stack: Stack, channel: int) -> tuple[tuple[int, ...], int]:
 
 
 def _middle(stack: Stack, side: int) -> Window:
-    rows, columns = extent(part := stack.window_of(stack.sampled))
+    rows, columns = shape_of(part := stack.window_of(stack.sampled))
     middle = window_around((rows // 2, columns // 2), (side, side), (rows, columns))
     return shifted(middle, (part[0].start, part[1].start))
 

@@ -6,13 +6,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 from scipy.special import ndtri
 
-from gr2r.noise import NoiseModel
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.defects import DEFECT_REACH, defects
 from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.padding import padded
-from gr2r.stacks.stack import Flags, Stack, Window
-from gr2r.stacks.tiles import grown, shifted, within
+from gr2r.stacks.regions import Window, grown, inside, shifted
+from gr2r.stacks.stack import Flags, Stack
 
 _SIDE = 5
 
@@ -37,13 +36,13 @@ class ScreenedStack(Stack):
             if level is not None and (y == level).any():
                 chance = uniform_at(shifted(around, (101 + 37 * plane, 59 * plane + plane // 257)))
                 y += side * np.sqrt(noise.variance(level)) * _lost_tail(y == level, chance)
-        return y[within(window, around)].copy()
+        return y[inside(window, around)].copy()
 
     def padding(self, channel: int, plane: int, window: Window) -> Flags:
         around = grown(window, DEFECT_REACH, 1, self.plane_shape)
         value = self.noise[channel].sensor.padding
         assert value is not None
-        return padded(super().read(channel, plane, around), value)[within(window, around)]
+        return padded(super().read(channel, plane, around), value)[inside(window, around)]
 
 
 def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:

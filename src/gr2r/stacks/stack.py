@@ -13,12 +13,11 @@ from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.checks import as_array, checked_mask
-from gr2r.stacks.regions import Region, everything, shape_of, widened
+from gr2r.stacks.regions import Region, Window, everything, shape_of, widened
 from gr2r.stacks.slab import Slab, fetched
 
 # NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
 Image: TypeAlias = Any
-Window: TypeAlias = tuple[slice, slice]
 Flags: TypeAlias = NDArray[np.bool_]
 
 

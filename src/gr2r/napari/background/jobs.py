@@ -23,8 +23,8 @@ from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import source_of
 from gr2r.runs.targets import check_target, targets_in
 from gr2r.stacks.axes import describe_axes
-from gr2r.stacks.stack import Stack, Window
-from gr2r.stacks.tiles import extent, whole
+from gr2r.stacks.regions import Window, everything, shape_of
+from gr2r.stacks.stack import Stack
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
@@ -147,12 +147,12 @@ def _time_for_all(prediction: "Prediction") -> float:
 
 
 def _preview(training: "Training", stack: Stack, point: tuple[int, ...], window: Window) -> Preview:
-    (rows, columns), (top, left) = extent(window), (span.start for span in window)
+    (rows, columns), (top, left) = shape_of(window), (span.start for span in window)
     lengths, starts = {"C": stack.channels, "Y": rows, "X": columns}, {"C": 0, "Y": top, "X": left}
     shown = Stack(np.empty([lengths.get(axis, 1) for axis in stack.axes], np.float32), stack.axes)
     for channel in range(stack.channels):
         pixels = training.preview(stack, channel, stack.plane_at(point), window)
-        shown.write(channel, 0, whole(pixels.shape), pixels)
+        shown.write(channel, 0, everything(pixels.shape), pixels)
     origin = tuple(starts.get(axis, at) for axis, at in zip(stack.axes, point, strict=True))
     return Preview(shown.data, origin)
 

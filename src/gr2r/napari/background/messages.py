@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from gr2r.findings import Finding
-from gr2r.stacks.stack import Image, Window
+from gr2r.stacks.regions import Window
+from gr2r.stacks.stack import Image
 
 if TYPE_CHECKING:
     from gr2r.runs.run import Run

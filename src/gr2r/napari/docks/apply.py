@@ -54,9 +54,8 @@ class ApplyDock(RunDock):
         with self.about.reporting():
             if self._denoiser is None:
                 raise InputError("Load a model first; the Denoise dock saves them.")
-        request = Request(
-            [], settings=Settings(samples=self.samples.chosen()), model=self._denoiser
-        )
+        settings = Settings(samples=self.samples.chosen())
+        request = Request([], settings=settings, model=self._denoiser)
         if self.target.currentIndex() == 0:
             request = replace(request, sources=self.source.read().sources)
             self._start(jobs.follow(request, self._controls))

@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 from napari import Viewer
-from qtpy.QtWidgets import QHBoxLayout, QPushButton
 
 from gr2r.calibration.measure import Calibration, for_each_channel
 from gr2r.calibration.profile import read_profile, write_profile
@@ -23,13 +22,10 @@ class CalibrateDock(Dock):
         self._viewer = napari_viewer
         self.source, self.noise = SourcePanel(napari_viewer), NoisePanel()
         self.plots, self.numbers, self.verdict, self.note = NoisePlots(), Note(), Note(), Note()
-        self.save, self.load = QPushButton("Save profile…"), QPushButton("Load profile…")
-        self.save.setToolTip("<p>Keep this calibration, for more data with the same settings.</p>")
-        self.load.setToolTip("<p>Open a saved calibration, and check it against this layer.</p>")
-        files, buttons = Form(), QHBoxLayout()
-        buttons.addWidget(self.save)
-        buttons.addWidget(self.load)
-        files.rows.addRow(buttons)
+        self.save, self.load = (files := Form()).add_buttons(
+            ("Save profile…", "Keep this calibration, for more data with the same settings."),
+            ("Load profile…", "Open a saved calibration, and check it against this layer."),
+        )
         findings = (self.plots, self.verdict, self.numbers)
         self.stack_up(self.source, self.noise, *findings, files, self.note)
         self.calibration: Calibration | None = None

@@ -1,23 +1,21 @@
-"""What the Denoise and Apply docks share: one job at a time, and its events made into layers."""
+"""What the Denoise and Apply docks share: a run's events, made into layers and text."""
 
 import logging
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QPushButton, QWidget
+from qtpy.QtWidgets import QPushButton, QWidget
 
 from gr2r.errors import FAULTS, InputError
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Controls, Residual, Saved, Timed
-from gr2r.napari.background.worker import Job, Worker
-from gr2r.napari.docks.frame import Dock
+from gr2r.napari.background.messages import Residual, Saved, Timed
+from gr2r.napari.background.worker import Job
+from gr2r.napari.docks.working import WorkingDock
 from gr2r.napari.layers.metadata import KEY, layer_like, layout_from, residual_layer, spread_layer
-from gr2r.napari.panels.progress import ProgressPanel
 from gr2r.napari.panels.report import ReportPanel
 from gr2r.napari.panels.source import SourcePanel
 from gr2r.napari.panels.write import WritePanel
@@ -30,15 +28,12 @@ if TYPE_CHECKING:
     from gr2r.runs.result import Result
 
 
-class RunDock(Dock):
+class RunDock(WorkingDock):
     def __init__(self, viewer: Viewer, button: QPushButton) -> None:
         super().__init__(button)
-        self._viewer, self._title = viewer, button.text()
-        self.source, self.progress = SourcePanel(viewer), ProgressPanel()
+        self._viewer, self.source = viewer, SourcePanel(viewer)
         self.verdict, self.report, self.writing = Note(), ReportPanel(), WritePanel()
-        self._locked: list[QWidget] = [self.source, self.report, self.writing]
-        self._worker = Worker(self, self._receive, self._finish)
-        self._controls = Controls()
+        self._locked += [self.source, self.report, self.writing]
         self._layers: list[Image] = []
         self._warnings: dict[str, None] = {}
         self._if_stopped = self._model_name = ""
@@ -49,42 +44,20 @@ class RunDock(Dock):
         self._reveal.setInterval(50)
         self._reveal.timeout.connect(self._scroll_to_verdict)
 
-        self.button.clicked.connect(self._run_or_stop)
         self.report.residual.clicked.connect(self._subtract)
         self.report.save.clicked.connect(self._save_report)
         self.writing.button.clicked.connect(self._write_out)
         viewer.layers.events.removing.connect(self._activate_canvas)
 
-    @property
-    def busy(self) -> bool:
-        return self._worker.busy
-
     def _close(self) -> None:
-        self._worker.abandon()
-        self._finish()
+        super()._close()
         self.source.detach()
         self._viewer.layers.events.removing.disconnect(self._activate_canvas)
 
-    def _run(self) -> None:
-        """What the primary button starts. Each panel shows bad input beside its own field."""
-        raise NotImplementedError
-
-    def _run_or_stop(self) -> None:
-        if self.busy:
-            self._stop()
-        else:
-            with suppress(InputError):
-                self._run()
-
     def _stop(self) -> None:
-        if not self.busy:
-            return
-        self._controls.stop.set()
-        self._tell(self._warnings, self._if_stopped)
-        # Such work has no steps between which to stop, and nothing to keep.
-        if self.progress.indefinite:
-            self._worker.abandon()
-            self._finish()
+        if self.busy:
+            self._tell(self._warnings, self._if_stopped)
+        super()._stop()
 
     def _load(self) -> None:
         if path := ask_what_to_open(self, "Load a model", ".gr2r", "GR2R models"):
@@ -117,9 +90,7 @@ class RunDock(Dock):
 
     def _continue(self, job: Job, if_stopped: str = "Stopped.") -> None:
         self._if_stopped = if_stopped
-        self._set_running(True)
-        self.progress.show_status(Progress("Starting…"))
-        self._worker.start(jobs.stoppable(job, self._controls))
+        self._work(job)
 
     def _receive(self, message: object) -> None:
         match message:
@@ -143,9 +114,8 @@ class RunDock(Dock):
         source = self._layers[result.request.sources.index(result.source)]
         if result.request.spread:
             self._viewer.add_layer(spread_layer(source, result))
-        layer = layer_like(
-            source, result.planes(), f"{source.name} denoised", "result", result.axes
-        )
+        name = f"{source.name} denoised"
+        layer = layer_like(source, result.planes(), name, "result", result.axes)
         self._viewer.add_layer(layer)
         # Where layers show through each other, the noise would be added back on the screen.
         if source.blending in ("additive", "minimum") or source.opacity < 1:
@@ -178,23 +148,14 @@ class RunDock(Dock):
             self.verdict.say(str(error), "error")
 
     def _finish(self) -> None:
-        self._layers, self._controls = [], Controls()
-        self.progress.rest()
-        self._set_running(False)
+        super()._finish()
+        self._layers = []
         self._reveal.start()
 
     def _scroll_to_verdict(self) -> None:
         if self.verdict.text():
             for part in filter(QWidget.isVisible, (self.writing, self.verdict)):
                 self._scroll_to(part)
-
-    def _set_running(self, running: bool) -> None:
-        self.button.setText("Stop" if running else self._title)
-        # Before the field in focus is disabled, so that Esc still reaches the dock.
-        if running and self.focusWidget() is QApplication.focusWidget():
-            self.button.setFocus()
-        for panel in self._locked:
-            panel.setEnabled(not running)
 
     def _activate_canvas(self) -> None:
         """napari 0.9 crashes if removing a layer leaves a one-plane layer to be drawn anew.

@@ -1,17 +1,14 @@
 """The Simulate dock: known noise on a clean layer."""
 
-from contextlib import suppress
-
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QComboBox, QLineEdit, QSpinBox
 
 from gr2r.errors import InputError
-from gr2r.napari.background.worker import Job, Worker
-from gr2r.napari.docks.frame import Dock
+from gr2r.napari.background.worker import Job
+from gr2r.napari.docks.working import WorkingDock
 from gr2r.napari.layers.metadata import axes_of, finest, layer_like
-from gr2r.napari.panels.progress import ProgressPanel
 from gr2r.napari.widgets.forms import (
     Form,
     Note,
@@ -23,7 +20,6 @@ from gr2r.napari.widgets.forms import (
 from gr2r.napari.widgets.layer_menu import LayerMenu
 from gr2r.noise import MODELS, NoiseModel
 from gr2r.noise.notation import number, to_text
-from gr2r.runs.events import Progress
 from gr2r.simulation.exposure import Exposure, expose
 
 _PEAK_TIP = (
@@ -31,17 +27,16 @@ _PEAK_TIP = (
     "a gain of 1, that is photons. The rescaled truth is added too. Leave it empty to keep the "
     "layer's own values."
 )
-_TITLE = "Add noise"
 
 
-class SimulateDock(Dock):
+class SimulateDock(WorkingDock):
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(primary_button(_TITLE, "Add a noisy copy of the layer."))
+        super().__init__(primary_button("Add noise", "Add a noisy copy of the layer."))
         self._viewer = napari_viewer
         self.layers = LayerMenu(napari_viewer, follows=(None,))
         self.menu, self.parameters = QComboBox(), ParameterForm()
         self.peak, self.seed = QLineEdit(), QSpinBox()
-        self.progress, self.note = ProgressPanel(), Note()
+        self.note = Note()
         self.peak.setPlaceholderText("as it is")
         self.seed.setMaximum(2**31 - 1)
         add_models(self.menu, [model for model in MODELS.values() if model.noisy])
@@ -54,23 +49,12 @@ class SimulateDock(Dock):
         form.add("Seed", self.seed, "The same seed gives the same noise.")
         self.stack_up(form, self.note, progress=self.progress)
 
-        self._worker = Worker(self, self._receive, self._stop)
         self._asked: tuple[Image, NoiseModel] | None = None
         self.menu.currentIndexChanged.connect(self._lay_out_parameters)
-        self.button.clicked.connect(self._simulate)
         self._lay_out_parameters()
 
-    @property
-    def busy(self) -> bool:
-        return self._worker.busy
-
-    def _stop(self) -> None:
-        self._worker.abandon()
-        self.progress.rest()
-        self.button.setText(_TITLE)
-
     def _close(self) -> None:
-        self._stop()
+        super()._close()
         self.layers.detach()
 
     def _lay_out_parameters(self) -> None:
@@ -78,11 +62,8 @@ class SimulateDock(Dock):
         self.parameters.lay_out(model)
         self.note.say(model.detectors if model else "")
 
-    def _simulate(self) -> None:
-        if self.busy:
-            self._stop()
-            return
-        with suppress(InputError), self.note.reporting():
+    def _run(self) -> None:
+        with self.note.reporting():
             if (layer := self.layers.value) is None:
                 raise InputError("Open a clean image first.")
             noise, seed, data = self.parameters.noise(), self.seed.value(), finest(layer)
@@ -92,9 +73,7 @@ class SimulateDock(Dock):
                 yield expose(data, noise, peak, np.random.default_rng(seed))
 
             self._asked = layer, noise
-            self.button.setText("Stop")
-            self.progress.show_status(Progress("Adding noise…"))
-            self._worker.start(job())
+            self._work(job())
 
     def _receive(self, message: object) -> None:
         if not isinstance(message, Exposure) or self._asked is None:

@@ -6,8 +6,8 @@ from napari.layers import Image
 
 from gr2r.napari.background.messages import Preview
 from gr2r.napari.layers.metadata import layer_like, translation
-from gr2r.stacks.stack import Stack, Window
-from gr2r.stacks.tiles import window_around
+from gr2r.stacks.regions import Window, window_around
+from gr2r.stacks.stack import Stack
 
 _LARGEST = (768, 768)
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QPushButton
+from qtpy.QtWidgets import QComboBox
 
 from gr2r.napari.widgets.forms import Form
 
@@ -16,19 +16,12 @@ class ModelPanel(Form):
         self.menu = QComboBox()
         self.menu.setPlaceholderText("none yet")
         self.add("Model", self.menu, "Every model trained or loaded since this dock was opened.")
-        self.apply, self.save = QPushButton("Apply again"), QPushButton("Save…")
-        self.load, self.export = QPushButton("Load…"), QPushButton("Export…")
-        self.apply.setToolTip(
-            "<p>Denoise the layer chosen at the top with this model and the current number of "
-            "samples, without training. The layer must come from the same detector settings.</p>"
+        self.apply, self.save, self.load, self.export = self.add_buttons(
+            ("Apply again", "Denoise the layer above, from the same detector, with this model."),
+            ("Save…", "Keep this model, for more data from the same detector."),
+            ("Load…", "Open a saved model."),
+            ("Export…", "Write a BioImage.IO package, for Fiji's deepImageJ."),
         )
-        self.save.setToolTip("<p>Keep this model, for more data from the same detector.</p>")
-        self.load.setToolTip("<p>Open a saved model.</p>")
-        self.export.setToolTip("<p>Write a BioImage.IO package, for Fiji's deepImageJ.</p>")
-        buttons = QHBoxLayout()
-        for button in (self.apply, self.save, self.load, self.export):
-            buttons.addWidget(button)
-        self.rows.addRow(buttons)
         self.denoisers: list[Denoiser] = []
         self._enable()
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from qtpy.QtWidgets import QApplication, QHBoxLayout, QPushButton
+from qtpy.QtWidgets import QApplication
 
 from gr2r.napari.widgets.forms import Form, Note, collapsed
 
@@ -22,18 +22,12 @@ class ReportPanel(Form):
         super().__init__()
         self.headline, self.text = Note(), Note()
         self.headline.setToolTip(_VERDICT_TIP)
-        self.residual, self.methods = QPushButton("Residual"), QPushButton("Copy methods")
-        self.save = QPushButton("Report…")
-        self.residual.setToolTip(
-            "<p>Add a layer of what was removed. It should show no structure.</p>"
+        (inside := Form()).rows.addRow(self.text)
+        self.residual, self.methods, self.save = inside.add_buttons(
+            ("Residual", "Add a layer of what was removed. It should show no structure."),
+            ("Copy methods", "Copy a paragraph for your paper, with its citations."),
+            ("Report…", "Save all this, with pictures, as one HTML file."),
         )
-        self.methods.setToolTip("<p>Copy a paragraph for your paper, with its citations.</p>")
-        self.save.setToolTip("<p>Save all this, with pictures, as one HTML file.</p>")
-        inside, buttons = Form(), QHBoxLayout()
-        for button in (self.residual, self.methods, self.save):
-            buttons.addWidget(button)
-        inside.rows.addRow(self.text)
-        inside.rows.addRow(buttons)
         self.details = collapsed("Details", inside)
         self.rows.addRow(self.headline)
         self.rows.addRow(self.details)

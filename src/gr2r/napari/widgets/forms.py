@@ -102,6 +102,14 @@ class Form(QWidget):
         label.setBuddy(field)
         self.rows.addRow(label, field)
 
+    def add_buttons(self, *titles_and_tips: tuple[str, str]) -> list[QPushButton]:
+        row, buttons = QHBoxLayout(), [QPushButton(title) for title, _ in titles_and_tips]
+        for button, (_, tip) in zip(buttons, titles_and_tips, strict=True):
+            button.setToolTip(f"<p>{tip}</p>")
+            row.addWidget(button)
+        self.rows.addRow(row)
+        return buttons
+
     def hide_row(self, field: QWidget) -> None:
         """As setRowVisible does, which Qt 5 lacks."""
         field.hide()
