@@ -58,8 +58,7 @@ def from_training(found: Sequence[Finding], now: Sequence[Finding] = ()) -> tupl
     return tuple(
         replace(each, sentence=f"From training: {each}")
         for each in found
-        if each.code not in ("saturated", "shared_planes")
-        and (each.code, each.channel) not in again
+        if each.code not in _OF_ONE_IMAGE and (each.code, each.channel) not in again
     )
 
 
@@ -111,6 +110,7 @@ def _uncertain_intensity(share: float, dimmest: bool, error: float) -> str:
 
 _UNLIKE = "the model's training data, so detail may be lost or noise remain; train on such images."
 _CAUSES = "as after smoothing, resampling, registration or demosaicing"
+_OF_ONE_IMAGE = "saturated", "shared_planes"  # they say nothing of a model that learnt from it
 # Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
 CODES: dict[str, _Kind] = {
     "no_noise": ("note", lambda: "There is no noise to remove, so the image is left as it is."),

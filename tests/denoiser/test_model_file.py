@@ -53,7 +53,8 @@ def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path,
             super().__init__()
             self.options, self.reach = {"reach": reach}, reach
             self.register_buffer("contrast", torch.ones(()))
-            self.kernel = torch.nn.Parameter(torch.full((1, 1, *[2 * reach + 1] * 2), 0.04))
+            self.kernel = torch.nn.Parameter(torch.full((1, 1, 1, *[2 * reach + 1] * 2), 0.04))
+            self.dropout = torch.nn.Dropout(0.05)
 
         @classmethod
         def untrained(cls, examples):
@@ -63,7 +64,8 @@ def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path,
             return []
 
         def forward(self, y1):
-            return torch.nn.functional.conv2d(y1, self.kernel, padding=self.reach).float()
+            volume = self.dropout(y1)[:, None]
+            return torch.nn.functional.conv3d(volume, self.kernel, padding="same")[:, 0].float()
 
     with monkeypatch.context() as patch:
         patch.setitem(ARCHITECTURES, "linear", Linear)

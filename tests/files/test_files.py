@@ -35,7 +35,7 @@ def write_image(path, pixels, layout, source, keep_type=False, side=3):
             part, more = output.converted(pixels[region])
             put(output.place_of(region), part)
             clipped += more
-    return list(map(str, output.losses(clipped)))
+    return list(map(str, output.rounding(clipped)))
 
 
 @given(data=st.data(), name=st.sampled_from(["a.tif", "a.ome.tif", "a.btf"]))

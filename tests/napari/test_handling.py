@@ -1,6 +1,7 @@
 """The keyboard, the wheel, stored choices, and names that look like markup."""
 
 import html
+import json
 import shlex
 import threading
 from pathlib import Path
@@ -158,3 +159,21 @@ def test_a_name_stays_text_and_an_idle_gpu_is_explained(user, counts, tmp_path, 
     assert name in html.unescape(page)
     naming = [label for label in user.dock.findChildren(QLabel) if "細胞" in label.text()]
     assert {label.textFormat() for label in naming} == {Qt.TextFormat.PlainText}
+
+
+def test_replacing_a_result_spares_another_runs_unfinished_one(user, tmp_path, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.zarr"), ""))
+    user.finish()
+    user.finish(user.dock.writing.button)
+    (other := tmp_path / "a.zarr.partial").mkdir()
+    run = {"format": "gr2r-partial-output", "version": 1, "identity": {}}
+    (other / "run.json").write_text(json.dumps(run))
+    user.finish(user.dock.writing.button)
+    assert "was begun with another" in user.dock.verdict.text()
+    assert (other / "run.json").exists()
+
+
+def test_a_layer_without_noise_comes_back_as_it_was(user, counts):
+    user.viewer.layers[0].data = 0 * counts + 7
+    assert (user.finish().data == 7).all()
+    assert "no noise to remove" in user.dock.verdict.text()

@@ -49,7 +49,7 @@ def test_a_large_result_is_lazy_and_writing_it_changes_nothing(
     before = result.findings
     for name in ("a.tif", "a.ome.zarr"):
         with pytest.warns(gr2r.NoiseWarning, match="^1 hot pixel"):
-            result.write(name)
+            assert "hot_pixels" in [each.code for each in result.write(name).findings]
         np.testing.assert_allclose(read_image(Path(name))[0], result.image, atol=1e-4)
     assert result.findings == before
 
@@ -84,3 +84,24 @@ def test_what_was_found_only_of_the_training_image_stays_with_the_model(counts):
         found = {each.code: str(each) for each in gr2r.run(counts[1], model=denoiser).findings}
     assert "saturated" not in found
     assert found["few_pixels"].startswith("From training: ")
+
+
+def test_an_input_is_safe_after_the_working_folder_has_changed(expected, tmp_path, monkeypatch):
+    result = gr2r.run("in.tif", model=gr2r.load("m.gr2r"))
+    monkeypatch.chdir(tmp_path.parent)
+    with pytest.raises(gr2r.InputError, match="is an input"):
+        result.write(tmp_path / "in.tif", overwrite=True)
+
+
+def test_a_model_is_kept_before_the_assessment_and_not_deleted_by_its_user(
+    expected, run, monkeypatch
+):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("gr2r.runs.run.assessment", interrupt)
+        assert run("denoise in.tif -o a.zarr --steps 20 --samples 1") == 130
+    result = gr2r.run("in.tif", model=gr2r.load("a.zarr.partial/model.gr2r"))
+    with pytest.raises(gr2r.InputError, match="is deleted when"):
+        result.write("a.zarr")

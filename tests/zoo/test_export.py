@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from torch.jit._serialization import load
 
 import gr2r
 from gr2r.cli.main import main
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")
 
 def module_in(path):
     with zipfile.ZipFile(path) as archive:
-        module = torch.jit.load(io.BytesIO(archive.read("weights.pt")))
+        module = load(io.BytesIO(archive.read("weights.pt")))
     return lambda y: module(torch.tensor(y, dtype=torch.float32)).numpy()
 
 

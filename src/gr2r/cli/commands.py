@@ -26,7 +26,7 @@ def train(arguments: Namespace) -> int:
     denoiser.save(arguments.output)
     print(arguments.output)
     if page:
-        follow(replace(request, sources=request.sources[:1], model=denoiser), page)
+        follow(replace(request, sources=request.sources[:1], model=denoiser, lazy=True), page)
     return 0
 
 

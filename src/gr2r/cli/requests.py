@@ -77,7 +77,8 @@ def for_each_image(
 
     def work(path: Path, target: Path) -> None:
         check_output(target, arguments)
-        destination = Destination(target, arguments.dtype == "input", arguments.overwrite, cluster)
+        keep_type, overwrite = arguments.dtype == "input", arguments.overwrite
+        destination = Destination(target, keep_type, overwrite, overwrite, cluster)
         request = replace(request_of(arguments, [path], model), destination=destination)
         follow(request, report_path(arguments, target))
 

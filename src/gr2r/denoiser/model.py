@@ -12,7 +12,7 @@ from gr2r.calibration.measure import Calibration, calibrate_stacks
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.model_file import Model, read_model, write_model
 from gr2r.denoiser.prediction import Prediction
-from gr2r.denoiser.repairs import findings_of
+from gr2r.denoiser.repairs import repair_findings
 from gr2r.denoiser.suitability import suited
 from gr2r.errors import InputError
 from gr2r.findings import Finding, sentences, warn
@@ -32,7 +32,8 @@ class Denoiser:
     """One trained network for each channel. Get one from `gr2r.train` or `gr2r.load`."""
 
     def __init__(self, model: Model, device: str | None = None, file: str = "") -> None:
-        self._model, self._device, self._file = model, device, file
+        self._model, self._device = model, device
+        self.file = file  # where it was last loaded from or saved to
 
     @property
     def axes(self) -> str:
@@ -89,7 +90,7 @@ class Denoiser:
         check_room(stack.shape)
         prediction = prediction_of(self, stack, Settings(samples=samples))
         block = finished(prediction.compute())
-        warn([*prediction.findings, *findings_of(block.repairs)])
+        warn([*prediction.findings, *repair_findings(block.repairs)])
         return block.mean
 
     def predict_lazy(
@@ -128,13 +129,13 @@ class Denoiser:
         prediction = prediction_of(self, stack, Settings(samples=samples), spread=True)
         block = finished(prediction.compute())
         assert block.spread is not None
-        warn([*prediction.findings, *findings_of(block.repairs)])
+        warn([*prediction.findings, *repair_findings(block.repairs)])
         return block.spread
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, conventionally ``*.gr2r``."""
         write_model(self._model, Path(path))
-        self._file = str(path)
+        self.file = str(path)
 
     def __repr__(self) -> str:
         return f"<gr2r.Denoiser for {self.axes}: {', '.join(map(repr, self.noise))}>"
@@ -187,11 +188,6 @@ def prediction_of(
     channels, found = suited(channels, stack, calibration)
     predictor = Predictor(channels, samples, settings.seed or 0, settings.device, spread)
     return Prediction(predictor, stack, device, calibration, (*calibration.findings, *found))
-
-
-def file_of(denoiser: Denoiser) -> str:
-    """Where it was last loaded from or saved to, if anywhere."""
-    return denoiser._file
 
 
 def model_of(denoiser: Denoiser) -> Model:

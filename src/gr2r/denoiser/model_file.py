@@ -141,7 +141,7 @@ def _model(header: _Header, arrays: _Arrays) -> Model:
 def _channel(stored: _Channel | None, arrays: _Arrays, prefix: str) -> TrainedChannel | None:
     if stored is None:
         return None
-    network = ARCHITECTURES[stored.architecture](**stored.options).requires_grad_(False)
+    network = ARCHITECTURES[stored.architecture](**stored.options).requires_grad_(False).eval()
     weights = {name: torch.tensor(arrays[prefix + name]) for name in network.state_dict()}
     finite = all(each.isfinite().all() for each in weights.values())
     if not finite or bool(stored.along) != bool(network.context):

@@ -60,5 +60,5 @@ def summed(blocks: list[list[Repairs]]) -> list[Repairs]:
     return totals
 
 
-def findings_of(repairs: Sequence[Repairs]) -> list[Finding]:
+def repair_findings(repairs: Sequence[Repairs]) -> list[Finding]:
     return [f for i, r in enumerate(repairs) for f in of_channel(r.findings(), i, len(repairs))]

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
+from torch.jit._serialization import save  # torch 2.16 no longer has these two in torch.jit
+from torch.jit._trace import trace
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.stacks.rings import rings_of
@@ -45,5 +47,5 @@ def torchscript(
     with warnings.catch_warnings(), torch.no_grad():
         # Tracing fixes the choice not to pad. And TorchScript is old, but what deepImageJ runs.
         warnings.filterwarnings("ignore", ".*(the trace to be incorrect|torch.jit)")
-        torch.jit.save(torch.jit.trace(module, example, check_trace=False), stream)
+        save(trace(module, example, check_trace=False), stream)
         return stream.getvalue(), module(example).numpy(), torch.__version__.partition("+")[0]

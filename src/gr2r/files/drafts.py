@@ -38,6 +38,7 @@ def draft(output: Output, record: Callable[[], object]) -> Iterator[Put]:
             yield pixels.__setitem__
             stream.write(png.encoded(pixels, text()))
             return
+        assert output.kind == "tiff"
         big = output.size + _PAGE * math.prod(layout.shape[:-2]) > _CLASSIC
         big |= output.path.suffix.lower() in BIG_TIFF_SUFFIXES
         ome = output.path.stem.lower().endswith(".ome")

@@ -16,7 +16,9 @@ from gr2r.files.reading import BIG_TIFF_SUFFIXES
 from gr2r.findings import Finding, finding
 from gr2r.stacks.regions import Region
 
-WRITTEN = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
+# The kind of file for each suffix that can be written.
+KINDS = dict.fromkeys((".tif", ".tiff", *BIG_TIFF_SUFFIXES), "tiff")
+KINDS |= {".png": "png", ".zarr": "zarr"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Output:
     def of(cls, path: Path, layout: Layout, source: np.dtype[Any], keep_type: bool) -> "Output":
         """`source` is the input's type."""
         axes, suffix = layout.axes or "", path.suffix.lower()
-        if suffix not in WRITTEN:
+        if suffix not in KINDS:
             raise InputError(
                 f"Cannot tell the format of {path}; end its name with .tif, .ome.tif, .ome.zarr "
                 "or .png."
@@ -52,7 +54,7 @@ class Output:
 
     @property
     def kind(self) -> str:
-        return kind_of(self.path)
+        return KINDS[self.path.suffix.lower()]
 
     @property
     def size(self) -> int:
@@ -81,13 +83,9 @@ class Output:
         whole = np.nan_to_num(rounded).clip(limits.min, top)
         return np.ascontiguousarray(whole, self.dtype), int(np.count_nonzero(whole != rounded))
 
-    def losses(self, clipped: int) -> list[Finding]:
+    def rounding(self, clipped: int) -> list[Finding]:
         rounded = finding("rounded", dtype=self.dtype.name, clipped=clipped)
         return [] if self.dtype.kind == "f" else [rounded]
-
-
-def kind_of(path: Path) -> str:
-    return {".zarr": "zarr", ".png": "png"}.get(path.suffix.lower(), "tiff")
 
 
 def in_bytes(size: float) -> str:

@@ -44,9 +44,11 @@ class Device:
         """A copy of `network` on this device."""
         with self.alone():
             network = copy.deepcopy(network).to(self.name)
-        if self.kind == "mps":  # channels-last has given wrong results there
-            return network
-        return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,no-any-return]
+        # Channels-last is faster, but has given wrong results on Apple's GPU.
+        for weights in network.parameters() if self.kind != "mps" else ():
+            if weights.ndim == 4:
+                weights.data = weights.data.to(memory_format=torch.channels_last)
+        return network
 
     def send(self, values: Tensor) -> Tensor:
         if self.kind == "cuda":

@@ -31,10 +31,10 @@ class Loop:
         self, network: Network, objective: Objective, examples: TrainingSet, device: Device
     ) -> None:
         self.objective, self.examples, self.device = objective, examples, device
-        self.best, self.steps_done, self.best_step = network.requires_grad_(False), 0, 0
+        self.best, self.steps_done, self.best_step = network.requires_grad_(False).eval(), 0, 0
         # Patches in one pass. After running out of memory, a batch takes several passes.
         self.at_once = examples.recipe.batch
-        self.network = device.place(network).requires_grad_(True)
+        self.network = device.place(network).requires_grad_(True).train()
         self._muon = Muon(self.network.inner_kernels())
         # The running mean of the weights is steadier than they are, so a run can stop at any time.
         self.averaged = device.place(network)
@@ -55,6 +55,8 @@ class Loop:
         pairs = zip(self.averaged.parameters(), self.network.parameters(), strict=True)
         for mean, new in pairs:
             mean.lerp_(new.detach(), max(0.02, 9 / (9 + self.steps_done)))
+        for kept, latest in zip(self.averaged.buffers(), self.network.buffers(), strict=True):
+            kept.copy_(latest)
 
     def check(self) -> tuple[float, float]:
         """Keep the current weights unless they are clearly worse.

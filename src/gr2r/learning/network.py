@@ -9,14 +9,17 @@ from gr2r.learning.training_set import TrainingSet
 
 
 class Network(nn.Module, ABC):
-    """Takes `Batch.y1` to patches × 1 × rows × columns, both in the units of `Scaling`."""
+    """Takes `Batch.y1` to patches × 1 × rows × columns, both in the units of `Scaling`.
+
+    With context, axis 1 of its input also holds each ring's mean, and then each one's count.
+    """
 
     architecture: ClassVar[str]
     """Its name in a model file, which it keeps for ever."""
     options: dict[str, Any]
     """The arguments that build it again, as JSON. They come from a file, so it checks them."""
     context: int
-    """The neighbouring planes that it takes on each side."""
+    """How many planes on each side go into its rings; see `stacks.rings`."""
     contrast: Tensor
     """The standard deviation of the image that it learnt from; a buffer, so that it is saved."""
     stride: int

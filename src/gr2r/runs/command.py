@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gr2r.denoiser.model import file_of, model_of
+from gr2r.denoiser.model import model_of
 from gr2r.denoiser.record import InputRecord, TrainingRecord
 from gr2r.files.ome_zarr import is_zarr
 from gr2r.runs.request import is_on_disk
@@ -29,7 +29,7 @@ def command_of(result: "Result") -> str:
         words += ["--mask", _file(image.mask, "MASK.tif") if image.mask else "none"]
     device = result.prediction.device.name
     settings = {"samples": predictor.samples, "seed": predictor.seed, "device": device}
-    model = file_of(result.denoiser) if result.request.model else ""
+    model = result.denoiser.file if result.request.model else ""
     if not model and _trained_alone(training, image) and training.settings.seed == predictor.seed:
         asked = training.requested
         settings = vars(training.settings) | settings | {"context": asked.context}

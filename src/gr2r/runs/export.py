@@ -52,10 +52,11 @@ class Export:
     """First `take_up`, then `fill`. To stop either, close it."""
 
     def __init__(self, result: "Result", output: Output, destination: Destination) -> None:
-        self._result, self._destination, self._prediction = result, destination, result.prediction
+        self._result, self.destination, self._prediction = result, destination, result.prediction
         predictor, stack = replace(result.prediction.predictor, spread=False), result.source.stack
         partial = Partial(output) if output.kind == "zarr" else None
         self._job = _Job(predictor, stack, predictor.regions(stack), output, partial)
+        self.output = output
         self._receipts: dict[int, Receipt] = {}
 
     def take_up(self) -> Work[float]:
@@ -72,7 +73,7 @@ class Export:
                     self._receipts[index] = receipt
                     yield index / len(job.regions)
         except InputError:
-            if not self._destination.overwrite:
+            if not self.destination.restart:
                 raise
             partial.discard()
             self._receipts = {}
@@ -109,7 +110,7 @@ class Export:
             return self._prediction.share_of(job.regions[index])
 
         left = [index for index in range(len(job.regions)) if index not in self._receipts]
-        if cluster := self._destination.cluster:
+        if cluster := self.destination.cluster:
             for index, stored in on_workers(cluster, _on_worker, job, left):
                 yield (done := done + receive(index, *stored))
             return

@@ -48,7 +48,8 @@ def run(
     Examples
     --------
     >>> result = gr2r.run(counts, "TYX", model=denoiser)
-    >>> result.write("cells.ome.tif")
+    >>> result.write("cells.ome.tif").axes
+    'TYX'
     """
     if model is not None and (not isinstance(model, Denoiser) or noise is not None):
         raise InputError("model takes a Denoiser, which brings its own noise model.", "model")

@@ -167,7 +167,7 @@ def earlier_model(output: Output, request: Request) -> Denoiser | None:
     try:
         partial.check_same(ours := _training_of(request), run.training or {"input": ours["input"]})
     except InputError:
-        if request.destination and request.destination.overwrite:
+        if request.destination and request.destination.restart:
             return None
         raise
     return load(partial.model) if partial.model.exists() else None

@@ -20,6 +20,8 @@ class Destination:
     path: Path
     keep_type: bool = False
     overwrite: bool = False
+    restart: bool = False
+    """Whether an unfinished output of another run may be discarded."""
     cluster: Any = None
     """A distributed.Client, to compute the blocks on."""
 
@@ -38,27 +40,27 @@ class Request:
     until: Literal["model", "pixels", "report"] = "report"
     """The last stage. If that is "pixels", they are in memory however many there are."""
     spread: bool = False
+    lazy: bool = False
+    """Whether even a small result is computed only where it is asked for."""
     destination: Destination | None = None
     """For one source. Its result is then written as it is computed."""
     profiles: tuple[str, ...] = ()
     """The --noise options, which name any files that `noise` came from."""
+    files: list[Path] = field(init=False)
+    """All that it reads. Found at once, as the working folder may change before it writes."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.settings, Settings):
             raise InputError(
                 f"settings must be a gr2r.Settings, not {self.settings!r}.", "settings"
             )
+        stacks, model = (*self.stacks, *(self.dark or ())), self.model.file if self.model else ""
+        names = model, *self.profiles, *(n for each in stacks for n in (each.name, each.mask_name))
+        object.__setattr__(self, "files", [Path(n).absolute() for n in names if is_on_disk(n)])
 
     @property
     def stacks(self) -> list[Stack]:
         return [source.stack for source in self.sources]
-
-    @property
-    def files(self) -> list[Path]:
-        """The images and profiles that it reads."""
-        stacks = *self.stacks, *(self.dark or ())
-        names = *self.profiles, *(name for each in stacks for name in (each.name, each.mask_name))
-        return [Path(name) for name in names if is_on_disk(name)]
 
 
 def is_on_disk(name: str) -> bool:

@@ -11,7 +11,7 @@ from gr2r.denoiser.blocks import Block
 from gr2r.denoiser.model import Denoiser, summary_of
 from gr2r.denoiser.prediction import Prediction
 from gr2r.denoiser.record import InputRecord
-from gr2r.denoiser.repairs import Repairs, findings_of, summed
+from gr2r.denoiser.repairs import Repairs, repair_findings, summed
 from gr2r.errors import InputError
 from gr2r.findings import Finding, from_training, sentences, warn
 from gr2r.runs.events import Progress
@@ -54,7 +54,7 @@ class Result:
     """Known once every pixel has been computed."""
     report: Report | None = None
     written: Destination | None = None
-    losses: Sequence[Finding] = ()
+    rounding: Sequence[Finding] = ()
 
     @cached_property
     def image(self) -> Image:
@@ -80,8 +80,8 @@ class Result:
     def findings(self) -> tuple[Finding, ...]:
         now, model = self.prediction.findings, self.denoiser.findings
         found = *(model if self.own_model else from_training(model, now)), *now
-        assessed = self.report.findings if self.report else ()
-        return tuple(dict.fromkeys([*found, *findings_of(self.repairs), *assessed, *self.losses]))
+        found += *repair_findings(self.repairs), *(self.report.findings if self.report else ())
+        return tuple(dict.fromkeys([*found, *self.rounding]))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -97,7 +97,7 @@ class Result:
 
     def write(
         self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
-    ) -> None:
+    ) -> "Result":
         """Write the image, with the source's metadata and the record, whole or not at all.
 
         Parameters
@@ -108,27 +108,38 @@ class Result:
             ``"input"`` rounds and clips to the input's type.
         overwrite
             Replace a file that exists. An input is never replaced.
+
+        Returns
+        -------
+        Result
+            As the file has it, with the findings of rounding and of a lazy result's filled pixels.
         """
         if dtype not in ("float32", "input"):
             raise InputError(f"dtype must be float32 or input, not {dtype!r}.", "dtype")
-        written = finished(self.writing(Destination(Path(path), dtype == "input", overwrite)))
+        destination = Destination(Path(path), dtype == "input", overwrite, overwrite)
+        written = finished(self.writing(destination))
         warn(each for each in written.findings if each not in self.findings)
+        return written
 
     def writing(self, destination: Destination) -> Generator[Progress, None, "Result"]:
-        """Returns the result as the file has it."""
-        output = output_for(destination, self.source, self.request)
+        return (yield from self.into((yield from self.export_to(destination))))
 
-        def written(receipts: list[Receipt]) -> Result:
-            repairs = self.repairs or summed([each.repairs for each in receipts])
-            losses = output.losses(sum(each.clipped for each in receipts))
-            return replace(self, written=destination, repairs=repairs, losses=losses)
-
-        export = Export(self, output, destination)
+    def export_to(self, destination: Destination) -> Generator[Progress, None, Export]:
+        """Take up any unfinished output, and keep the model there."""
+        export = Export(self, output_for(destination, self.source, self.request), destination)
         if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):
             yield Progress(f"{resumed:.0%} was taken over from an unfinished run")
+        return export
+
+    def into(self, export: Export) -> Generator[Progress, None, "Result"]:
+        def written(receipts: list[Receipt]) -> Result:
+            repairs = self.repairs or summed([each.repairs for each in receipts])
+            rounding = export.output.rounding(sum(each.clipped for each in receipts))
+            return replace(self, written=export.destination, repairs=repairs, rounding=rounding)
+
         work = export.fill(lambda receipts: written(receipts).record.plain())
-        receipts = yield from reported(work, partial(Progress, f"Writing {output.path.name}"))
-        return written(receipts)
+        activity = f"Writing {export.output.path.name}"
+        return written((yield from reported(work, partial(Progress, activity))))
 
     def __repr__(self) -> str:
         return f"<gr2r.Result for {self.axes}: {self.report and self.report.verdict}>"

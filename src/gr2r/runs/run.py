@@ -104,7 +104,9 @@ class Run:
         own_model = calibration is not None
         result = Result(request, source, input_record(stack), denoiser, prediction, own_model)
         yield from result.findings
-        if request.until == "pixels" or not (request.destination or _is_large(source, request)):
+        # Before the assessment, so that a model is safe as soon as it is trained.
+        export = (yield from result.export_to(request.destination)) if request.destination else None
+        if request.until == "pixels" or not (export or request.lazy or _is_large(source, request)):
             averaging = partial(Progress, f"Averaging {prediction.description}")
             block = yield from reported(prediction.compute(), averaging)
             result = replace(result, block=block, repairs=block.repairs)
@@ -115,8 +117,8 @@ class Run:
             report = yield from reported(assessment(prediction), assessing)
             result = replace(result, report=report)
             yield from result.findings
-        if request.destination:
-            result = yield from result.writing(request.destination)
+        if export:
+            result = yield from result.into(export)
             yield from result.findings
         yield Finished(result)
 

@@ -23,6 +23,7 @@ from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import source_of
 from gr2r.runs.targets import check_target, targets_in
 from gr2r.stacks.axes import describe_axes
+from gr2r.stacks.checks import check_room
 from gr2r.stacks.regions import Window, everything, shape_of
 from gr2r.stacks.stack import Stack
 
@@ -94,7 +95,8 @@ def follow_folder(request: Request, folder: Path, axes: str | None, extension: s
         assert isinstance(event, Finished)
         read = describe_axes(source.stack.axes, source.stack.shape)
         guess = [f"Read as {read}; type the axes to change that."] * source.assumed
-        yield Outcome(path.name, "done", (*guess, *event.result.warnings))
+        doubtful = bool(guess) or any(each.severity != "note" for each in event.result.findings)
+        yield Outcome(path.name, "done", (*guess, *event.result.warnings), doubtful)
 
 
 def write(result: "Result", destination: Destination) -> Job:
@@ -105,6 +107,7 @@ def write(result: "Result", destination: Destination) -> Job:
 def residual(result: "Result") -> Job:
     from gr2r.denoiser.lazy import lazy_residual
 
+    check_room(result.source.stack.shape if result.block else (), copies=3)
     removed = lazy_residual(result.source.stack.data, result.planes())
     yield Residual(removed.compute() if result.block else removed)
 

@@ -54,3 +54,4 @@ class Outcome:
     name: str
     state: Literal["done", "skipped", "FAILED"]
     remarks: tuple[str, ...]
+    doubtful: bool = True

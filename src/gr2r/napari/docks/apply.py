@@ -73,11 +73,11 @@ class ApplyDock(RunDock):
                 self._denoiser, warnings = denoiser, denoiser.warnings
                 text = f"{self._model_name}: for {denoiser.axes}, {summary}."
                 self.about.say("\n".join([text, *warnings]), "warning" if warnings else "plain")
-            case Outcome(name, state, remarks):
+            case Outcome(name, state, remarks, doubtful):
                 self._states[state] += 1
                 self.log.appendPlainText(" ".join([f"{name}: {state}.", *remarks]))
                 done, skipped, failed = (self._states[s] for s in ("done", "skipped", "FAILED"))
-                self._warnings |= dict.fromkeys(remarks)
+                self._warnings |= dict.fromkeys(remarks if doubtful else ())
                 text = f"{done} written, {skipped} skipped, {failed} failed."
                 text += " See the remarks below." if self._warnings else ""
                 tone: Tone = "warning" if self._warnings else "plain"

@@ -78,7 +78,7 @@ class RunDock(WorkingDock):
             layer, result = self._result
             source = replace(result.source, layout=layout_from(layer, result.source.stack))
             # The dialog has asked before replacing a file, but not an unfinished one.
-            destination = Destination(path, self.writing.keep_type.isChecked(), path.exists())
+            destination = Destination(path, self.writing.keep_type.isChecked(), overwrite=True)
             job = jobs.write(replace(result, source=source), destination)
             self._continue(job, self.writing.if_stopped(path))
 

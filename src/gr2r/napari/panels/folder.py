@@ -40,7 +40,8 @@ class FolderPanel(Form):
             if not all(names):
                 raise InputError("Choose the folder of images, and one for the results.")
         source, into = (Path(name).expanduser() for name in names)
-        return source, Destination(into, self.keep_type.isChecked(), self.overwrite.isChecked())
+        overwrite = self.overwrite.isChecked()
+        return source, Destination(into, self.keep_type.isChecked(), overwrite, overwrite)
 
     def _add_folder(self, title: str, field: QLineEdit, tip: str) -> None:
         row, button = with_button(field, "…")

@@ -6,7 +6,7 @@ from pathlib import Path
 from napari.settings import get_settings
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton
 
-from gr2r.files.output import in_bytes, kind_of
+from gr2r.files.output import KINDS, in_bytes
 from gr2r.napari.panels.progress import duration
 from gr2r.napari.widgets.dialogs import ask_where_to_write
 from gr2r.napari.widgets.forms import Form, Note
@@ -53,7 +53,7 @@ class WritePanel(Form):
 
     @staticmethod
     def if_stopped(path: Path) -> str:
-        if kind_of(path) == "zarr":
+        if KINDS.get(path.suffix.lower()) == "zarr":
             return f"Stopped. To resume, write to {path.name} again."
         return f"Stopped; {path.name} was not written."
 

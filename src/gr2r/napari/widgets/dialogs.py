@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from gr2r.files.output import WRITTEN
+from gr2r.files.output import KINDS
 from gr2r.napari.widgets.preferences import keep, recalled
 
 
@@ -31,7 +31,7 @@ def ask_where_to_write(parent: QWidget, name: str, zarr_first: bool) -> Path | N
     kinds = zarr | kinds if zarr_first else kinds | zarr
     default = _begin(re.sub(r"[^\w -]", "_", name))
     typed, kind = QFileDialog.getSaveFileName(parent, "Write to disk", default, ";;".join(kinds))
-    if not _noted(typed) or Path(typed).suffix.lower() in WRITTEN:
+    if not _noted(typed) or Path(typed).suffix.lower() in KINDS:
         return Path(typed) if typed else None
     path = Path(typed + kinds.get(kind, ".tif"))
     # The dialog asked before replacing the name that was typed, but not this longer one.
