@@ -38,5 +38,5 @@ def test_from_dark_frames_to_the_denoise_dock(
     qtbot.waitUntil(dock.button.isEnabled, timeout=20_000)
     assert dock.calibration.noise == (found,)
     assert dock.plots.correlation.image[4, 5] > 0.3
-    assert "share their noise" in dock.noise.doubts.text()
+    assert "share their noise" in dock.noise.warnings.text()
     denoise.noise.halt()

@@ -161,7 +161,7 @@ def test_the_user_can_choose_a_model_and_override_a_number(user):
     assert 1 < form.parameters.noise().sigma < 2.5
     user.type(form.parameters.fields["sigma"], "9")
     user.measured()
-    assert "the image suggests poisson" in user.dock.noise.doubts.text()
+    assert "the image suggests poisson" in user.dock.noise.warnings.text()
     user.finish()
     assert user.dock.models.denoiser.noise == (gr2r.Gaussian(9),)
     assert user.dock.verdict.tone == "warning"

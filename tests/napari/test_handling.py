@@ -65,7 +65,7 @@ def test_the_keyboard_alone_runs_and_stops(user, monkeypatch):
 
 def test_long_warnings_leave_the_button_in_sight(user):
     user.measured()
-    user.dock.noise.doubts.say("A doubt.\n" * 200, "warning")
+    user.dock.noise.warnings.say("A doubt.\n" * 200, "warning")
     user.wait(user.dock.column.verticalScrollBar().maximum)
     assert user.dock.button.visibleRegion().boundingRect() == user.dock.button.rect()
 

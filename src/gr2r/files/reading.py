@@ -94,8 +94,8 @@ def _images_in(folder: Path) -> list[Path]:
     # macOS leaves hidden "._" twins beside images on shared drives.
     paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
     # A hyphen is a minus sign only where other names have a digit in its place.
-    heads = {p.stem[: at.start()] for p in paths for at in re.finditer("(?<![0-9])[0-9]", p.stem)}
-    sign = "-?" if any(f"{head}-" in heads for head in heads) else ""
+    prefixes = {p.stem[: m.start()] for p in paths for m in re.finditer("(?<![0-9])[0-9]", p.stem)}
+    sign = "-?" if any(f"{prefix}-" in prefixes for prefix in prefixes) else ""
 
     def natural(path: Path) -> tuple[list[object], str]:
         parts = re.split(rf"({sign}[0-9]+(?:\.[0-9]+)?)", path.stem.lower())

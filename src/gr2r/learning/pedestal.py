@@ -9,8 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gr2r.noise import Camera, NoiseModel, Poisson
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 
 # A pedestal is at least this share of the pixels, within so many photons of the offset.
 _SHARE, _WIDTH = 0.4, 0.1
@@ -18,11 +17,12 @@ _SHARE, _WIDTH = 0.4, 0.1
 
 def pedestal_of(values: Floats, noise: NoiseModel) -> tuple[float, float] | None:
     """Its level, and the height of one photon above it. Whole counts need none."""
-    if not isinstance(noise, Poisson | Camera):
+    if not noise.shot_noise:
         return None
-    z = (values - noise.offset) / noise.gain
+    z = (values - noise.black) / noise.photon
     analogue = np.mean(np.abs(z - z.round()) > 1e-3) > 0.01
-    return (noise.offset, noise.gain) if analogue and np.mean(np.abs(z) < _WIDTH) > _SHARE else None
+    piled = np.mean(np.abs(z) < _WIDTH) > _SHARE
+    return (noise.black, noise.photon) if analogue and piled else None
 
 
 def levelled(y1: Tensor, level: Tensor, photon: Tensor) -> Tensor:

@@ -18,7 +18,7 @@ from gr2r.errors import FAULTS, InputError
 from gr2r.files.reading import image_paths
 from gr2r.napari.background.messages import Controls, Outcome, Preview, Residual, Saved, Timed
 from gr2r.napari.background.worker import Job
-from gr2r.runs.events import Finished, Progress, Trained
+from gr2r.runs.events import Finished, Predicted, Progress, Trained
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import source_of
 from gr2r.runs.targets import check_target, targets_in
@@ -58,6 +58,8 @@ def follow(request: Request, controls: Controls) -> Job:
 
     controls.run, due = (run := Run(request)), 0.0
     for event in run:
+        if isinstance(event, Predicted | Finished):
+            _ = event.result.record  # made here, so that the window does not wait for it
         yield event
         if run.training and (view := controls.view) and (began := time.monotonic()) >= due:
             preview = _preview(run.training, request.stacks[0], *view)

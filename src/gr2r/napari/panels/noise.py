@@ -84,11 +84,11 @@ class NoisePanel(Form):
 
     def __init__(self) -> None:
         super().__init__()
-        self.channel, self.doubts = QComboBox(), Note()
+        self.channel, self.warnings = QComboBox(), Note()
         self.forms: list[ChannelForm] = []
         self._picker, self._pages = Form(), Form()
         self._picker.add("Channel", self.channel, "Whose noise is shown below. All are denoised.")
-        for part in (self._picker, self._pages, self.doubts):
+        for part in (self._picker, self._pages, self.warnings):
             self.rows.addRow(part)
         self.channel.currentIndexChanged.connect(self._turn_page)
         self._source: Request | None = None
@@ -117,10 +117,10 @@ class NoisePanel(Form):
         self.channel.clear()
         while self._pages.rows.rowCount():
             self._pages.rows.removeRow(0)
-        self.doubts.say("")
+        self.warnings.say("")
         # Half-typed axes can make thousands of channels; the forms would take minutes to build.
         if stack and stack.channels > 64:
-            self.doubts.say(f"{stack.channels} channels are too many; check the axes.", "error")
+            self.warnings.say(f"{stack.channels} channels are too many; check the axes.", "error")
         elif stack:
             self.forms = [ChannelForm() for _ in range(stack.channels)]
             for form in self.forms:
@@ -132,7 +132,7 @@ class NoisePanel(Form):
 
     def request(self) -> list[ChannelNoise]:
         if not self.forms:
-            raise InputError(self.doubts.text(), "axes")
+            raise InputError(self.warnings.text(), "axes")
         requests = []
         for index, form in enumerate(self.forms):
             try:
@@ -147,11 +147,11 @@ class NoisePanel(Form):
             for form in self.forms:
                 if not form.typed:
                     form.note.say("")
-            self.doubts.say(str(message), "error")
+            self.warnings.say(str(message), "error")
             return
         for form, noise, origin in zip(self.forms, message.noise, message.origins, strict=True):
             form.show_measured(noise, origin)
-        self.doubts.say("\n\n".join(message.warnings), "warning")
+        self.warnings.say("\n\n".join(message.warnings), "warning")
         self.measured.emit(message)
 
     def adopt(self, noise: Sequence[ChannelNoise], source: str) -> None:
@@ -166,7 +166,7 @@ class NoisePanel(Form):
 
     def _measure_soon(self) -> None:
         self._worker.abandon()
-        self.doubts.say("")
+        self.warnings.say("")
         self.measured.emit(None)
         self._delay.start()
 

@@ -12,24 +12,22 @@ class ProgressPanel(Form):
     def __init__(self) -> None:
         super().__init__()
         self.bar, self.status = QProgressBar(), Note()
+        self.bar.setMaximum(1000)
         self.bar.setTextVisible(False)
         self.bar.setFixedHeight(8)
         for part in (self.bar, self.status):
             self.rows.addRow(part)
         self.bar.hide()
         self._began, self._next_repaint = ("", 0.0, 0.0), 0.0
-
-    @property
-    def indefinite(self) -> bool:
-        return self.bar.maximum() == 0
+        self.indefinite = False
 
     def show_status(self, status: Progress) -> None:
-        # Every repaint takes processor time from the training.
+        self.indefinite = status.share is None
+        # Every repaint takes processor time from the work; a bar that moves by itself, up to half.
         if status.activity == self._began[0] and time.monotonic() < self._next_repaint:
             return
         self._next_repaint = time.monotonic() + 0.4
         self.bar.show()
-        self.bar.setRange(0, 0 if status.share is None else 1000)
         if not status.share:
             self.bar.setValue(0)
             self.status.say(status.activity)
