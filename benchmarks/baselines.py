@@ -16,8 +16,8 @@ from gr2r.learning.devices import choose_device
 from gr2r.learning.loop import Loop
 from gr2r.learning.losses import turned
 from gr2r.learning.recipe import completed, recipe_for
+from gr2r.learning.stabilised import StabilisedUNet
 from gr2r.learning.training_set import TrainingSet
-from gr2r.learning.unet import UNet
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.gaps import bridged
 
@@ -28,7 +28,7 @@ class Baseline(TrainingSet):
     needs_float32 = checked = False
 
     def loop(self, device):
-        return Loop(UNet.untrained(self), self.loss, self, device)
+        return Loop(StabilisedUNet.untrained(self), self.loss, self, device)
 
     def draw(self, step):
         self.step, y = step, self.patches(self.source, step)
@@ -122,5 +122,5 @@ def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
     network = loop.best if kind.checked else loop.averaged.cpu()
     trained = TrainedChannel(gr2r.Noiseless(), 0.5, "mse", *scalings, network, settings.steps)
     return gr2r.Denoiser(
-        Model((balanced(trained, noisy, device),), "YX", settings, (), {}), device.name
+        Model((balanced(trained, examples.source, device),), "YX", settings, (), {}), device.name
     )

@@ -44,14 +44,11 @@ class Simulated:
         error = np.sqrt(np.mean((result - light) ** 2))
         tenths = np.array_split(np.argsort(result, None), 10)
         off = [result.flat[part].mean() / light.flat[part].mean() - 1 for part in tenths]
-        # As the report decides which tenths to warn of.
-        told = [abs(band.ratio - 1) + 2 * band.error > 0.03 for band in found.flux_bands]
-        wrong = np.abs(off) > 0.03
         return [
             f"{decibels(found.rmse / error):+.2f}",
             f"{result.mean() / light.mean() - 1:+.1%}",
             " ".join(f"{100 * each:+.0f}" for each in off),
-            f"{(wrong & told).sum()} of {wrong.sum()}",
+            found.grade,
         ]
 
 
@@ -72,7 +69,12 @@ class Real:
         matched = np.polyval(np.polyfit(reference.ravel(), noisy.ravel(), 1), reference)
         own = np.mean((noisy - matched) ** 2) / 50
         error = float(np.sqrt(max(np.mean((result - matched) ** 2) - own, 0)))
-        return scores | {"error": error, "rmse": found.rmse, "interval": found.rmse_interval}
+        return scores | {
+            "grade": found.grade,
+            "error": error,
+            "rmse": found.rmse,
+            "interval": found.rmse_interval,
+        }
 
 
 def real_table(results: dict[Real, dict]) -> str:
@@ -91,12 +93,15 @@ def real_table(results: dict[Real, dict]) -> str:
             f"{off:+.1f}",
             f"{held} of {len(raw)}",
             f"{width:.1f}",
+            sum(each["grade"] == "good" for each in raw),
         ]
 
     kinds = sorted({trial.name.rpartition("_")[0] for trial in results})
     rows = [row(kind, [t for t in results if t.name.startswith(kind)]) for kind in kinds]
     header = ["kind", "raw", "GR2R", "least gain", "least gain, avg16", "estimate − truth"]
-    return table([*header, "interval holds", "its width"], [*rows, row("all", list(results))])
+    return table(
+        [*header, "interval holds", "its width", "good"], [*rows, row("all", list(results))]
+    )
 
 
 def main() -> None:
@@ -114,7 +119,7 @@ def main() -> None:
         "estimate − truth",
         "mean",
         "each tenth, %",
-        "tenths over 3 % that are flagged",
+        "grade",
     ]
     print(table(header, [[trial.case, *results[trial]] for trial in simulated]))
     print(real_table({trial: results[trial] for trial in real}))

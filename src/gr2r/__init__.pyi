@@ -15,6 +15,7 @@ from .noise import Gaussian as Gaussian
 from .noise import LogRayleigh as LogRayleigh
 from .noise import Noiseless as Noiseless
 from .noise import Poisson as Poisson
+from .noise import VarianceCurve as VarianceCurve
 from .runs.library import denoise as denoise
 from .runs.library import run as run
 from .runs.library import train as train

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 from gr2r.errors import NoiseWarning
 
 Severity: TypeAlias = Literal["note", "caution", "unreliable"]
+Grade: TypeAlias = Literal["good", "caution", "unreliable"]
 _Kind: TypeAlias = tuple[Severity, Callable[..., str]]
 
 
@@ -62,6 +63,12 @@ def from_training(found: Sequence[Finding], now: Sequence[Finding] = ()) -> tupl
     )
 
 
+def worst(found: Iterable[Finding], channel: int) -> Finding | None:
+    """The main reason for a channel's grade: the first of the gravest, since causes come first."""
+    grave = [each for each in found if each.channel in (None, channel) and each.severity != "note"]
+    return max(grave, key=lambda each: each.severity == "unreliable", default=None)
+
+
 def sentences(found: Iterable[Finding]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, found)))
 
@@ -100,29 +107,35 @@ def _alone(lack: str) -> _Kind:
         f"noise is {noise:.2g}); check the axes, or train with context 0.")
 
 
-def _uncertain_intensity(share: float, dimmest: bool, error: float) -> str:
-    where = f"{'the dimmest ' * dimmest}{share:.0%} of the pixels"
-    return (
-        f"In {where if share < 1 else 'all parts of the image'}, intensity is not sure to be kept "
-        f"within 3% (it may be off by up to {error:.0%}); measure such levels on the raw data."
-    )
-
-
 _UNLIKE = "the model's training data, so detail may be lost or noise remain; train on such images."
-_CAUSES = "as after smoothing, resampling, registration or demosaicing"
-_OF_ONE_IMAGE = "saturated", "shared_planes"  # they say nothing of a model that learnt from it
+# These say nothing of a model that learnt from the image.
+_OF_ONE_IMAGE = "saturated", "shared_planes", "clipped_floor", "already_clean"
 # Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
 CODES: dict[str, _Kind] = {
     "no_noise": ("note", lambda: "There is no noise to remove, so the image is left as it is."),
+    "already_clean": ("note", lambda:
+        "The image is already clean, so it comes back nearly unchanged."),
     "smooth_noise": ("unreliable", lambda:
-        f"Neighbouring pixels seem to share their noise, {_CAUSES}, or there is hardly any, so "
-        "little will change; use the raw data."),
+        "The noise is as smooth as the specimen, as after enlarging, blurring or deconvolution, so "
+        "the two cannot be told apart; denoise the image before that step."),
+    "compressed": ("unreliable", lambda:
+        "The image was compressed as JPEG, which turns noise into false structure; denoise a copy "
+        "that never was."),
     "saturated": ("caution", lambda share:
         f"{share:.0%} of the pixels are saturated; do not measure intensities in the brightest "
         "parts."),
-    "shared_noise": ("caution", lambda correlation:
-        f"Neighbouring pixels share their noise (correlation {correlation:.2f}), {_CAUSES}. "
-        "Training allows for that, but fine texture can be lost; use the raw data if you have it."),
+    "clipped_floor": ("note", lambda level, share:
+        f"{share:.0%} of the pixels were cut off at a floor of {level:g}. The noise that they lost "
+        "is allowed for, so dark parts come out darker than they were recorded."),
+    "shared_noise": ("note", lambda correlation:
+        f"Neighbouring pixels share their noise (correlation {correlation:.2f}), as after "
+        "registration or in a colour camera. Training allows for that."),
+    "scan_noise": ("note", lambda correlation:
+        f"Pixels along each line share their noise (correlation {correlation:.2f}), as the "
+        "electronics of a fast scanner make them. Training allows for that."),
+    "fixed_pattern": ("note", lambda offsets, gains:
+        f"The pixels have a fixed pattern of offsets (±{offsets:.2g} grey levels) and gains "
+        f"(±{gains:.1%}), as on an sCMOS camera. It is removed with the noise."),
     "row_stripes": _stripes("rows"),
     "column_stripes": _stripes("columns"),
     "shared_planes": ("note", lambda axis, correlation:
@@ -156,6 +169,9 @@ CODES: dict[str, _Kind] = {
     "stronger_sharing": ("caution", lambda correlation, expected:
         f"This image has noise that neighbouring pixels share (correlation {correlation:.2f}, the "
         f"model's {expected:.2f}), so noise will remain; calibrate and train on this image."),
+    "stronger_pattern": ("caution", lambda sigma, expected:
+        f"This image has a fixed pattern of {sigma:.2g} grey levels, where the model allows for "
+        f"{expected:.2g}, so it will remain; calibrate and train on this image."),
     "alpha_moved": ("note", lambda wanted, alpha:
         f"α was moved from {wanted:g} to {alpha:.4g}, to set aside a whole number of frames."),
     "few_pixels": ("caution", lambda pixels:
@@ -186,10 +202,17 @@ CODES: dict[str, _Kind] = {
         "residual, check the noise model, and train on this image or for longer."),
     "worse_than_blur": ("unreliable", lambda decibels:
         "A plain blur would do better here; train on this image, on more data or for longer."),
+    "like_a_blur": ("caution", lambda decibels:
+        "The result is no better than a plain blur, so expect no finer detail from it; train on "
+        "more images, or give it more frames."),
     "intensity_changed": ("caution", lambda change:
         f"The mean intensity changed by {change:+z.1%}; measure intensities on the raw data, or "
         "train on this image."),
-    "uncertain_intensity": ("note", _uncertain_intensity),
+    "slightly_uneven": ("note", lambda share, error:
+        f"In {share:.0%} of the pixels, intensity is off by up to {error:.0%}."),
+    "uneven_intensity": ("caution", lambda share, error:
+        f"In {share:.0%} of the pixels, intensity is off by up to {error:.0%}; measure intensities "
+        "on the raw data, or train for longer."),
     "rounded": ("note", lambda dtype, clipped:
         f"The result was rounded to {dtype}, and {clipped} pixel(s) were clipped or, being empty, "
         "set to 0; write a float32 TIFF to measure from it."),
@@ -197,7 +220,7 @@ CODES: dict[str, _Kind] = {
         "The exported model sees one plane at a time, and this one was trained with its "
         f"neighbours along {axis}; for export, train with context 0."),
     "export_without_offsets": ("caution", lambda:
-        "The exported model does not take off each pixel's own dark offset."),
+        "The exported model does not even out each pixel's own offset and gain."),
     "export_without_clipping": ("caution", lambda:
         "The exported model does not allow for clipped or saturated pixels."),
 }

@@ -1,20 +1,22 @@
 """Assessment from end to end."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from itertools import count
 
+from gr2r.assessment.blur import best_blur
 from gr2r.assessment.error import error_of
 from gr2r.assessment.flux import flux_of
-from gr2r.assessment.report import ChannelReport, Report, findings_of
+from gr2r.assessment.report import ChannelReport, Report, findings_of, graded
 from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
+from gr2r.assessment.second_opinion import second_opinion
 from gr2r.assessment.spots import detection_test
 from gr2r.denoiser.model import Denoiser, prediction_of, stack_for
 from gr2r.denoiser.monte_carlo import MonteCarlo, variance_left
 from gr2r.denoiser.prediction import Prediction
 from gr2r.errors import InputError
-from gr2r.findings import of_channel, warn
+from gr2r.findings import Finding, from_training, of_channel, warn
 from gr2r.settings import Settings
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Image
@@ -23,44 +25,53 @@ from gr2r.work import Work, finished, reported
 _PASSES = 8
 
 
-def assessment(prediction: Prediction) -> Work[Report]:
-    """The prediction need not have been computed."""
-    channels, found, trained = [], list(prediction.findings), prediction.predictor.channels
-    done, total = count(1), _PASSES * (len(places(prediction.stack)) + 1) * sum(map(bool, trained))
+def assessment(prediction: Prediction, known: Sequence[Finding]) -> Work[Report]:
+    """The prediction need not have been computed. What is `known` counts towards the grades."""
+    channels, found, trained = [], list(known), prediction.predictor.channels
+    done, total = count(1), _PASSES * (len(places(prediction.stack)) + 2) * sum(map(bool, trained))
     for index in range(len(trained)):
         work = reported(_channel(prediction, index), lambda _: min(next(done) / total, 0.99))
-        channels.append((yield from work))
-        found += of_channel(findings_of(channels[-1]), index, len(trained))
-    return Report(tuple(channels), tuple(found))
+        channel, more = yield from work
+        channels.append(channel)
+        found += of_channel(more, index, len(trained))
+    return graded(channels, found)
 
 
-def _channel(prediction: Prediction, index: int) -> Generator[None, None, ChannelReport]:
+def _channel(
+    prediction: Prediction, index: int
+) -> Generator[None, None, tuple[ChannelReport, list[Finding]]]:
     predictor, sample = prediction.predictor, []
     if (trained := predictor.channels[index]) is None:
-        return ChannelReport()
+        return ChannelReport(), []
     stack = screened(prediction.stack, prediction.calibration.noise)
     # The estimates hold for true splits, and a mirrored draw is none where noise is skewed.
-    passes = MonteCarlo(trained, prediction.device, _PASSES, predictor.seed, mirrored=False)
+    passes = MonteCarlo(trained, prediction.device, _PASSES, predictor.seed, signs=(1, 1))
     for plane, window in places(stack):
         tile = yield from measure_tile(trained, passes, passes.read(stack, index, plane, window))
         sample += [tile] if tile.valid.any() else []
     if not sample:
-        return ChannelReport()
-    extra = variance_left(predictor.samples) - 1 / _PASSES
+        return ChannelReport(), []
+    extra = (
+        variance_left(predictor.samples, trained.mirrored) - 2 / _PASSES,
+        max(1 / predictor.samples - 1 / _PASSES, 0),
+    )
     uncertainty = prediction.calibration.evidence[index].uncertainty
-    error = error_of(sample, trained.alpha, extra, uncertainty)
+    blur = best_blur(sample)
+    second = yield from second_opinion(sample, passes, trained.noise.sensor.margin, blur.width)
+    error = error_of(sample, trained.alpha, extra, uncertainty, blur, second)
     if not error.of_raw > 0:
-        return ChannelReport()
-    return ChannelReport(
+        return ChannelReport(), []
+    report = ChannelReport(
         math.sqrt(error.estimate),
         (math.sqrt(error.low), math.sqrt(error.high)),
         math.sqrt(error.of_raw),
-        10 * math.log10(error.of_blur / error.estimate),
-        error.blur_width,
+        error.gain,
+        blur.width,
         *flux_of(sample, trained.noise),
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
     )
+    return report, list(findings_of(report, error.lead))
 
 
 def assess(
@@ -94,4 +105,5 @@ def assess(
     stack = stack_for(denoiser, image, axes, mask)
     prediction = prediction_of(denoiser, stack, Settings(samples=samples))
     warn(prediction.findings)
-    return finished(assessment(prediction))
+    now = prediction.findings
+    return finished(assessment(prediction, [*now, *from_training(denoiser.findings, now)]))

@@ -1,17 +1,28 @@
-"""The error against the unseen truth, for the result and for a blur."""
+"""The error against the unseen truth, and the lead over a blur."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
+from gr2r.assessment.blur import Blur
 from gr2r.assessment.sample import Tile, pooled, standard_error
+from gr2r.assessment.second_opinion import Lead
 from gr2r.noise.model import Floats
-from gr2r.stacks.gaps import bridged
 
-_WIDTHS = (0.0, *np.geomspace(0.35, 8, 22))
 # How many pixels' noise a network may have learnt. Against a known truth it was 150 to 400.
 _MEMORY = 2000
+# The rest are from the development half of benchmarks/verdict.py.
+# The error is about this many times the noise that gets through, give or take so much in its log.
+_THROUGH, _THROUGH_SCATTER = 1.8, 0.36
+_FINE_THROUGH = 2.5  # the same at the finest scales, where more of the specimen is lost
+_LEARNT = 0.3  # the share of what was memorised that is error and not yet counted
+_ROUGH = 0.2  # what all these approximations leave, as a share of the error
+_TAILS = 8  # degrees of freedom, so that either estimate can be far off
+_CAREFUL, _CAREFUL_LEAD = (
+    0.85,
+    0.7,
+)  # a gain takes the error's quantile, and the lead less its errors
 
 
 @dataclass(frozen=True)
@@ -22,48 +33,69 @@ class Error:
     low: float
     high: float
     of_raw: float
-    of_blur: float
-    blur_width: float
+    lead: Lead
+    """Over the blur: the lesser of the two opinions."""
+    gain: float
+    """That lead in dB, with both it and the error taken on the safe side."""
 
 
-def error_of(sample: list[Tile], alpha: float, extra_passes: float, uncertainty: float) -> Error:
+def error_of(
+    sample: list[Tile],
+    alpha: float,
+    extra: tuple[float, float],
+    uncertainty: float,
+    blur: Blur,
+    second: Lead,
+) -> Error:
     """E(F − x)² = E(F − y)² + 2·cov(F, y) − V.
 
-    `extra_passes` is how much more of the variance between passes the result holds than the sample.
-    `uncertainty` is that of V.
+    `extra` is how much more of the variance between draws, and between views, the result holds than
+    the sample. `uncertainty` is that of V.
     """
-    risks = [
-        (t.result - t.reading.y) ** 2
-        + 2 * t.covariance
-        - t.variance
-        + extra_passes * t.between_passes
-        for t in sample
-    ]
-    risk, variance = (
-        pooled(sample, risks),
-        float(pooled(sample, [t.variance for t in sample]).mean()),
-    )
-    width, blur, blurred = _best_blur(sample)
-    apart = (blurred - pooled(sample, [t.result for t in sample])) ** 2
-    learnt, learnt_error = _memorised(sample, risk - blur + apart)
-    raw_estimate = float(risk.mean()) + learnt
-    # On a large stack, chance far outweighs what can be learnt. The interval does not lean on this.
+    risk = pooled(sample, [_risk(tile, *extra) for tile in sample])
+    variance = float(pooled(sample, [t.variance for t in sample]).mean())
+    apart = (blur.values - pooled(sample, [t.result for t in sample])) ** 2
+    learnt, learnt_error = _memorised(sample, risk - blur.risk + apart)
+    # On a large stack, chance far outweighs what can be learnt.
     plausible = 2 * variance * _MEMORY / risk.size
-    weight = 1 / (1 + (learnt_error / plausible) ** 2) if plausible > 0 else 0.0
-    likely = float(risk.mean()) + weight * learnt
+    learnt *= 1 / (1 + (learnt_error / plausible) ** 2) if plausible > 0 else 0.0
 
-    # If V is off, so is the covariance, and the two slips partly cancel.
-    followed = float(pooled(sample, [t.covariance for t in sample]).mean())
-    slip = uncertainty * max(abs(variance - 2 * followed), 0.2 * variance)
-    margin = 1.96 * float(np.linalg.norm([standard_error(risk), learnt_error, slip]))
-    # The error is at least the noise that gets through, which the passes show whatever V is.
-    through = float(pooled(sample, [t.between_passes for t in sample]).mean()) * (1 - alpha) / alpha
-    least = max(0.5 * through, 1e-6 * variance)
-    excess = _excess_noise(sample, standard_error(risk))
-    estimate = max(likely - excess, least + min(margin / 2, least / 2))
-    low, high = max(raw_estimate - margin, least), max(estimate, raw_estimate) + margin
-    of_blur = max(estimate + float(blur.mean()) - likely, 0.1 * estimate)
-    return Error(estimate, min(low, estimate), high, variance, of_blur, width)
+    # The finest scales hold most of the noise and little of the specimen, so they show by how much
+    # V is off. What is left there once that is taken out, the noise that gets through must tell.
+    fine_risk, fine_variance, fine_draws = np.sum([t.fine for t in sample], 0) / risk.size
+    share, odds = float(np.clip(fine_variance / (variance or 1), 0.05, 0.95)), (1 - alpha) / alpha
+    fine = odds * max(fine_draws, 0)
+    measured = risk.mean() - fine_risk / share + _FINE_THROUGH * fine + _LEARNT * learnt
+    through = odds * float(pooled(sample, [t.between_draws for t in sample]).mean())
+    through = max(through, 1e-6 * variance, 1e-300)
+    chance = standard_error(risk) * math.sqrt((1 - share) / share)
+    slip = uncertainty * variance * (1 - share) ** 2  # in the spectrum's shape, if noise is shared
+    margin = math.hypot(chance, learnt / 2, fine, slip, _ROUGH * max(measured, through))
+    low, estimate, careful, high = _quantiles(measured, margin, through)
+
+    first = Lead(
+        float(np.mean(blur.risk - risk)) - learnt,
+        math.hypot(standard_error(blur.risk - risk), learnt),
+    )
+    lead = min(first, second, key=lambda each: each.size)
+    least = min(each.size - _CAREFUL_LEAD * each.error for each in (first, second))
+    # Caution must not turn a lead into a loss, nor deepen a loss.
+    safe = max(least, min(lead.size, 0))
+    return Error(estimate, low, high, variance, lead, 10 * math.log10(max(1 + safe / careful, 0.1)))
+
+
+def _risk(tile: Tile, draws: float, views: float) -> Floats:
+    risk = (tile.result - tile.reading.y) ** 2 + 2 * tile.covariance - tile.variance
+    return risk + draws * tile.between_draws + views * tile.between_views
+
+
+def _quantiles(measured: float, margin: float, through: float) -> list[float]:
+    """Of the error, given a noisy measurement of it and the noise that gets `through`."""
+    logs = np.linspace(-2, math.log(max(measured / through, 1)) + 3, 2000)
+    errors = _THROUGH * through * np.exp(logs)
+    scores = np.array([logs / _THROUGH_SCATTER, (errors - measured) / margin])
+    weights = np.cumsum(((1 + scores**2 / _TAILS) ** (-(_TAILS + 1) / 2)).prod(0))
+    return list(np.interp((0.025, 0.5, _CAREFUL, 0.975), weights / weights[-1], errors).tolist())
 
 
 def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
@@ -78,35 +110,3 @@ def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
         return 0.0, 0.0
     gap = float(scored.mean() - trained.mean()) * trained.size / lead.size
     return max(gap, 0.0), standard_error(scored)
-
-
-def _excess_noise(sample: list[Tile], error: float) -> float:
-    """By how much this image's noise happened to exceed V, as far as the finest scales show.
-
-    They hold most of the noise and little of the specimen. An excess there is taken off only if
-    chance, whose standard `error` is given, can explain it.
-    """
-    excess = sum(t.fine_risk for t in sample) / sum(int(t.valid.sum()) for t in sample)
-    return excess / (1 + (excess / (2.5 * error)) ** 4) if error > 0 else 0.0
-
-
-def _best_blur(sample: list[Tile]) -> tuple[float, Floats, Floats]:
-    """Its width, risk and values. The risk falls and then rises with the width."""
-    filled = [bridged(t.reading.y, float(t.result.mean())) for t in sample]
-    variance = pooled(sample, [t.variance for t in sample])
-    noise = pooled(sample, [t.noise for t in sample])
-
-    def risk(index: int) -> Floats:
-        width = _WIDTHS[index]
-        removed = pooled(sample, [y - gaussian_filter(y, width) for y in filled])
-        kept = pooled(sample, [gaussian_filter(t.noise, width) for t in sample]) @ noise
-        result: Floats = removed**2 + (2 * kept / max(noise @ noise, 1e-300) - 1) * variance
-        return result
-
-    low, high = 0, len(_WIDTHS) - 1
-    while low < high:
-        middle = (low + high) // 2
-        rising = risk(middle).mean() < risk(middle + 1).mean()
-        low, high = (low, middle) if rising else (middle + 1, high)
-    blurred = pooled(sample, [gaussian_filter(y, _WIDTHS[low]) for y in filled])
-    return float(_WIDTHS[low]), risk(low), blurred

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Annotated, cast
 
 from pydantic import BeforeValidator
 
 from gr2r.assessment.flux import Band
+from gr2r.assessment.second_opinion import Lead
 from gr2r.assessment.spots import Spot
-from gr2r.findings import Finding, finding, in_channel, sentences
+from gr2r.findings import Finding, Grade, finding, in_channel, sentences, worst
 
+_BEHIND = -0.3  # in dB
+# An intensity is off, or far off, if it is beyond these shares by so many standard errors.
+_KEPT, _FAR_OFF, _CLEAR = 0.03, 0.1, 3
 # JSON has no NaN, so a record holds null for it.
 _Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
 
@@ -25,7 +30,7 @@ class ChannelReport:
     """95 %, with the calibration's uncertainty."""
     raw_rmse: _Figure = math.nan
     gain_over_blur: _Figure = math.nan
-    """In dB, over the best Gaussian blur of each plane."""
+    """In dB, over the best Gaussian blur of each plane; on the safe side."""
     blur_sigma: _Figure = math.nan
     flux_ratio: float = 1.0
     """The result's mean over the input's, both above the offset."""
@@ -35,6 +40,8 @@ class ChannelReport:
     residual_structure: _Figure = math.nan
     """The same at the scale of structures. Above 1, some of the specimen was removed."""
     spots: tuple[Spot, ...] = ()
+    grade: Grade | None = None
+    """That of its worst finding; notes leave it ``"good"``. A version 1 record has none."""
 
     @property
     def exposures(self) -> float:
@@ -63,27 +70,46 @@ class Report:
 
 def verdicts(report: Report) -> list[str]:
     """One for each channel."""
-    channels = report.channels
-    return [in_channel(_verdict(each), i, len(channels)) for i, each in enumerate(channels)]
+    lines, count = [], len(report.channels)
+    for index, channel in enumerate(report.channels):
+        reason = worst(report.findings, index)
+        # A sentence begins with its channel, which the line has named already.
+        why = str(reason).replace(in_channel("", index, count), "", 1) if reason else ""
+        figures = _figures(channel) if channel.grade != "unreliable" else ""
+        parts = f"{str(channel.grade).capitalize()}{':' if reason else '.'}", why, figures
+        lines.append(in_channel(" ".join(filter(None, parts)), index, count))
+    return lines
+
+
+def reasons(report: Report) -> list[Finding]:
+    """The findings that the verdicts quote."""
+    return [each for i in range(len(report.channels)) if (each := worst(report.findings, i))]
+
+
+def graded(channels: list[ChannelReport], found: list[Finding]) -> Report:
+    worsts = (worst(found, index) for index in range(len(channels)))
+    grades = (cast(Grade, each.severity) if each else "good" for each in worsts)
+    each = (replace(channel, grade=grade) for channel, grade in zip(channels, grades, strict=True))
+    return Report(tuple(each), tuple(dict.fromkeys(found)))
 
 
 def paragraphs(report: Report) -> list[str]:
-    """The details of each channel, and then the warnings."""
+    """The details of each channel, and then the findings."""
     lines = [
         in_channel(f"{title}: {text}", index, len(report.channels))
         for index, each in enumerate(report.channels)
         for title, text in details(each)
     ]
-    return lines + [f"Warning: {each}" for each in report.warnings]
+    return lines + [f"{each.severity.capitalize()}: {each}" for each in report.findings]
 
 
-def _verdict(channel: ChannelReport) -> str:
+def _figures(channel: ChannelReport) -> str:
     if math.isnan(channel.rmse):
         return "Left as it is."
     most, fewest = (_rough((channel.raw_rmse / end) ** 2) for end in channel.rmse_interval)
     gain = channel.gain_over_blur
-    blur = "no better than" if gain > -0.1 else "worse than"
-    blur = f"{gain:.1f} dB better than" if gain >= 0.1 else blur
+    blur = f"{gain:.1f} dB better than" if gain >= 0.1 else "about as good as"
+    blur = blur if gain > _BEHIND else "perhaps behind"
     span = f" ({fewest} to {most})" if fewest != most else ""
     return f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best 2-D blur."
 
@@ -93,7 +119,7 @@ def _rough(value: float) -> str:
 
 
 def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
-    if math.isnan(channel.rmse):
+    if math.isnan(channel.rmse) or channel.grade == "unreliable":
         return
     low, high = channel.rmse_interval
     yield (
@@ -123,16 +149,22 @@ def _holds_structure(channel: ChannelReport) -> bool:
     return channel.residual_structure > 1.15
 
 
-def findings_of(channel: ChannelReport) -> Iterator[Finding]:
+def findings_of(channel: ChannelReport, lead: Lead) -> Iterator[Finding]:
+    if channel.gain_over_blur < _BEHIND and lead.size < -2 * lead.error:
+        yield finding("worse_than_blur", decibels=channel.gain_over_blur)
+    elif lead.size < 0:
+        yield finding("like_a_blur", decibels=channel.gain_over_blur)
     if _holds_structure(channel) or channel.residual_power > 1.25:
         power, structure = channel.residual_power, channel.residual_structure
         yield finding("detail_lost", power=power, structure=structure)
-    if channel.gain_over_blur < -0.3:
-        yield finding("worse_than_blur", decibels=channel.gain_over_blur)
     if abs(channel.flux_ratio - 1) > 0.01:
         yield finding("intensity_changed", change=channel.flux_ratio - 1)
-    errors = [abs(band.ratio - 1) + 2 * band.error for band in channel.flux_bands]
-    if unsure := [i for i, error in enumerate(errors) if error > 0.03]:
-        share, dimmest = len(unsure) / len(errors), unsure[-1] == len(unsure) - 1
-        worst = min(max(errors), 1)
-        yield finding("uncertain_intensity", share=share, dimmest=dimmest, error=worst)
+    # In a nearly empty region, a large ratio is next to no light.
+    mean = fmean(abs(each.brightness) for each in bands) if (bands := channel.flux_bands) else 0.0
+    errors = [
+        (abs(b.ratio - 1) - _CLEAR * b.error) * min(abs(b.brightness) / mean, 1) for b in bands
+    ]
+    if off := [band for band, error in zip(bands, errors, strict=True) if error > _KEPT]:
+        error = max(abs(band.ratio - 1) for band in off)
+        code = "uneven_intensity" if max(errors) > _FAR_OFF else "slightly_uneven"
+        yield finding(code, share=len(off) / len(bands), error=error)

@@ -10,6 +10,7 @@ from scipy.fft import dctn
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
 from gr2r.noise.model import Floats
+from gr2r.stacks.clipped import crowded
 from gr2r.stacks.held_out import HeldOut
 from gr2r.stacks.regions import Window, everything, tiles
 from gr2r.stacks.stack import Flags, Stack
@@ -24,21 +25,23 @@ class Tile:
 
     reading: Reading
     valid: Flags
-    """Measured, and not on a clipped plateau."""
+    """Measured, and neither in a saturated patch nor on a plateau at the floor."""
     scored: Flags
     """Never in the training's loss."""
     trained: Flags
     result: Floats
-    between_passes: Floats
-    """The variance of f(y1) from draw to draw."""
+    between_draws: Floats
+    """An unbiased estimate of the variance of f(y1) from draw to draw, over all flips and turns."""
+    between_views: Floats
+    """The same from one flip or turn to another."""
     variance: Floats
     """An unbiased estimate of V."""
     covariance: Floats
     """An unbiased estimate of the result's covariance with the pixel's own noise."""
     noise: Floats
     """One draw of noise like the image's."""
-    fine_risk: float
-    """An unbiased estimate of the summed squared error above half the highest frequency."""
+    fine: tuple[float, float, float]
+    """Above half the highest frequency, the sums of squared error, of V and of `between_draws`."""
 
 
 def places(stack: Stack) -> list[tuple[int, Window]]:
@@ -62,11 +65,16 @@ def measure_tile(
         outputs.append(f)
         excesses.append(np.nan_to_num(y1 - y))
         yield None
-    f, excess, draws = np.array(outputs), np.array(excesses), len(outputs)
+    # Each draw was seen under two views.
+    first, second, excess = np.array(outputs[::2]), np.array(outputs[1::2]), np.array(excesses[::2])
+    f, views, draws = (first + second) / 2, ((first - second) ** 2).mean(0) / 2, len(excess)
     sensor, result = trained.noise.sensor, f.mean(0)
     untrained, scored = HeldOut(trained.held_out, sensor.margin).masks(reading.window)
     valid = np.isfinite(y) & ~sensor.clipped(y)
+    if sensor.ceiling is not None:
+        valid &= ~((saturated := y >= sensor.ceiling) & crowded(saturated))
     removed, added, moved = (_fine(np.where(valid, a, 0)) for a in (y - result, excess, f - result))
+    turned = _fine(np.where(valid, first - second, 0))
     followed, drawn = (moved * added).sum(), (added**2).sum()
     return Tile(
         reading,
@@ -74,11 +82,16 @@ def measure_tile(
         valid & scored,
         valid & ~untrained,
         result,
-        f.var(0, ddof=1),
+        f.var(0, ddof=1) - views / 2,
+        views,
         odds * (excess**2).mean(0),
         odds * ((f - result) * excess).sum(0) / (draws - 1),
         np.sqrt(odds) * excess[0],
-        float((removed**2).sum() + odds * (2 * followed / (draws - 1) - drawn / draws)),
+        (
+            float((removed**2).sum() + odds * (2 * followed / (draws - 1) - drawn / draws)),
+            float(odds * drawn / draws),
+            float((moved**2).sum() / (draws - 1) - (turned**2).sum() / (4 * draws)),
+        ),
     )
 
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from gr2r.calibration.between_planes import SHARED, plane_correlations
 from gr2r.calibration.checks import caveats, misfit, unmodelled
-from gr2r.calibration.choice import Basis, fit_noise, is_exact
+from gr2r.calibration.choice import Basis, fit_noise
 from gr2r.calibration.dark import Dark, dark_of
 from gr2r.calibration.evidence import ROUGH, Evidence, evidence_of
+from gr2r.calibration.pattern import pattern_of
 from gr2r.calibration.survey import Survey, sorted_values, survey_of
 from gr2r.findings import Finding, finding
-from gr2r.noise import Additive, Gaussian, NoiseModel, Poisson
-from gr2r.noise.sensor import Sensor, part_of
+from gr2r.noise import Additive, Gaussian, Noiseless, NoiseModel, Poisson
+from gr2r.noise.sensor import Floats, Sensor
 from gr2r.stacks.defects import blank_defects
 from gr2r.stacks.sample import DarkSample, Sample
 
@@ -24,29 +25,40 @@ _NEARER, _NEAR = 0.1, 0.3  # in log variance: a reading that is plainly the bett
 
 
 def calibrate_channel(
-    sample: Sample, request: ChannelNoise, dark_sample: DarkSample | None, trained: bool
+    sample: Sample,
+    request: ChannelNoise,
+    dark_sample: DarkSample | None,
+    trained: bool,
+    gains: Floats | None,
 ) -> tuple[NoiseModel, Evidence, list[Finding]]:
     """If a network was `trained` with the model, only the limits of its sensor can change."""
     known = request.sensor if isinstance(request, NoiseModel) else Sensor()
     if dark := dark_sample and dark_of(dark_sample):
-        known = known.completed_by(dark.sensor)
+        known = known.completed_by(replace(dark.sensor, gains=gains))
     for shape in sample.shapes:
         known.check_fits(shape)
     values = sorted_values(parts := [each.planes for each in sample.excerpts])
     known = replace(known.allowing(values[0], values[-1]), padding=sample.padding)
-    if known.offsets is not None:  # they would read as noise
+    if mapped := known.offsets is not None or known.gains is not None:  # they would read as noise
+        black = request.black if isinstance(request, NoiseModel) else dark.level if dark else 0.0
+        ends = replace(known, floor=values[0], ceiling=values[-1])
         for each in sample.excerpts:
-            own = part_of(known.offsets, each.planes.shape, each.origin)
-            np.subtract(each.planes, own, each.planes, where=~np.isin(each.planes, values[[0, -1]]))
+            each.planes[:] = ends.evened(each.planes, each.origin, black)
     between = plane_correlations(sample)
     independent = max(between.values(), default=0) <= SHARED
 
-    model, basis = fit_noise(survey := survey_of(parts, values, independent), request)
+    fit = fit_noise(survey_of(parts, values, independent), request)
     # Defects are known by their noise, and a dropped line then spoils the measure of that noise.
-    if sample.screen and blank_defects(parts, model):
-        values = sorted_values(parts) if known.offsets is None else values
-        model, basis = fit_noise(survey := survey_of(parts, values, independent), request)
+    if (sample.screen and blank_defects(parts, fit.noise)) or fit.survey.saturated:
+        values = values if mapped else sorted_values(parts)
+        fit = fit_noise(
+            survey_of(parts, values, independent, fit.noise if fit.noise.noisy else None), request
+        )
+    model, basis, survey = fit.noise, fit.basis, fit.survey
     model.check(survey.values)
+    # What is left at the finest scale of such an image is the specimen, if it fits no model.
+    if (clean := survey.clean and model.noisy) and request is None and misfit(survey, model):
+        model, basis = Noiseless(), Basis.NO_NOISE
 
     if dark and basis.fitted and (better := _with_dark(dark, survey, model, request)):
         model, basis = better, dark.basis
@@ -56,21 +68,31 @@ def calibrate_channel(
         survey = _as_the_given_model_reads(survey, model)
     else:
         model = replace(model, origin=basis.value)
-    # Counts pile up at zero by nature.
-    seen = replace(survey.sensor, floor=None) if is_exact(survey, model, basis) else survey.sensor
+    if model.noisy and survey.from_frames:  # measured on single planes, the model includes it
+        survey = _with_pattern(survey, sample, known, model)
     if model.noisy:
+        seen = survey.sensor
         taken = Sensor(floor=seen.floor, ceiling=seen.ceiling) if trained else seen
         model = model.with_sensor(known.completed_by(taken))
     fault = misfit(survey, model)
     evidence = evidence_of(survey, model, basis, dark, between, fits=not fault)
     found = dark.findings() if dark else []
+    found += [finding("already_clean")] * clean
     if model.noisy:
         found += [*caveats(survey, model, between), *unmodelled(survey, model)]
     if fault:
         found.append(fault)
-    elif basis is not Basis.GIVEN and evidence.uncertainty > ROUGH:
+    elif basis is not Basis.GIVEN and not clean and evidence.uncertainty > ROUGH:
         found.append(finding("rough_calibration", uncertainty=evidence.uncertainty))
     return model, evidence, found
+
+
+def _with_pattern(survey: Survey, sample: Sample, known: Sensor, model: NoiseModel) -> Survey:
+    halves = (each.halves for each in sample.series if each.halves)
+    offsets, gains = pattern_of(
+        [known.evened(h.planes, h.origin, model.black) for h in halves], model
+    )
+    return replace(survey, sensor=replace(survey.sensor, offset_spread=offsets, gain_spread=gains))
 
 
 def _with_dark(

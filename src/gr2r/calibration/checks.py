@@ -13,10 +13,11 @@ from gr2r.errors import InputError
 from gr2r.findings import Finding, finding
 from gr2r.noise import NoiseModel
 from gr2r.noise.notation import to_text
-from gr2r.noise.sensor import CORRELATED
+from gr2r.noise.sensor import CORRELATED, REACH
 
 _SATURATED = 0.01  # of the pixels; fewer are specks, which a user sees are at the top
 _VISIBLE_STRIPES = 0.02  # of the variance; summed along a row, even this shows
+_SMOOTH = 0.8  # a correlation that takes enlarging or blurring; registration gives 0.5
 _STRONGER = 1.5  # two readings of the same stripes' σ differ by less
 # The model's variance over the image's. Structure can only add to the image's, so a low model is
 # given more room, and most on single planes.
@@ -36,15 +37,29 @@ def misfit(survey: Survey, noise: NoiseModel) -> Finding | None:
         return finding("no_noise") if survey.noiseless else None
     if not noise.noisy:
         return None
-    return _contradiction(survey, points, noise) if points.white else finding("smooth_noise")
+    if survey.compressed:
+        return finding("compressed")
+    # On one plane, noise that is this smooth cannot be told from the specimen.
+    if not points.white or (survey.sensor.neighbours > _SMOOTH and not survey.from_frames):
+        return finding("smooth_noise")
+    return _contradiction(survey, points, noise)
 
 
 def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[Finding]:
     """What is allowed for, but still costs something."""
     if survey.saturated > _SATURATED:
         yield finding("saturated", share=survey.saturated)
-    if (sensor := noise.sensor).shares_noise:
-        yield finding("shared_noise", correlation=sensor.neighbours)
+    if (sensor := noise.sensor).floor is not None:
+        yield finding(
+            "clipped_floor", level=sensor.floor, share=np.mean(survey.values == sensor.floor)
+        )
+    if sensor.shares_noise:
+        along_lines = np.abs(np.delete(sensor.correlation(), REACH, 0)).max() < CORRELATED
+        yield finding(
+            "scan_noise" if along_lines else "shared_noise", correlation=sensor.neighbours
+        )
+    if sensor.patterned:
+        yield finding("fixed_pattern", offsets=sensor.offset_spread, gains=sensor.gain_spread)
     for code, sigma in (("row_stripes", sensor.rows), ("column_stripes", sensor.columns)):
         if sigma**2 > _VISIBLE_STRIPES * noise.variance(np.median(survey.values)):
             yield finding(code, sigma=sigma)
@@ -58,7 +73,10 @@ def unmodelled(survey: Survey, noise: NoiseModel) -> Iterator[Finding]:
     seen, known = survey.sensor, noise.sensor
     if seen.neighbours > known.neighbours + CORRELATED:
         yield finding("stronger_sharing", correlation=seen.neighbours, expected=known.neighbours)
-    visible = _VISIBLE_STRIPES * noise.variance(np.median(survey.values))
+    visible = _VISIBLE_STRIPES * noise.variance(level := np.median(survey.values))
+    found, allowed = (each.pattern_variance(level) for each in (noise.with_sensor(seen), noise))
+    if found > _STRONGER**2 * allowed + visible:
+        yield finding("stronger_pattern", sigma=found**0.5, expected=allowed**0.5)
     for sigma, expected in ((seen.rows, known.rows), (seen.columns, known.columns)):
         if sigma**2 > (_STRONGER * expected) ** 2 + visible:
             yield finding("stronger_stripes", sigma=sigma, expected=expected)
@@ -72,7 +90,7 @@ def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> Finding
     low = np.quantile(ratio, _MOST_BINS) < (_LOW if survey.from_frames else _LOW_ON_PLANES)
     best, basis = noise, Basis.GIVEN
     with suppress(InputError):
-        best, basis = fit_noise(survey, None)
+        best, basis = (fit := fit_noise(survey, None)).noise, fit.basis
     if noise.shot_noise and best.shot_noise:
         low |= noise.photon < _LOW_GAIN * best.photon and typical < _RATHER_LOW
     suggestion, few = to_text(best, ".3g"), _FEW_PHOTONS * best.photon**2

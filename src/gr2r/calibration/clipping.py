@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gr2r.calibration.curves import fit_line
 from gr2r.calibration.points import Points
 from gr2r.noise.model import Floats
 
-_LEVELS, _FEWEST = 3, 8  # a pile outnumbers this many next levels together, and chance
+_PILE, _LEVELS, _FEWEST = 1.6, 3, 8  # a pile is this many times the next levels' mean, plus chance
+_LEVEL, _HALF_CUT = 1.5, 0.7  # a ratio of counts, and a share of the darkest bin
 _ALL_FLOORED, _FEWEST_BINS = 0.9, 3  # beyond this share a bin shows no noise; a line needs bins
-_VANISHES, _STRAIGHT = 0.25, 2  # counts: this share of the variance at the floor, and this misfit
-_AS_GOOD = 0.3  # in misfit, by which undoing the clipping may spoil the line
 
 
 def pile_at_end(values: Floats) -> float:
@@ -20,15 +18,29 @@ def pile_at_end(values: Floats) -> float:
     stops = [0]
     while len(stops) < _LEVELS + 2 and stops[-1] < values.size:
         stops.append(int(np.searchsorted(values, values[stops[-1]], "right")))
-    piled = len(stops) == _LEVELS + 2 and stops[1] > max(stops[-1] - stops[1], _FEWEST)
+    piled = (
+        len(stops) == _LEVELS + 2 and stops[1] > _PILE * (stops[-1] - stops[1]) / _LEVELS + _FEWEST
+    )
     return stops[1] / values.size if piled else 0.0
 
 
-def unclipped(points: Points, floor: float, step: float) -> Points | None:
-    """The points as they were before noise was cut off at `floor`; None if it was not.
+def cut_through(values: Floats, points: Points) -> bool:
+    """Whether the histogram is level next to its pile, and even the darkest part is only half cut.
 
-    Pixels without a photon also pile up at one level, but the `step` up from it is a whole photon,
-    or their variance runs straight to zero.
+    That is what subtracting a background leaves. Pulses keep clear of their baseline.
+    """
+    above = values[values > values[0]]
+    width = max(float(above[0] - values[0]), float(np.sqrt(points.variance[0])) / 4)
+    step = float(np.diff(np.unique(above[: above.size // 4 + 1])).min(initial=width))
+    edges = values[0] + step * (max(round(width / step), 1) * np.arange(_LEVELS + 1) + 0.5)
+    counts = np.histogram(above, edges)[0]
+    return bool(counts.max() < _LEVEL * counts.min() and points.floored[0] < _HALF_CUT)
+
+
+def unclipped(points: Points, floor: float, step: float) -> Points | None:
+    """The points as they were before noise was cut off at `floor`; None if it cannot have been.
+
+    Pixels without a photon also pile up at one level, but the `step` up from it is a whole photon.
     """
     if not points.floored.any() or points.variance[0] < step**2:
         return None
@@ -40,7 +52,4 @@ def unclipped(points: Points, floor: float, step: float) -> Points | None:
     lifted = z * ndtr(z) + density
     variance = usable.variance / ((z * z + 1) * ndtr(z) + z * density - lifted**2)
     mean = usable.mean - np.sqrt(variance) * (lifted - z)
-    restored = replace(usable, mean=mean, variance=variance, skewness=0 * mean)
-    before, after = fit_line(usable, floor), fit_line(restored, floor)
-    vanishes = before.coefficients[1] < _VANISHES * usable.variance[0] and before.misfit < _STRAIGHT
-    return restored if not vanishes and after.misfit < before.misfit + _AS_GOOD else None
+    return replace(usable, mean=mean, variance=variance, skewness=0 * mean)

@@ -8,7 +8,7 @@ from scipy.ndimage import correlate1d, gaussian_filter
 
 from gr2r.calibration.blocks import of_planes
 from gr2r.noise.model import Floats
-from gr2r.noise.sensor import REACH
+from gr2r.noise.sensor import REACH, Sensor
 
 # Lags up to these count as noise; those from there to twice as far show what the specimen adds.
 # Demosaicing reaches the further one, but only a bare background allows measuring so far.
@@ -20,11 +20,16 @@ _FLAT_ONE_IN, _FEWEST_FLAT, _BAREST = 5, 24, 16  # the squares measured, and tho
 _CHANCE, _WEAK, _STRONG = 5, 0.07, 0.3  # errors off a correlation; harmless; beyond any specimen
 _SLOPE_IN_FRAMES, _SLOPE_IN_PLANES = 0.1, 0.2  # in log power; a plane's texture slopes a little too
 _SLOPE_ERRORS, _STEEP = 2.5, 1.3  # a slope must clear its errors; no texture is as steep as this
-_STEP, _STEP_BY_SLOPE, _MOST_STEP = 0.13, 0.35, 0.33  # noise's log power, between like squares
+_STEP, _STEP_BY_SLOPE, _MOST_STEP = 0.18, 0.27, 0.33  # noise's log power, between like squares
+_STEP_WHEN_STEEP = 0.7  # smooth noise has few values in a square; a clean specimen varies far more
+_EMPTY = 3  # beyond this slope, the finest frequencies hold next to no noise
+_LOPSIDED = 0.3  # a skewness that the noise of a few photons does not reach, once smoothed
+_PROBE = 1, 384, 384  # simulated pixels, for a band's power to 1 %
 _TEXTURED = 2.2  # the ratio of structure, among bare squares, that noise alone does not reach
 _NOISY_SHARE = 0.5  # of a square's pixels that must bend, for it to hold noise
 UNEVEN_CELLS, _CELL_ERRORS = 0.15, 7  # a range of variance in 2×2 cells that matters, and is clear
 _FINEST, _HALF_AS_FINE = np.array([1, -4, 6, -4, 1]) / 70**0.5, np.array([1, 0, -2, 0, 1]) / 6**0.5
+_SIDES = (_FINEST, _HALF_AS_FINE), (_HALF_AS_FINE, _FINEST)
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Correlation:
     kernels: Floats
     fine: float
     """The variance over the power that `Blocks.fine` reads."""
+    finest: float
     coarse: float
 
 
@@ -53,14 +59,16 @@ def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None
         _coloured(close[np.argsort(brightness)], squares, least)
         or (cells is not None and strongest > _STRONG)
     ):
-        if not differences and _textured(squares):
-            return _measured(squares[:_BAREST])
-        return _measured(_flattest(everywhere))
+        if differences or not (_textured(squares) or (cells is None and _lopsided(squares))):
+            return _measured(_flattest(everywhere))
+        if cells is None and np.abs(_slopes(squares).mean(1)).max() < _EMPTY:
+            return _along_the_axes(squares)
+        return _measured(squares[:_BAREST] if _textured(squares) else _flattest(everywhere))
     if cells is None:
         return None
     kernels = np.zeros((2, 2, 2 * REACH + 1, 2 * REACH + 1))
     kernels[:, :, REACH, REACH] = np.sqrt(cells).round(4)
-    return Correlation(kernels, 1.0, 1.0)
+    return Correlation(kernels, 1.0, 1.0, 1.0)
 
 
 def _measured(squares: Floats) -> Correlation | None:
@@ -68,8 +76,27 @@ def _measured(squares: Floats) -> Correlation | None:
     middle = covariance.shape[-1] // 2
     if (variance := float(covariance[:, :, middle, middle].mean())) <= 0:
         return None
-    scales = (variance / float(band.mean()) for band in (blocks.fine, blocks.coarse))
+    scales = (variance / float(band.mean()) for band in (blocks.fine, blocks.finest, blocks.coarse))
     return Correlation(_square_root(covariance).round(4), *scales)
+
+
+def _along_the_axes(squares: Floats) -> Correlation:
+    """Where no square is bare: scanning and interpolation act on each axis by itself.
+
+    The finest detail down the columns is noise alone, so it shows the correlation along the rows.
+    """
+    profiles = []
+    for planes in (squares.swapaxes(1, 2), squares):
+        noise = correlate1d(planes, _FINEST, 1)[:, 2:-2]
+        lags = sliding_window_view(noise, 2 * _NEAR + 1, 2)
+        profile = np.einsum("bijk,bij->k", lags, lags[..., _NEAR])
+        profiles.append((profile + profile[::-1]) / (2 * profile[_NEAR]))
+    covariance = np.broadcast_to(np.outer(*profiles), (2, 2, 2 * _NEAR + 1, 2 * _NEAR + 1))
+    kernels, white = _square_root(covariance).round(4), np.random.default_rng(0).normal(size=_PROBE)
+    blocks = of_planes(Sensor(kernels).spread(white, (0, 0)))
+    return Correlation(
+        kernels, *(1 / b.mean() for b in (blocks.fine, blocks.finest, blocks.coarse))
+    )
 
 
 def _around_core(squares: Floats, margin: int) -> Floats:
@@ -120,21 +147,31 @@ def _textured(flattest: Floats) -> bool:
     return bool(structure[-1] > _TEXTURED * structure[len(structure) // _BAREST])
 
 
+def _lopsided(flattest: Floats) -> bool:
+    """Whether they hold bright structure on a dark ground; blotches of noise go both ways."""
+    detail = gaussian_filter(flattest, (0, 1, 1)) - gaussian_filter(flattest, (0, 3, 3))
+    return bool(abs(np.mean(detail**3)) > _LOPSIDED * detail.std() ** 3)
+
+
+def _slopes(squares: Floats) -> Floats:
+    """Across and down, for each square: the fall in log power towards the finest frequency."""
+    corner = _log_power(squares, _FINEST, _FINEST)
+    return np.array([_log_power(squares, *side) - corner for side in _SIDES])
+
+
 def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:
     """Whether the spectrum slopes at its finest frequencies, and noise is the cause.
 
     Texture also correlates neighbours. But it mostly dies out, leaving white noise as a level
     floor; and where it does not, its power differs between places of like brightness.
     """
-    corner = _log_power(flattest, _FINEST, _FINEST)
-    sides = (_FINEST, _HALF_AS_FINE), (_HALF_AS_FINE, _FINEST)
-    slopes = np.array([_log_power(flattest, *side) - corner for side in sides])
-    slope = np.abs(slopes.mean(1)).max()
+    slopes = _slopes(flattest)
+    slope = np.abs(slopes.mean(1))[steeper := int(np.abs(slopes.mean(1)).argmax())]
     if slope < least + _SLOPE_ERRORS * _error(slopes.T).max():
         return False
-    steps = np.diff(_log_power(by_brightness, _HALF_AS_FINE, _HALF_AS_FINE))
-    even = np.median(np.abs(steps)) < min(_STEP + _STEP_BY_SLOPE * slope, _MOST_STEP)
-    return bool(slope > _STEEP or even)
+    step = np.median(np.abs(np.diff(_log_power(by_brightness, *_SIDES[steeper]))))
+    most = _STEP_WHEN_STEEP if slope > _STEEP else min(_STEP + _STEP_BY_SLOPE * slope, _MOST_STEP)
+    return bool(step < most)
 
 
 def _log_power(squares: Floats, down: Floats, across: Floats) -> Floats:

@@ -8,7 +8,7 @@ from gr2r.noise import Binomial, Poisson
 from gr2r.noise.model import Floats
 
 _MOST_RUNGS, _OFF_RUNG = 1e6, 0.02  # any floats lie on a finer ladder; float32 rounds by less
-_RISES = 1.5  # the ratio of variances from which the line shows where it ends
+_EMPTY, _CLEAR_SLOPE = 0.002, 0.08  # a share of empty pixels, and an error of the slope, that tell
 # By whether frames were subtracted: fine structure adds to the variance of a single plane.
 _LEAK, _LEAK_WHEN_FULL = {True: 0.01, False: 0.04}, {True: 0.02, False: 0.12}
 _ERRORS, _MOST_SLACK = 3, 0.4  # how far the slope may be from a photon a step, and still mean one
@@ -41,22 +41,24 @@ def photon_counts(survey: Survey) -> Poisson | None:
     points, step = survey.points, step_of(survey.values)
     if points is None or step is None or not points.white or survey.if_white:
         return None
-    lowest = float(survey.values[0])
-    offsets = [lowest]
-    if lowest > 0 and abs(lowest / step - round(lowest / step)) < _OFF_RUNG:
-        offsets.insert(0, 0.0)
-    # No pixel need be dark, so the offset may also be a lower rung, where the variance ends.
-    if points.variance[-1] > _RISES * points.variance[0]:
+    lowest, line = float(survey.values[0]), fit_line(points)
+    offsets = [0.0] * (lowest >= 0 and abs(lowest / step - round(lowest / step)) < _OFF_RUNG)
+    # At one brightness, any noise passes for counts above some offset. So another offset must show:
+    # in the pixels that caught no photon, or in a variance that clearly rises by a photon a step.
+    empty = np.average(np.exp(-(points.mean - lowest) / step), weights=points.blocks)
+    if empty > _EMPTY and np.mean(survey.values == lowest) > empty / 2:
+        offsets.append(lowest)
+    if abs(line.coefficients[0] / step - 1) + line.errors[0] / step < _CLEAR_SLOPE:
         end = np.average(
             points.mean - points.variance / step, weights=(points.error * points.variance) ** -2
         )
-        offsets.append(lowest - step * max(round((lowest - end) / step), 0))
+        if (offset := lowest - step * max(round((lowest - end) / step), 0)) >= min(lowest, 0):
+            offsets.append(offset)
 
-    tolerated = fit_line(points).tolerated()
     for offset in offsets:
         shot = fit_curve(points, step * (points.mean - offset))
         slack = min(_ERRORS * shot.errors[0] + _LEAK[survey.from_frames], _MOST_SLACK)
-        if abs(shot.coefficients[0] - 1) < slack and shot.misfit < tolerated:
+        if abs(shot.coefficients[0] - 1) < slack and shot.misfit < line.tolerated():
             return Poisson(step, offset)
     return None
 

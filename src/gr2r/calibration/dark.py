@@ -40,9 +40,13 @@ class Dark:
     def values(self) -> Floats:
         return np.concatenate([part[np.isfinite(part)] for part in self.parts])
 
+    @property
+    def level(self) -> float:
+        return float(self.values.mean())
+
     def camera(self, points: Points) -> Camera:
         """The dark gives one exact point of the line, and the image its slope."""
-        offset, variance = float((values := self.values).mean()), float(values.var())
+        offset, variance = self.level, float(self.values.var())
         (gain,) = fit_curve(points, points.mean - offset, known=variance).coefficients
         if gain <= 0 or np.median(points.mean) < offset - _DARKER * np.sqrt(variance):
             raise InputError(
@@ -67,8 +71,8 @@ def dark_of(sample: DarkSample) -> Dark:
     if sample.moments and np.isfinite(sample.moments[1]).any():
         # Each pixel's own offset and variance, as an sCMOS camera needs them.
         count, mean, variance = sample.moments
-        offsets = _shrunk(mean, float(np.nanmean(variance)) / count)
-        variances = _shrunk(variance, 2 * float(np.nanmean(variance**2)) / (count + 1))
+        offsets = shrunk(mean, float(np.nanmean(variance)) / count)
+        variances = shrunk(variance, 2 * float(np.nanmean(variance**2)) / (count + 1))
         sensor, level = Sensor(offsets=offsets, variances=variances), float(values.mean())
         if offsets is not None:
             runs = [e.planes - part_of(offsets, e.planes.shape, e.origin) for e in sample.excerpts]
@@ -83,14 +87,14 @@ def dark_of(sample: DarkSample) -> Dark:
     return Dark([run[0] for run in runs], sensor, basis, pile_at_end(values) > _CLIPPED)
 
 
-def _shrunk(estimates: Floats, chance: float) -> Floats | None:
+def shrunk(estimates: Floats, chance: float) -> Floats | None:
     """The pixels' departures from their mean, less the part that the variance `chance` explains."""
     departures = np.nan_to_num(estimates - np.nanmean(estimates))
     if not departures.any() or (reliability := 1 - chance / departures.var()) < _RELIABLE:
         return None
     # Rounded as a profile stores it, so that saving changes nothing.
-    shrunk: Floats = (reliability * departures).astype(np.float32).astype(np.float64)
-    return shrunk
+    kept: Floats = (reliability * departures).astype(np.float32).astype(np.float64)
+    return kept
 
 
 def _smooth_share(parts: list[Floats], variance: float) -> float:

@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gr2r.calibration.between_planes import SHARED
-from gr2r.calibration.choice import FITS, Basis, is_exact
+from gr2r.calibration.choice import Basis, Fit
 from gr2r.calibration.correlation import UNEVEN_CELLS
 from gr2r.calibration.dark import Dark
+from gr2r.calibration.fits import FITS
 from gr2r.calibration.points import Points
 from gr2r.calibration.survey import Survey
 from gr2r.errors import InputError
 from gr2r.noise import NoiseModel
 from gr2r.noise.sensor import Sensor
+from gr2r.stacks.brightness import bulk_mean
 
 _TRIALS = 16  # refits, enough for an error of one digit
 ROUGH = 0.25  # an uncertainty beyond this is worth a finding
@@ -47,6 +49,7 @@ class Evidence:
     """What was found beyond the formula, as phrases."""
     verdict: str
     mean: float
+    """Of the bulk of the pixels."""
     independent: str
     """Those of T and Z along which planes share no noise."""
 
@@ -77,7 +80,7 @@ def evidence_of(
         uncertainty,
         _features(noise.sensor, between),
         verdict,
-        float(survey.values.mean()),
+        bulk_mean(survey.values, noise),
         "".join(letter for letter in "TZ" if between.get(letter, 0) <= SHARED),
     )
 
@@ -91,7 +94,7 @@ def _uncertainty(survey: Survey, noise: NoiseModel, basis: Basis) -> float:
     points = survey.points
     if points is None or not points.mean.size:
         return _UNCHECKED * noise.noisy
-    if is_exact(survey, noise, basis):
+    if Fit(noise, basis, survey).exact:
         return 0.0
     weights = points.blocks * points.variance / (1 + (points.error / _ALL_EDGES) ** 4)
     weights /= weights.sum()
@@ -145,6 +148,11 @@ def _features(sensor: Sensor, between: dict[str, float]) -> tuple[str, ...]:
         found += [f"offsets of σ {sigma:.2g} in whole {lines}"] * (sigma > 0)
     for name, each in (("offset", sensor.offsets), ("variance", sensor.variances)):
         found += [] if each is None else [f"each pixel's own {name} (±{each.std():.2g})"]
+    found += [] if sensor.gains is None else [f"each pixel's own gain (±{sensor.gains.std():.1%})"]
+    if sensor.patterned:
+        found.append(
+            f"a fixed pattern of ±{sensor.offset_spread:.2g} and ±{sensor.gain_spread:.1%}"
+        )
     for end, level in (("below", sensor.floor), ("above", sensor.ceiling)):
         found += [] if level is None else [f"clipping {end} {level:g}"]
     found += [f"correlation {rho:.2f} along {axis}" for axis, rho in between.items()]

@@ -7,12 +7,13 @@ from typing import TypeAlias
 from gr2r.calibration.channel import ChannelNoise, calibrate_channel
 from gr2r.calibration.choice import Basis
 from gr2r.calibration.evidence import Evidence
+from gr2r.calibration.flat import gains_of
 from gr2r.errors import InputError
 from gr2r.findings import Finding, of_channel, sentences
 from gr2r.noise import NoiseModel
 from gr2r.stacks.axes import inherited_axes
 from gr2r.stacks.checks import as_array
-from gr2r.stacks.sample import dark_sample_of, sample_of
+from gr2r.stacks.sample import dark_sample_of, moments_of, sample_of
 from gr2r.stacks.stack import Image, Stack, as_stacks, shared_channels
 from gr2r.stored import Stored
 
@@ -52,6 +53,7 @@ def calibrate(
     *,
     noise: NoiseRequest = None,
     dark: Image | None = None,
+    flat: Image | None = None,
     mask: Image | None = None,
 ) -> Calibration:
     """Measure each channel's noise from the image itself.
@@ -70,6 +72,9 @@ def calibrate(
     dark
         Frames recorded without light, with the image's settings and axes. They separate offset
         from read noise; eight or more of the image's size also give each pixel its own.
+    flat
+        Eight or more frames of even light, with the image's size, settings and axes. With as many
+        dark frames, they give each pixel its own gain.
     mask
         True where a pixel was measured, as for `gr2r.train`.
 
@@ -79,7 +84,8 @@ def calibrate(
     (Poisson(gain=2.0, offset=100.0),)
     """
     stacks = as_stacks(image, axes, mask)
-    return calibrate_stacks(stacks, noise, dark_stacks(dark, stacks[0].axes))
+    unlit, lit = (dark_stacks(each, stacks[0].axes) for each in (dark, flat))
+    return calibrate_stacks(stacks, noise, unlit, flat=lit)
 
 
 def calibrate_stacks(
@@ -87,20 +93,23 @@ def calibrate_stacks(
     noise: NoiseRequest = None,
     dark: list[Stack] | None = None,
     trained: bool = False,
+    flat: list[Stack] | None = None,
 ) -> Calibration:
     """If networks were `trained` with this noise, it is only checked against the stacks."""
     requests = for_each_channel(noise, shared_channels(stacks))
-    if dark and shared_channels(dark) != len(requests):
-        raise InputError(
-            f"The dark frames have {dark[0].channels} channel(s) and the image {len(requests)}; "
-            "record them with the image's settings.",
-            "dark",
-        )
+    for kind, frames in (("dark", dark), ("flat", flat)):
+        if frames and shared_channels(frames) != len(requests):
+            raise InputError(
+                f"The {kind} frames have {frames[0].channels} channel(s) and the image "
+                f"{len(requests)}; record them with the image's settings.",
+                kind,
+            )
     models, evidence, found = [], [], []
     for channel, request in enumerate(requests):
         sample = sample_of(stacks, channel)
         dark_sample = dark_sample_of(dark, channel, sample.shapes) if dark else None
-        model, grounds, more = calibrate_channel(sample, request, dark_sample, trained)
+        gains = gains_of(dark_sample, moments_of(flat, channel, sample.shapes)) if flat else None
+        model, grounds, more = calibrate_channel(sample, request, dark_sample, trained, gains)
         models.append(model)
         evidence.append(grounds)
         found += of_channel(more, channel, len(requests))
@@ -121,7 +130,7 @@ def grounds_of(noise: NoiseModel, evidence: Evidence) -> Grounds:
 
 
 def dark_stacks(dark: Image | None, axes: str) -> list[Stack] | None:
-    """Dark frames have the axes of the image, with more or fewer leading ones."""
+    """Dark and flat frames have the axes of the image, with more or fewer leading ones."""
     if dark is None:
         return None
     data = as_array(dark)

@@ -98,12 +98,15 @@ def _textured(flat: Blocks) -> bool:
 
 def _point(flat: _Bin, textured: bool) -> tuple[float, ...] | None:
     count, blocks, colour = flat.count, flat.blocks, flat.colour
-    power = blocks.finest if textured else blocks.fine
-    variance = float(power.mean())
-    if variance == 0:
+    if (finest := float(blocks.finest.mean())) == 0:
         return None
+    excess = blocks.fine - blocks.finest
+    fall, chance = (float(x) / finest for x in (excess.mean(), excess.std() / len(blocks) ** 0.5))
+    power = blocks.finest if textured or fall > max(_TEXTURE, _ERRORS * chance) else blocks.fine
+    variance = float(power.mean())
     scatter = max(float(power.std()) / variance, _LEAST_SCATTER) / np.sqrt(len(blocks))
-    leak = _LEAK * max(colour - 1, 0)
+    # However much structure there is, a spectrum that ends level shows that little got this far.
+    leak = min(_LEAK * max(colour - 1, 0), max(fall, 0) + chance)
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
     mean, square = float(blocks.mean.mean()), float(blocks.square.mean())
     skew = blocks.third / variance**1.5

@@ -6,16 +6,22 @@ import numpy as np
 
 from gr2r.calibration.blocks import Blocks, of_differences, of_planes
 from gr2r.calibration.clipping import pile_at_end, unclipped
+from gr2r.calibration.compression import is_compressed
 from gr2r.calibration.correlation import Correlation, correlation_of
 from gr2r.calibration.points import Points, points_of
 from gr2r.calibration.registration import typical_pairs
 from gr2r.calibration.stripes import destriped
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import Sensor
+from gr2r.stacks.clipped import crowded, lost_tail
 
 _MOST_VALUES = 1_000_000  # plenty for any quantile
 _FLOORED = 0.005  # of the pixels; a smaller pile at the lowest value biases nothing
 _PAIRED, _PLAINER = 0.25, 0.99  # differences serve if they are this share, and cancel anything
+_CLEAN = 300  # structure of this many times the noise's power leaves nothing to gain
+_BEYOND = 10  # in σ: further than any tail, even with stripes taken off
+_BUSY = 0.9  # the quantile of the blocks that stands for the specimen
+_WHITE = 1.5  # a colour that smoothed noise is far beyond
 _GONE = 20  # shared noise this much weaker at fine frequencies is read from the coarse
 
 
@@ -29,8 +35,26 @@ class Survey:
     saturated: float
     """The share of the pixels that pile up at the highest value."""
     sensor: Sensor
+    floor: float = -np.inf
+    """The lowest value, if pixels pile up there."""
+    detail: float = 0.0
+    """The power of the structure in the busier blocks, over that of their noise."""
+    compressed: bool = False
     if_white: Points | None = None
     """The points as they would be if what `sensor` takes for shared noise were texture."""
+    if_clipped: Points | None = None
+    """The same, if the pile at the floor is noise that was cut off."""
+
+    @property
+    def clean(self) -> bool:
+        return self.detail > _CLEAN and not self.compressed
+
+    def readings(self) -> list["Survey"]:
+        """The pixels as they were recorded, and as they would be without any clipping."""
+        if not self.if_clipped:
+            return [self]
+        sensor = replace(self.sensor, floor=self.floor)
+        return [self, replace(self, points=self.if_clipped, sensor=sensor, if_clipped=None)]
 
     @property
     def noiseless(self) -> bool:
@@ -41,13 +65,29 @@ def sorted_values(parts: list[Floats]) -> Floats:
     return np.sort(np.concatenate([part[np.isfinite(part)] for part in parts]))
 
 
-def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> Survey:
-    """`values` are sorted, and as recorded, though `parts` may lack the pixels' own offsets."""
+def survey_of(
+    parts: list[Floats], values: Floats, independent_planes: bool, noise: NoiseModel | None = None
+) -> Survey:
+    """`values` are sorted, and as recorded, though `parts` may lack the pixels' own offsets.
+
+    With a first guess of the `noise`, lone saturated pixels get back their tail, as in training. To
+    leave them out would leave out the largest pulses of a photomultiplier.
+    """
     saturated = pile_at_end(-values[::-1])
     ceiling = float(values[-1]) if saturated else np.inf
     floor = float(values[0]) if pile_at_end(values) > _FLOORED else -np.inf
     values = values[np.linspace(0, values.size - 1, min(values.size, _MOST_VALUES)).astype(int)]
 
+    limit = ceiling
+    if noise and saturated:
+        rng, sigma = np.random.default_rng(0), np.sqrt(noise.variance(ceiling))
+        tails = (sigma * lost_tail(p == ceiling, rng.random(p.shape)) for p in parts)
+        limit = ceiling + _BEYOND * sigma
+        parts = [
+            np.where(crowded(p == ceiling), limit + _BEYOND * sigma, p + tail)
+            for p, tail in zip(parts, tails, strict=True)
+        ]
+    compressed = is_compressed(parts[0][0])
     rows, columns, parts = destriped(parts)
 
     pairs = [part for part in parts if len(part) == 2 and (np.abs(part[0] - part[1]) > 0).any()]
@@ -60,29 +100,51 @@ def survey_of(parts: list[Floats], values: Floats, independent_planes: bool) -> 
     if from_frames and (typical := typical_pairs(each_pair)):
         pairs, paired = [pairs[i] for i in typical], Blocks.joined([each_pair[i] for i in typical])
     chosen = paired if from_frames else single
-    if (chosen.peak < ceiling).any():
-        chosen = chosen[chosen.peak < ceiling]
+    if (chosen.peak < limit).any():
+        chosen = chosen[chosen.peak < limit]
     if not len(chosen):
         return Survey(values, None, from_frames, saturated, Sensor())
 
     points, if_white = points_of(chosen, textures=not from_frames), None
     # Saturated pixels are left out as if they were missing.
-    parts = [np.where(part < ceiling, part, np.nan) for part in (pairs if from_frames else parts)]
-    if correlation := correlation_of(parts, from_frames):
+    parts = [np.where(part < limit, part, np.nan) for part in (pairs if from_frames else parts)]
+    correlation = correlation_of(parts, from_frames)
+    # Whatever smoothed the noise would have left none of it white.
+    if correlation and correlation.fine > _GONE and points.colour.min(initial=np.inf) < _WHITE:
+        correlation = None
+    if correlation:
         points, if_white = points_of(_with_full_variance(chosen, correlation)), points
+    if not points.mean.size:
+        return Survey(values, points, from_frames, saturated, Sensor())
+    single = single[single.peak < limit] if (single.peak < limit).any() else single
+    power = single.coarse * (correlation.coarse if correlation else 1)
+    detail = float(np.quantile(power / np.interp(single.mean, points.mean, points.variance), _BUSY))
     restored = unclipped(points, floor, float(values[values > floor][:1].sum()) - floor)
     sensor = Sensor(
         correlation.kernels if correlation else None,
         rows,
         columns,
-        floor=floor if restored else None,
         ceiling=ceiling if saturated else None,
     )
-    return Survey(values, restored or points, from_frames, saturated, sensor, if_white)
+    return Survey(
+        values,
+        points,
+        from_frames,
+        saturated,
+        sensor,
+        floor,
+        detail,
+        compressed,
+        if_white,
+        restored,
+    )
 
 
 def _with_full_variance(blocks: Blocks, correlation: Correlation) -> Blocks:
     """Shared noise is weak at fine frequencies."""
     coarse = blocks.coarse * correlation.coarse
-    fine = blocks.fine * correlation.fine if correlation.fine < _GONE else coarse
-    return replace(blocks, fine=fine, coarse=coarse, third=0 * fine)
+    if correlation.fine > _GONE:
+        return replace(blocks, fine=coarse, finest=coarse, coarse=coarse, third=0 * coarse)
+    fine = blocks.fine * correlation.fine
+    finest = blocks.finest * correlation.finest if correlation.finest < _GONE else fine
+    return replace(blocks, fine=fine, finest=finest, coarse=coarse, third=0 * fine)

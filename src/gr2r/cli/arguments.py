@@ -56,6 +56,12 @@ def parser() -> ArgumentParser:
     _files(calibrate, "PROFILE", "save the result as a JSON profile, for --noise", required=False)
     _noise(calibrate)
     calibrate.add_argument(
+        "--flat",
+        type=Path,
+        metavar="FILE",
+        help="evenly lit frames; with --dark, they map the gains",
+    )
+    calibrate.add_argument(
         "--plot",
         type=Path,
         metavar="PNG",

@@ -12,6 +12,7 @@ from gr2r.cli.demo import demo as demo
 from gr2r.cli.requests import check_output, for_each_image, inputs_of, report_path, request_of
 from gr2r.errors import InputError
 from gr2r.findings import in_channel
+from gr2r.runs.sources import dark_frames
 
 
 def denoise(arguments: Namespace) -> int:
@@ -60,7 +61,8 @@ def calibrate(arguments: Namespace) -> int:
     for path in filter(None, (profile, plot)):
         check_output(path, arguments)
     request = request_of(arguments, inputs_of(arguments))
-    calibration = calibrate_stacks(request.stacks, request.noise, request.dark)
+    flat = arguments.flat and dark_frames(arguments.flat, request.stacks[0])
+    calibration = calibrate_stacks(request.stacks, request.noise, request.dark, flat=flat)
     print(noise_lines(calibration))
     for channel, evidence in enumerate(calibration.evidence):
         lines = [f"  {each}" for each in (*evidence.numbers, *evidence.features)]

@@ -45,7 +45,7 @@ def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None"
 def check_output(path: Path, arguments: Namespace) -> None:
     """Refuse to write over anything that the command reads, or, unless told to, anything at all."""
     given = vars(arguments)
-    names = *map(given.get, ("model", "mask", "dark")), *(given.get("noise") or [])
+    names = *map(given.get, ("model", "mask", "dark", "flat")), *(given.get("noise") or [])
     others = [Path(name) for name in names if name and is_on_disk(name)]
 
     def inputs() -> Iterator[Path]:

@@ -9,21 +9,23 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling
-from gr2r.stacks.excerpts import Excerpt
+from gr2r.stacks.patches import PatchSource
 from gr2r.stacks.regions import everything, tiles
 from gr2r.stacks.stack import Stack
 
 _TILE = 256
-_PIXELS = 1_200_000
+_PIXELS = 1_000_000
 # The mean differs a little between the flips and turns that a prediction averages.
 _VIEWS = 8
+_LOPSIDED = 0.015  # of the light: mirrored draws would then shift the mean by half as much
 
 
-def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -> TrainedChannel:
+def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> TrainedChannel:
     """Rescale the network's output so that, on its training data, it has the mean of its input.
 
     A short run can end several per cent off in sparse counts, above all with the likelihood loss.
     """
+    excerpts = source.excerpts
     places = [
         (each, plane, part)
         for each in excerpts
@@ -32,20 +34,28 @@ def balanced(trained: TrainedChannel, excerpts: list[Excerpt], device: Device) -
     ]
     share = _PIXELS / sum(each.planes.size for each in excerpts)
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]
-    passes, sums = MonteCarlo(trained, device, 1, 0), np.zeros(3)
+    passes, sums = MonteCarlo(trained, device, 2, 0, signs=(1, -1)), np.zeros((2, 5))
     for view, index in enumerate(np.resize(picks, max(len(picks), _VIEWS))):
         excerpt, plane, window = places[index]
         reading = passes.read(Stack(excerpt.planes, f"{trained.along or 'S'}YX"), 0, plane, window)
         reading = reading.placed((0, view), excerpt.origin)
-        y1, f = next(passes.passes(reading, view))
-        measured = np.isfinite(reading.y)
-        # Against y1 and not y, so that the noise of the draw cancels.
-        sums += measured.sum(), y1[measured].sum(), f[measured].sum()
-    given, returned = sums[1:] / max(sums[0], 1)
+        pair = [each for both in passes.passes(reading, view) for each in both]
+        measured = np.isfinite(reading.y) & ~trained.noise.sensor.clipped(reading.y)
+        for total, part in zip(sums, (measured, measured & (pair[1] < source.limit)), strict=True):
+            total += part.sum(), *(each[part].sum() for each in pair)
+    # Against y1 and not y, so that the noise of the draw cancels.
+    (given, returned, _, _), bulk = sums[:, 1:] / sums[:, :1].clip(1)
+    bulk_given, bulk_returned, mirror_given, mirror_returned = bulk
+    # Single photons are lopsided: turned upside down, a draw is like nothing that was learnt.
+    lopsided = abs((mirror_returned - mirror_given) - (bulk_returned - bulk_given))
+    mirrored = bool(
+        lopsided < _LOPSIDED * max(bulk_given - trained.noise.black, trained.scaling.unit / 10)
+    )
     dark, scaling = trained.noise.mean_range[0], trained.scaling
     factor = 1.0
     # Where there is a level of no light, leave it in place.
     if math.isfinite(dark) and returned > dark and 0.5 < (given - dark) / (returned - dark) < 2:
         factor = float((given - dark) / (returned - dark))
-    centre = float(given + factor * (scaling.centre - returned))
-    return replace(trained, output=Scaling(centre, factor * scaling.unit))
+    # Where a bead holds most of the light, it sets the factor, and the rest still keep their mean.
+    centre = float(bulk_given + factor * (scaling.centre - bulk_returned))
+    return replace(trained, output=Scaling(centre, factor * scaling.unit), mirrored=mirrored)

@@ -25,3 +25,5 @@ class TrainedChannel:
     """T or Z, if the network takes neighbouring planes."""
     cost_alone: float = 0.0
     """The error that it adds without them, RMS and in grey levels."""
+    mirrored: bool = True
+    """Whether a prediction takes each draw with both signs."""

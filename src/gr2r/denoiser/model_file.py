@@ -56,6 +56,7 @@ class _Channel(Stored):
     held_out: float
     along: Literal["", "T", "Z"]
     cost_alone: float
+    mirrored: bool = True
     architecture: str
     options: dict[str, Any]
     input: _Scaling
@@ -113,7 +114,7 @@ def read_model(path: Path) -> Model:
 
 
 def channel_record(channel: TrainedChannel) -> dict[str, Any]:
-    plain = ("alpha", "loss", "step", "held_out", "along", "cost_alone")
+    plain = ("alpha", "loss", "step", "held_out", "along", "cost_alone", "mirrored")
     return {name: getattr(channel, name) for name in plain} | {
         "noise": to_record(channel.noise),
         "architecture": channel.network.architecture,

@@ -14,7 +14,7 @@ from gr2r.noise.model import Floats
 from gr2r.noise.sensor import REACH
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
 from gr2r.stacks.regions import Window, grown, inside, shape_of, shifted, tiles
-from gr2r.stacks.rings import recorrupted_rings, ring_means
+from gr2r.stacks.rings import recorrupted_rings, ring_means, with_pattern
 from gr2r.stacks.stack import Flags, Stack
 
 # Each cell of this fixed grid has its own random stream, so tiling cannot change a draw.
@@ -64,16 +64,17 @@ def margin_of(trained: TrainedChannel) -> int:
     return -(-(reach + BRIDGE_REACH + REACH) // CELL) * CELL
 
 
-def variance_left(samples: int) -> float:
-    """The share of the variance between passes that stays in the mean of mirrored ones."""
-    return (samples % 2 + _UNCANCELLED * (samples - samples % 2)) / samples**2
+def variance_left(samples: int, mirrored: bool) -> float:
+    """The share of the variance between draws that stays in the mean of the passes."""
+    paired = (samples - samples % 2) * mirrored
+    return (samples - paired + _UNCANCELLED * paired) / samples**2
 
 
 class MonteCarlo:
     """One channel's network, placed on a device.
 
-    If `mirrored`, every second draw is the last one with its sign changed. The noise that the two
-    add then cancels, as far as f is linear: four such passes do as well as eight independent ones.
+    Each draw serves a pass with each of the `signs`. Unless the noise is too lopsided they are 1 and
+    −1, and what the two add then cancels: four such passes match eight independent ones.
     """
 
     def __init__(
@@ -82,10 +83,10 @@ class MonteCarlo:
         device: Device,
         samples: int,
         seed: int,
-        mirrored: bool = True,
+        signs: tuple[int, ...] = (),
     ) -> None:
         self._trained, self._device, self._samples, self._seed = trained, device, samples, seed
-        self._signs = (1, -1) if mirrored else (1,)
+        self._signs = signs or ((1, -1) if trained.mirrored else (1,))
         self._network = device.place(trained.network)
         # A plane is context for the next ones too.
         self._read_plane = lru_cache(2 * trained.network.context + 1)(_read_plane)
@@ -141,16 +142,24 @@ class MonteCarlo:
         trained, y = self._trained, reading.around
         trained.noise.check(y)
         for first in range(0, self._samples, len(self._signs)):
-            excess, normal = self._draw(reading, first)
+            excess, pattern, normal = self._draw(reading, first)
             for j, sign in zip(range(first, self._samples), self._signs, strict=False):
                 y1 = bridged(y + sign * excess, trained.scaling.centre)[seen]
+                rings = reading.rings[:, *seen]
+                rings = rings if pattern is None else with_pattern(rings, sign * pattern[seen])
                 rings = recorrupted_rings(
-                    reading.rings[:, *seen], trained.noise, trained.alpha, sign * normal[:, *seen]
+                    rings, trained.noise, trained.alpha, sign * normal[:, *seen]
                 )
                 yield y1[window], self._pass(y1, rings, view + j)[window]
 
-    def _draw(self, reading: Reading, j: int) -> tuple[Floats, Floats]:
-        """y1 − y, and a standard normal draw for each ring."""
+    def plain(self, reading: Reading, view: int) -> Floats:
+        """f(y) in the window, with no draw."""
+        window, seen = inside(reading.window, reading.seen), inside(reading.seen, reading.drawn)
+        y = bridged(reading.around, self._trained.scaling.centre)[seen]
+        return self._pass(y, reading.rings[:, *seen], view)[window]
+
+    def _draw(self, reading: Reading, j: int) -> tuple[Floats, Floats | None, Floats]:
+        """y1 − y, the fixed pattern's share of it, and a standard normal draw for each ring."""
 
         def stream(*place: int) -> np.random.Generator:
             key = (*reading.key, j, *place)
@@ -159,11 +168,15 @@ class MonteCarlo:
         noise, alpha = self._trained.noise, self._trained.alpha
         y, drawn = reading.around, reading.drawn
         excess, normal = np.empty_like(y), np.empty_like(reading.rings[::2])
+        pattern = np.empty_like(y) if noise.sensor.patterned else None
         for cell in tiles(drawn, CELL):
             part, origin = inside(cell, drawn), (cell[0].start, cell[1].start)
             excess[part] = noise.excess(y[part], alpha, rng := stream(*origin), origin)
             normal[:, *part] = rng.standard_normal((len(normal), *shape_of(cell)), np.float32)
-        return noise.shared(excess, alpha, stream(), (drawn[0].start, drawn[1].start)), normal
+            if pattern is not None:
+                pattern[part] = noise.pattern(y[part], alpha, rng.standard_normal(shape_of(cell)))
+        excess = noise.shared(excess, alpha, stream(), (drawn[0].start, drawn[1].start))
+        return excess if pattern is None else excess + pattern, pattern, normal
 
     def _pass(self, y1: Floats, rings: Floats, j: int) -> Floats:
         """f(y1), under the j-th of the eight flips and quarter turns of Y and X."""

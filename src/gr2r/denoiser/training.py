@@ -125,9 +125,10 @@ def _trained(loop: Loop) -> TrainedChannel:
 
 
 def _finished(loop: Loop) -> TrainedChannel:
-    if (trained := _trained(loop)).along:
+    trained = replace(_trained(loop), network=loop.best.finished(loop.examples))
+    if trained.along:
         y1 = loop.examples.validation.y1[:32]
         moved = loop.best(torch.cat([y1[:, :1], 0 * y1[:, 1:]], 1)) - loop.best(y1)
         cost = float(moved.square().mean().sqrt()) * trained.scaling.unit
         trained = replace(trained, cost_alone=cost)
-    return balanced(trained, loop.examples.source.excerpts, loop.device)
+    return balanced(trained, loop.examples.source, loop.device)

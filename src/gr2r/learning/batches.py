@@ -14,7 +14,7 @@ from gr2r.learning.losses import Scaling, turned
 from gr2r.noise.model import Floats, NoiseModel, target_of
 from gr2r.stacks.gaps import bridged, too_wide
 from gr2r.stacks.patches import Patches
-from gr2r.stacks.rings import recorrupted_rings
+from gr2r.stacks.rings import recorrupted_rings, with_pattern
 
 _THREADS = 4
 # A patch with fewer gaps than this share teaches too little about them to be worth a second pass.
@@ -48,8 +48,7 @@ class Batch:
 def recorrupted(
     patches: Patches, noise: NoiseModel, alpha: float, scaling: Scaling, rng: np.random.Generator
 ) -> Batch:
-    y1, y2 = map(patches.moved, _split(patches, noise, alpha, rng))
-    rings = patches.moved(patches.rings)
+    y1, y2, rings = map(patches.moved, _split(patches, noise, alpha, rng))
     masks = [torch.from_numpy(patches.moved(m))[:, None] for m in (patches.trained, patches.scored)]
     if rings.size:
         rings = recorrupted_rings(rings, noise, alpha, rng.standard_normal(rings[:, ::2].shape))
@@ -75,11 +74,16 @@ def recorrupted(
 
 def _split(
     patches: Patches, noise: NoiseModel, alpha: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
+    """y1, y2 and the rings, which share the plane's draw of any fixed pattern."""
+    y, rings = patches.y, patches.rings
     if not noise.sensor:
-        return noise.split(patches.y, alpha, rng)
-    y1 = noise.recorrupt(patches.y, alpha, rng, patches.origins)
-    return y1, target_of(patches.y, y1, alpha)
+        return *noise.split(y, alpha, rng), rings
+    y1 = noise.recorrupt(y, alpha, rng, patches.origins)
+    if noise.sensor.patterned:
+        pattern = noise.pattern(y, alpha, rng.standard_normal(y.shape))
+        y1, rings = y1 + pattern, with_pattern(rings, pattern)
+    return y1, target_of(y, y1, alpha), rings
 
 
 def feed(draw: Callable[[int], Batch], ahead: bool) -> Generator[Batch, None, None]:

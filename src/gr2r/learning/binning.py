@@ -5,6 +5,7 @@ y2 has a third of the image's variance. With few photons, the target's noise hol
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -45,6 +46,7 @@ def binning_for(
     def trial() -> Floats:
         """The powers of the specimen and of the noise, from fine to coarse."""
         patches = source.draw(_TRIAL_PATCHES, rng, 2)
+        patches = replace(patches, y=patches.y.clip(None, source.limit))
         halves = recorrupted(patches, noise, noise.snapped(0.5), scaling, rng)
         return np.array(list(map(powers, details(halves.y1), details(halves.y2))))
 

@@ -10,6 +10,7 @@ import torch
 from gr2r.learning.scales import details, powers
 from gr2r.noise.model import NoiseModel, target_of
 from gr2r.settings import MOST_CONTEXT
+from gr2r.stacks.brightness import bulk_limit
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.gaps import bridged
 from gr2r.stacks.stack import Stack
@@ -63,9 +64,10 @@ def _likeness(runs: Iterable[Excerpt], noise: NoiseModel, most: int) -> list[tup
     for run in runs:
         if len(run.planes) < 2 or not (measured := run.planes[np.isfinite(run.planes)]).size:
             continue
-        centre = measured.mean()
-        y1 = noise.recorrupt(run.planes, alpha, rng, run.origin)
-        halves = np.stack([y1, target_of(run.planes, y1, alpha)], 1)
+        # A bead that stands still would make any two planes alike.
+        centre, y = measured.mean(), run.planes.clip(None, bulk_limit(measured[::7], noise))
+        y1 = noise.recorrupt(y, alpha, rng, run.origin)
+        halves = np.stack([y1, target_of(y, y1, alpha)], 1)
         for scale, detail in enumerate(details(torch.from_numpy(bridged(halves - centre, 0.0)))):
             both, (signal, variance) = detail.mean(1), powers(detail[:, 0], detail[:, 1])
             for distance in range(1, min(most, len(both) - 1) + 1):

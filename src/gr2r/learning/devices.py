@@ -13,7 +13,7 @@ from torch import Tensor
 from gr2r.errors import InputError
 from gr2r.learning.muon import orthogonalised
 from gr2r.learning.network import Network
-from gr2r.learning.unet import UNet
+from gr2r.learning.stabilised import StabilisedUNet
 
 _GPU = threading.RLock()
 _NO_MEMORY = (
@@ -135,7 +135,7 @@ def _why_no_gpu() -> str:
 @cache
 def _trial(name: str) -> str:
     """Compare every operation of a step with the CPU's, and say what is wrong, if anything."""
-    network = UNet([8, 8], context=2).initialise(0)
+    network = StabilisedUNet([8, 8], context=2, smoothing=[0.5]).initialise(0)
     generator = torch.Generator().manual_seed(0)
     network.head.weight.data.normal_(0, 0.1, generator=generator)
     planes = torch.randn((2, 3, 34, 34), generator=generator)

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from gr2r.learning.context import Context
-from gr2r.learning.losses import Scaling
+from gr2r.learning.losses import Scaling, variance_at, variance_terms
 from gr2r.learning.scales import blur
 from gr2r.noise import NoiseModel
 from gr2r.stacks.rings import rings_of
@@ -49,9 +49,7 @@ class Fusion(nn.Module):
         """The context's weights are a first guess."""
         for log, ring in zip(self.logs, self._rings, strict=True):
             log.fill_(float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _LOG_RATE)
-        x = np.array([-1.0, 0.0, 1.0])
-        variance = noise.variance_curve(scaling.centre + scaling.unit * x) / scaling.unit**2
-        curve = np.polynomial.polynomial.polyfit(x, variance, 2)
+        curve = np.array(variance_terms(noise, scaling))
         self.curve.copy_(
             torch.from_numpy(curve / (1 - alpha) * (_IN_DEPTH**2 if context.axis == "Z" else 1))
         )
@@ -65,7 +63,8 @@ class Fusion(nn.Module):
         plane, mean, count = y1.split([1, len(self._rings), len(self._rings)], 1)
         there = count.clamp(max=1)
         change = (mean - plane) * there
-        variance = self._variance(plane) + self._variance(plane + change) / count.clamp(min=1)
+        variance = variance_at(plane + change, self.curve) / count.clamp(min=1)
+        variance = variance_at(plane, self.curve) + variance
         changes, variances = _smoothed(change), _smoothed(variance)
         fine, middle, coarse = (
             signal.square() / (gain * noise.clamp(min=0.02))
@@ -88,9 +87,6 @@ class Fusion(nn.Module):
             functional.pixel_unshuffle(0.5 * seen[:, :_SHARP], 2),
         )
         return plane + own * (weights * change).sum(1, keepdim=True), torch.cat(features, 1)
-
-    def _variance(self, x: Tensor) -> Tensor:
-        return self.curve[0] + x * (self.curve[1] + x * self.curve[2])
 
 
 def _below(score: Tensor, deviations: float) -> Tensor:

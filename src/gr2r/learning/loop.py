@@ -97,7 +97,7 @@ class Loop:
         for start in range(0, len(batch), self.at_once):
             part = batch[start : start + self.at_once].sent(self.device.send)
             with torch.no_grad(), self.device.mixed_precision():
-                error = losses.mse(self.averaged(part.y1), part.y2)
+                error = losses.mse(self.averaged(part.y1), part.y2) * self.examples.weights(part.y1)
             sums.append((error * torch.cat([part.trained, part.held_out], 1)).sum((2, 3)))
         pixels = [max(int(which.sum()), 1) for which in (batch.trained, batch.held_out)]
         scores: Floats = torch.cat(sums).cpu().double().numpy() * len(batch) / pixels

@@ -1,6 +1,7 @@
 """The GR2R losses, pixel by pixel, on values in units of the noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,22 @@ class Scaling:
 
     def outward(self, f: Tensor) -> Floats:
         return f[:, 0].cpu().numpy().astype(np.float64) * self.unit + self.centre
+
+
+def variance_terms(noise: NoiseModel, scaling: Scaling) -> tuple[float, ...]:
+    """V in the network's units, as the coefficients of 1, x and x²."""
+    x = np.array([-1.0, 0.0, 1.0])
+    variance = noise.variance_curve(scaling.centre + scaling.unit * x) / scaling.unit**2
+    return tuple(np.polynomial.polynomial.polyfit(x, variance, 2).round(9).tolist())
+
+
+def variance_at(x: Tensor, terms: Sequence[float] | Tensor) -> Tensor:
+    return terms[0] + x * (terms[1] + x * terms[2])
+
+
+def excess_variance(variance: Tensor, times: float) -> Tensor:
+    """1 up to so many `times` the variance at the mean, and in proportion beyond."""
+    return (variance / times).clamp(min=1)
 
 
 def mse(f: Tensor, y2: Tensor) -> Tensor:

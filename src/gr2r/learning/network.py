@@ -35,3 +35,7 @@ class Network(nn.Module, ABC):
     @abstractmethod
     def inner_kernels(self) -> list[nn.Parameter]:
         """The weights that Muon trains; AdamW trains the others."""
+
+    def finished(self, examples: TrainingSet) -> Self:
+        """The network to deliver, once this one has been trained."""
+        return self

@@ -18,14 +18,19 @@ Objective: TypeAlias = Callable[[Network, Batch], Tensor]
 def gr2r_objective(examples: TrainingSet) -> Objective:
     """A·f(y1) against y2 (eq. 17), plus equivariant imaging where there are gaps (eq. 18)."""
     nll = partial(losses.nll, noise=examples.noise, scaling=examples.scaling)
-    pixel_loss = nll if examples.recipe.loss == "nll" else losses.mse
 
     def objective(network: Network, batch: Batch) -> Tensor:
         gappy = len(batch.remeasured)
         f, again = network(torch.cat([batch.y1, batch.remeasured])).split([len(batch), gappy])
-        total: Tensor = (pixel_loss(f, batch.y2) * batch.trained).sum()
+        weights = examples.weights(batch.y1)
+        # The likelihood weighs each pixel by its noise already.
+        loss = (
+            nll(f, batch.y2) if examples.recipe.loss == "nll" else weights * losses.mse(f, batch.y2)
+        )
+        total: Tensor = (loss * batch.trained).sum()
         if gappy:
-            total = total + losses.equivariance(again, f[:gappy], batch.trained[:gappy]).sum()
+            known = (weights * batch.trained)[:gappy]
+            total = total + losses.equivariance(again, f[:gappy], known).sum()
         return total / batch.y2.numel()
 
     return objective

@@ -25,7 +25,7 @@ class Recipe:
     batch: int
     widths: tuple[int, ...]
     context: Context = field(default_factory=Context)
-    architecture: str = "unet"
+    architecture: str = "stabilised-unet"
 
     def alpha_at(self, step: int) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""

@@ -6,11 +6,11 @@ from torch import Tensor
 from torch.nn import functional
 
 
-def blur(image: Tensor) -> Tensor:
-    """The 3×3 binomial blur, as sums, which autocast leaves in float32."""
-    x = functional.pad(image, (1, 1, 1, 1), "replicate")
-    x = (x[..., :-2, :] + x[..., 2:, :]).add_(x[..., 1:-1, :], alpha=2)
-    return (x[..., :-2] + x[..., 2:]).add_(x[..., 1:-1], alpha=2) / 16
+def blur(image: Tensor, gap: int = 1) -> Tensor:
+    """The 3×3 binomial blur of pixels a `gap` apart, as sums, which autocast leaves in float32."""
+    x = functional.pad(image, (gap,) * 4, "replicate")
+    x = (x[..., : -2 * gap, :] + x[..., 2 * gap :, :]).add_(x[..., gap:-gap, :], alpha=2)
+    return (x[..., : -2 * gap] + x[..., 2 * gap :]).add_(x[..., gap:-gap], alpha=2) / 16
 
 
 def details(image: Tensor) -> Iterator[Tensor]:

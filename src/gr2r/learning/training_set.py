@@ -1,16 +1,23 @@
 """What one channel's network learns from: its batches, and one that is kept for validation."""
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.binning import binned, binning_for, mixed
-from gr2r.learning.losses import Scaling
+from gr2r.learning.losses import Scaling, excess_variance, variance_at, variance_terms
 from gr2r.learning.recipe import Recipe
+from gr2r.learning.scales import blur
 from gr2r.noise.model import Floats, NoiseModel
+from gr2r.stacks.brightness import bulk_limit, bulk_mean
 from gr2r.stacks.excerpts import Excerpt
+from gr2r.stacks.gaps import bridged
+from gr2r.stacks.hiding import hidden, to_hide
 from gr2r.stacks.patches import PatchSource
 
 _PATCH, _VALIDATION_PATCHES = 64, 96
+_WEIGHED_FROM = 8  # times the variance at the mean: up to here, the error counts as users score it
 
 
 class TrainingSet:
@@ -18,13 +25,30 @@ class TrainingSet:
         self.noise, self.recipe = noise, recipe
         stride = sum(each.planes.size for each in excerpts) // 1_000_000 | 1
         self.values = np.concatenate([e.planes[np.isfinite(e.planes)][::stride] for e in excerpts])
-        self.scaling = _scaling(self.values, noise)
+        self.scaling, self.limit = _scaling(self.values, noise), bulk_limit(self.values, noise)
+        self.curve = variance_terms(noise, self.scaling)
         rng = np.random.default_rng([recipe.seed, 0])
-        self.source = PatchSource(excerpts, noise, _PATCH, len(recipe.context.weights))
+        self.source = PatchSource(excerpts, noise, _PATCH, len(recipe.context.weights), self.limit)
         patches = self.source.draw(_VALIDATION_PATCHES, rng)
         self.validation = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
         share, self._binned_until = binning_for(self.source, noise, self.scaling, recipe.seed)
         self._binned_patches = round(share * recipe.batch)
+
+    def weights(self, y1: Tensor) -> Tensor:
+        """Of each pixel's squared error. They depend on y1 alone, so the best f stays the same."""
+        return 1 / excess_variance(variance_at(blur(y1[:, :1]), self.curve), _WEIGHED_FROM)
+
+    def with_hidden_pixels(self) -> Batch:
+        """Unsplit patches: y1 has holes, and y2 holds their pixels, which `held_out` marks."""
+        rng, gap = np.random.default_rng([self.recipe.seed, 3]), self.noise.sensor.margin
+        patches, alpha = self.source.draw(_VALIDATION_PATCHES, rng), self.noise.snapped(0.5)
+        y, measured = patches.y, np.isfinite(patches.y)
+        pixels = to_hide(patches.scored, gap, 1) & measured
+        noise = (self.noise.recorrupt(y, alpha, rng, patches.origins) - y) * (1 / alpha - 1) ** 0.5
+        y1, y2 = (bridged(each, self.scaling.centre) for each in (hidden(y, pixels, gap, noise), y))
+        seen = self.scaling.with_rings(patches.moved(y1), patches.moved(patches.rings))
+        marked = torch.from_numpy(patches.moved(pixels))[:, None]
+        return Batch(seen, self.scaling.inward(patches.moved(y2)), ~marked, marked, seen[:0])
 
     def plan(self, step: int) -> tuple[float, int]:
         """The α of a step, and how many of its patches are binned."""
@@ -44,8 +68,5 @@ class TrainingSet:
 
 
 def _scaling(values: Floats, noise: NoiseModel) -> Scaling:
-    # A hot pixel should not set the scale, but in sparse counts the rare pixels are the image.
-    low, high = np.quantile(values, (1e-4, 1 - 1e-4))
-    values = values.clip(low, high) if high > low else values
-    centre = float(values.mean())
+    centre = bulk_mean(values, noise)
     return Scaling(centre, float(np.sqrt(noise.variance(centre)) or values.std() or 1.0))

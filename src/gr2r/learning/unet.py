@@ -18,8 +18,8 @@ from gr2r.settings import MOST_CONTEXT
 
 # The share of white noise's variance that the blur takes out as detail.
 _DETAIL_NOISE = 41 / 64
-_Widths = Annotated[list[Annotated[int, Field(gt=0, le=1024)]], Field(min_length=1, max_length=6)]
-_Context = Annotated[int, Field(ge=0, le=MOST_CONTEXT)]
+Widths = Annotated[list[Annotated[int, Field(gt=0, le=1024)]], Field(min_length=1, max_length=6)]
+ContextPlanes = Annotated[int, Field(ge=0, le=MOST_CONTEXT)]
 
 
 class UNet(Network):
@@ -36,7 +36,7 @@ class UNet(Network):
     """Its level and a photon's height, or zeros."""
 
     @validate_call
-    def __init__(self, widths: _Widths, context: _Context = 0) -> None:
+    def __init__(self, widths: Widths, context: ContextPlanes = 0) -> None:
         super().__init__()
         self.options, self.context = {"widths": widths, "context": context}, context
         self.stride = stride = max(int(2 ** len(widths)), 4 if context else 2)
@@ -61,8 +61,11 @@ class UNet(Network):
         if network.fusion:
             network.fusion.adapt(recipe.context, noise, scaling, recipe.alpha)
         y1, y2 = examples.validation.y1, examples.validation.y2
+        bulk = blur(y1[:, :1]) < (examples.limit - scaling.centre) / scaling.unit
         # y1 − y2 is noise alone, with variance V/(α(1−α)); that of y1 is α times this.
-        return network._adapt(y1, float((y1[:, :1] - y2).square().mean()) * recipe.alpha)
+        return network._adapt(
+            y1, float((y1[:, :1] - y2)[bulk].square().mean()) * recipe.alpha, bulk
+        )
 
     def inner_kernels(self) -> list[nn.Parameter]:
         """The weights of every convolution but the last."""
@@ -83,15 +86,17 @@ class UNet(Network):
         return self
 
     @torch.no_grad()
-    def _adapt(self, y1: Tensor, variance: float) -> Self:
-        """Suit the fixed parts to patches whose noise has `variance`.
+    def _adapt(self, y1: Tensor, variance: float, bulk: Tensor) -> Self:
+        """Suit the fixed parts to the `bulk` of these patches, whose noise has `variance`.
 
         Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
         """
         y1, changes = self._fused(y1)
         variance *= 1 if changes is None else float(changes[:, 0].mean())
-        blurred = blur(y1)
-        detail = y1 - blurred
+        y1 = y1[..., : bulk.shape[-2], : bulk.shape[-1]]
+        # The edge of a bead is no part of the bulk either.
+        bulk = bulk if (inner := blur(blur(bulk.float())) == 1).sum() < bulk.sum() / 2 else inner
+        blurred, detail = blur(y1)[bulk], (y1 - blur(y1))[bulk]
         # A hot pixel should not set a scale.
         blurred, detail = (
             x.clamp(*x.flatten()[: 2**22].quantile(torch.tensor([2e-4, 1 - 2e-4])))
@@ -108,7 +113,12 @@ class UNet(Network):
         y1, changes = self._fused(y1)
         blurred = blur(y1)
         detail = y1 - blurred
-        x = functional.pixel_unshuffle(torch.cat([blurred / self.contrast, 0.2 * detail], 1), 2)
+        correction = self._correction(blurred / self.contrast, detail, changes)
+        f: Tensor = blurred + self.kept * detail + correction
+        return f[..., :rows, :columns]
+
+    def _correction(self, level: Tensor, detail: Tensor, changes: Tensor | None) -> Tensor:
+        x = functional.pixel_unshuffle(torch.cat([level, 0.2 * detail], 1), 2)
         x = x if changes is None else torch.cat([x, changes], 1)
         skips = []
         for level, encoder in enumerate(self.encoders):
@@ -118,9 +128,7 @@ class UNet(Network):
             x = self.decoders[level](
                 functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
             )
-        correction = functional.pixel_shuffle(self.head(x), 2).float()
-        f: Tensor = blurred + self.kept * detail + correction
-        return f[..., :rows, :columns]
+        return functional.pixel_shuffle(self.head(x), 2).float()
 
     def _fused(self, y1: Tensor) -> tuple[Tensor, Tensor | None]:
         """One plane, padded to the stride, and how its neighbours differ from it."""

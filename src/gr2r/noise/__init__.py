@@ -9,9 +9,13 @@ from gr2r.noise.log_rayleigh import LogRayleigh as LogRayleigh
 from gr2r.noise.model import NoiseModel as NoiseModel
 from gr2r.noise.noiseless import Noiseless as Noiseless
 from gr2r.noise.poisson import Poisson as Poisson
+from gr2r.noise.variance_curve import VarianceCurve as VarianceCurve
 
 # The docks, the command line and the saved formats offer what is listed here.
 MODELS: dict[str, type[NoiseModel]] = {
     model.name: model
-    for model in (Poisson, Camera, Gaussian, Gamma, Binomial, Additive, LogRayleigh, Noiseless)
+    for model in (
+        *(Poisson, Camera, Gaussian, Gamma, Binomial, Additive, LogRayleigh),
+        *(VarianceCurve, Noiseless),
+    )
 }

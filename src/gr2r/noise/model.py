@@ -108,6 +108,8 @@ class NoiseModel(ABC):
         if self.sensor and y.ndim >= 2:
             self.sensor.check_fits(y.shape)
             y1 = self.recorrupt(y, alpha, rng, (0, 0))
+            if self.sensor.patterned:
+                y1 += self.pattern(y, alpha, rng.standard_normal(y.shape[-2:]))
         else:
             y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
         return y1, target_of(y, y1, alpha)
@@ -142,6 +144,14 @@ class NoiseModel(ABC):
         return excess + math.sqrt(alpha / (1 - alpha)) * self.sensor.stripes(
             excess.shape, origin, rng
         )
+
+    def pattern(self, y: Floats, alpha: float, normal: Floats) -> Floats:
+        """The share of y1 − y that stands for the fixed pattern: one `normal` serves all planes."""
+        variance = np.where(np.isfinite(y) & ~self.sensor.clipped(y), self.pattern_variance(y), 0)
+        return np.sqrt(alpha / (1 - alpha) * variance) * normal
+
+    def pattern_variance(self, x: Floats) -> Floats:
+        return self.sensor.offset_spread**2 + (self.sensor.gain_spread * (x - self.black)) ** 2
 
     def variance(self, x: ArrayLike) -> Floats:
         """V, the variance of a pixel whose mean is `x`."""

@@ -17,6 +17,7 @@ Origin: TypeAlias = tuple[int, int] | list[tuple[int, int]]
 REACH = 4
 # A weaker correlation between neighbours does training no measurable harm.
 CORRELATED = 0.15
+_DEVIATIONS = "rows", "columns", "offset_spread", "gain_spread"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +39,23 @@ class Sensor:
     padding: float | None = None
     """The value of borders and frames that hold no data."""
 
+    offset_spread: float = 0.0
+    """The standard deviation of the pixels' own offsets, where no map of them is known."""
+    gain_spread: float = 0.0
+    """That of their own gains, as a fraction."""
+    gains: Floats | None = None
+    """Each pixel's gain, over the mean of all."""
+
     def __post_init__(self) -> None:
-        maps = [each for each in (self.offsets, self.variances) if each is not None]
+        maps = [each for each in (self.offsets, self.variances, self.gains) if each is not None]
         given = [each for each in vars(self).values() if each is not None]
         if not (
             (self.kernels is None or self.kernels.shape == (2, 2, 2 * REACH + 1, 2 * REACH + 1))
             and all(each.ndim == 2 and each.shape == maps[0].shape for each in maps)
             and all(np.isfinite(each).all() for each in given)
             and (self.kernels is None or 0.01 < np.abs(self.kernels).max() < 10)
-            and min(self.rows, self.columns) >= 0
+            and min(self.rows, self.columns, self.offset_spread, self.gain_spread) >= 0
+            and (self.gains is None or self.gains.min() > 0)
         ):
             raise InputError("The sensor's numbers are impossible; calibrate again.", "noise")
 
@@ -56,7 +65,7 @@ class Sensor:
 
     def entries(self) -> dict[str, Any]:
         given = {name: value for name, value in vars(self).items() if value is not None}
-        return {name: v for name, v in given.items() if name not in ("rows", "columns") or v}
+        return {name: v for name, v in given.items() if name not in _DEVIATIONS or v}
 
     def completed_by(self, other: "Sensor") -> "Sensor":
         return replace(other, **self.entries())
@@ -65,6 +74,10 @@ class Sensor:
     def shares_noise(self) -> bool:
         """Whether neighbours correlate by enough to matter."""
         return self.neighbours > CORRELATED
+
+    @property
+    def patterned(self) -> bool:
+        return bool(self.offset_spread or self.gain_spread)
 
     def allowing(self, lowest: float, highest: float) -> "Sensor":
         """Without the limits that an image with these values evidently does not have."""
@@ -141,8 +154,17 @@ class Sensor:
             at |= y == level
         return at
 
+    def evened(self, y: Floats, origin: Origin, black: float) -> Floats:
+        """Without each pixel's own offset and gain, as far as maps of them are known."""
+        even = y
+        if self.offsets is not None:
+            even = even - part_of(self.offsets, y.shape, origin)
+        if self.gains is not None:
+            even = black + (even - black) / part_of(self.gains, y.shape, origin)
+        return np.where(self.clipped(y), y, even)
+
     def check_fits(self, shape: tuple[int, ...]) -> None:
-        for each in (self.offsets, self.variances):
+        for each in (self.offsets, self.variances, self.gains):
             if each is not None and each.shape != shape[-2:]:
                 raise InputError(
                     f"The camera was calibrated pixel by pixel on {each.shape[0]} × "

@@ -10,13 +10,14 @@ import numpy as np
 from gr2r.errors import InputError
 from gr2r.noise.sensor import Floats, Sensor
 
-_MAPS = ("offsets", "variances")
+_MAPS = ("offsets", "variances", "gains")
 _MOST_PIXELS = 2**27
 
 
 def sensor_record(sensor: Sensor) -> dict[str, object]:
     record: dict[str, object] = {}
-    for name in ("rows", "columns", "floor", "ceiling", "kernels", *_MAPS):
+    spreads = ("offset_spread", "gain_spread") if sensor.patterned else ()
+    for name in ("rows", "columns", "floor", "ceiling", *spreads, "kernels", *_MAPS):
         if (value := getattr(sensor, name)) is not None:
             record[name] = _packed(value) if name in _MAPS else np.asarray(value).tolist()
     return record

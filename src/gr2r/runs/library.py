@@ -1,6 +1,7 @@
 """The library's front end: `run`, `train` and `denoise` build a request and consume its events."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -128,6 +129,11 @@ def denoise(
     numpy.ndarray
         float32, in the input's shape, axis order and units; never rescaled, clipped or offset.
 
+    Warns
+    -----
+    NoiseWarning
+        As `train` does, and if the result is unreliable. `run` gives the report too.
+
     Examples
     --------
     >>> gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=10)).dtype
@@ -136,5 +142,7 @@ def denoise(
     check_room((stack := Stack.of(image, axes, mask)).shape)
     events = Run(Request([Source(stack)], noise, settings or Settings(), until="pixels"))
     (result,) = (event.result for event in events if isinstance(event, Finished))
-    warn(result.findings)
+    assert result.report is not None
+    known = replace(result, report=None).findings
+    warn(each for each in result.findings if each in known or each.severity == "unreliable")
     return np.asarray(result.image)

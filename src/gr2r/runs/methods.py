@@ -19,13 +19,16 @@ _TORCH = (
     "Paszke et al., PyTorch: An Imperative Style, High-Performance Deep Learning Library, "
     "NeurIPS 2019"
 )
-_NETWORKS = {"unet": "U-Net"}
+_NETWORKS = {"unet": "U-Net", "stabilised-unet": "U-Net"}
 _CORRECTIONS = {
     "kernels": "noise that neighbouring pixels share",
     "rows": "stripes along the rows",
     "columns": "stripes along the columns",
     "offsets": "each pixel's dark offset (which was subtracted)",
     "variances": "each pixel's read noise",
+    "gains": "each pixel's gain (which was divided out)",
+    "offset_spread": "a fixed pattern of offsets",
+    "gain_spread": "a fixed pattern of gains",
     "floor": "clipping at the lowest value",
     "ceiling": "saturation",
     "padding": "padded borders",
@@ -38,6 +41,7 @@ def methods_of(record: "Record") -> str:
     stacks = "one noisy stack" if training.images == 1 else f"{training.images} noisy stacks"
     part = f" ({training.requested.train_on} only)" * bool(training.requested.train_on)
     networks = {_NETWORKS.get(c.architecture, c.architecture): 0 for c in record.channels if c}
+    pairs = ", in antithetic pairs" * all(each.mirrored for each in record.channels if each)
     sentences = [
         f"Images were denoised with napari-gr2r {versions['napari-gr2r']}, which implements "
         f"Generalized Recorrupted-to-Recorrupted learning [1] in PyTorch {versions['torch']} [2].",
@@ -45,8 +49,7 @@ def methods_of(record: "Record") -> str:
         f"{training.stopped_at or training.settings.steps} steps on {stacks}{part}, with no clean "
         "data.",
         *(each for index in range(len(record.channels)) for each in _channel(record, index)),
-        f"The result averages {record.samples} recorrupted passes, in antithetic pairs "
-        f"(seed {record.seed}).",
+        f"The result averages {record.samples} recorrupted passes{pairs} (seed {record.seed}).",
         _filling(record),
     ]
     return f"{' '.join(sentences)}\n\n[1] {_GR2R}.\n[2] {_TORCH}."
@@ -92,7 +95,11 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
             f"{channel.rescaling[0]:.4f}, {channel.rescaling[1]:+z.3g} grey levels) to have the "
             "mean of the training data."
         )
-    if record.assessment and (found := record.assessment[index]).rmse > 0:
+    if channel.smoothing:
+        yield "Faint detail in the network's output was smoothed further, by a least-squares fit."
+    if record.assessment and record.assessment[index].grade == "unreliable":
+        yield "The software graded this result as unreliable."
+    elif record.assessment and (found := record.assessment[index]).rmse > 0:
         low, high = found.rmse_interval
         yield (
             f"Its root-mean-square error, estimated without a reference, fell from "

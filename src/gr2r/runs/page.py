@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from gr2r.assessment.plots import calibration_png, comparison_png
-from gr2r.assessment.report import details
+from gr2r.assessment.report import details, reasons, verdicts
 from gr2r.atomic import replacing
 from gr2r.noise.model import Floats
 from gr2r.runs.result import Result
@@ -29,6 +29,8 @@ def write_page(result: Result, path: Path) -> None:
         crops = (stack.read(index, plane, window) for stack in (raw, denoised))
         channels.append(
             {
+                "grade": found.grade,
+                "verdict": verdicts(result.report)[index],
                 "details": list(details(found)),
                 "noise": record["training"]["noise"][index : index + 1],
                 "comparison": _inline(comparison_png(*crops)),
@@ -38,7 +40,8 @@ def write_page(result: Result, path: Path) -> None:
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     text = json.dumps(record, indent=1, ensure_ascii=False)
-    html = page.render(record=record, text=text, verdict=result.report.verdict, channels=channels)
+    others = [each for each in result.findings if each not in reasons(result.report)]
+    html = page.render(record=record, text=text, others=others, channels=channels)
     with replacing(path) as stream:
         stream.write(html.encode(errors="replace"))
 

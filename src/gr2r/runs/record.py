@@ -42,6 +42,10 @@ class ChannelRecord(Stored):
     architecture: str = "unet"
     rescaling: tuple[float, float] | None = None
     """The factor, and then the shift in grey levels, that gave the output the input's mean."""
+    mirrored: bool = True
+    """Whether the passes came in antithetic pairs."""
+    smoothing: tuple[float, ...] = ()
+    """The share of each band of faint detail that was taken from the network's output."""
     corrections: tuple[str, ...] = ()
     """The entries of the sensor that were allowed for."""
 
@@ -104,10 +108,11 @@ def _channel(trained: TrainedChannel) -> ChannelRecord:
     factor = returned.unit / given.unit
     return ChannelRecord(
         noise={"model": trained.noise.name, **trained.noise.numbers()},
-        **{name: getattr(trained, name) for name in ("alpha", "loss", "step", "along")},
+        **{name: getattr(trained, name) for name in ("alpha", "loss", "step", "along", "mirrored")},
         context=trained.network.context if trained.along else 0,
         architecture=trained.network.architecture,
         rescaling=(factor, returned.centre - factor * given.centre),
+        smoothing=trained.network.options.get("smoothing", ()),
         corrections=tuple(trained.noise.sensor.entries()),
     )
 

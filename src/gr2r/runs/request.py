@@ -38,7 +38,7 @@ class Request:
     model: "Denoiser | None" = None
     """In place of training. Of the settings, only the samples, seed and device then count."""
     until: Literal["model", "pixels", "report"] = "report"
-    """The last stage. If that is "pixels", they are in memory however many there are."""
+    """What is wanted. "pixels" come with a report, and are in memory however many there are."""
     spread: bool = False
     lazy: bool = False
     """Whether even a small result is computed only where it is asked for."""

@@ -112,11 +112,9 @@ class Run:
             result = replace(result, block=block, repairs=block.repairs)
             yield from result.findings
         yield Predicted(result)
-        if request.until == "report":
-            assessing = partial(Progress, "Assessing the result")
-            report = yield from reported(assessment(prediction), assessing)
-            result = replace(result, report=report)
-            yield from result.findings
+        assessing = partial(Progress, "Assessing the result")
+        report = yield from reported(assessment(prediction, result.findings), assessing)
+        yield from (result := replace(result, report=report)).findings
         if export:
             result = yield from result.into(export)
             yield from result.findings

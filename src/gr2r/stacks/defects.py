@@ -92,6 +92,8 @@ def _dropped_rows(y: Floats, noise: NoiseModel) -> Flags:
     above, below = (np.fmax.reduce([means[rows + 3 + i * k] for k in (1, 2, 3)]) for i in (-1, 1))
     light = np.minimum(above, below)
     starts = np.zeros((len(rows), y.shape[1]), bool)
-    starts[:, : runs.shape[1]] = runs & (light - value > 7 * np.sqrt(noise.variance(light) / _RUN))
+    # Sparse photons leave long runs of darkness, even if the model's offset is a little high.
+    variance = np.maximum(noise.variance(light), noise.photon * np.abs(light - value))
+    starts[:, : runs.shape[1]] = runs & (light - value > 7 * np.sqrt(variance / _RUN))
     found[rows] = maximum_filter1d(starts, _RUN, 1, mode="constant", origin=_RUN // 2)
     return found

@@ -49,8 +49,15 @@ class PatchSource:
     """Cuts patches out of excerpts of any sizes, with `context` planes on each side."""
 
     def __init__(
-        self, excerpts: list[Excerpt], noise: NoiseModel, side: int, context: int = 0
+        self,
+        excerpts: list[Excerpt],
+        noise: NoiseModel,
+        side: int,
+        context: int = 0,
+        limit: float = np.inf,
     ) -> None:
+        """What is brighter than `limit` draws no more patches for it."""
+        self.limit, self._ceiling = limit, noise.sensor.ceiling
         self.excerpts, self.context = excerpts, context
         self._places = [
             (i, at) for i, each in enumerate(excerpts) for at in range(len(each.planes))
@@ -62,7 +69,7 @@ class PatchSource:
         self.held_out = HeldOut.for_training(self.pixels, noise.sensor.margin)
         cells = np.concatenate([_cells(plane, index) for index, plane in enumerate(planes)])
         self._corners = cells[:, :3].astype(np.int64)
-        self._odds = np.cumsum(_weights(cells[:, 3], cells[:, 4], noise))
+        self._odds = np.cumsum(_weights(cells[:, 3], cells[:, 4].clip(None, limit), noise))
 
     def holds(self, times: int) -> bool:
         """Whether there is room for patches that are several `times` as wide."""
@@ -91,7 +98,7 @@ class PatchSource:
                 rings[i][:, *part[1:]] = ring_means(planes, self.context, shape_of(window))
             untrained[part], scored[part] = self.held_out.masks(place)
             origins.append((place[0].start, place[1].start))
-        measured = np.isfinite(y)
+        measured = np.isfinite(y) & (y != self._ceiling)  # a saturated plateau holds no noise
         moves = 2 * rng.integers(2, size=(count, 3)) - 1
         return Patches(y, rings, measured & ~untrained, scored & measured, origins, moves)
 

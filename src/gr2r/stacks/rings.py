@@ -39,3 +39,8 @@ def recorrupted_rings(rings: Floats, noise: NoiseModel, alpha: float, normal: Fl
     means, counts = np.split(rings, 2, -3)
     excess = np.sqrt(alpha / (1 - alpha) * noise.variance(means) / np.maximum(counts, 1)) * normal
     return np.concatenate([means + excess, counts], -3)
+
+
+def with_pattern(rings: Floats, pattern: Floats) -> Floats:
+    means, counts = np.split(rings, 2, -3)
+    return np.concatenate([means + pattern[..., None, :, :] * (counts > 0), counts], -3)

@@ -3,6 +3,7 @@
 import zlib
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from gr2r.stacks.stack import Stack
 _BUDGET, _DARK_BUDGET = 6_000_000, 4_000_000  # pixels of each channel
 _FAR = 5  # planes this far apart share no noise, even after a short running mean
 _PLACES, _SIDE = 6, 256  # of the triplets in a stack
+_AVERAGED, _FEWEST_AVERAGED = 24, 3  # planes that show a fixed pattern of a tenth of the noise
 _FEW_STACKS, _MOST_STACKS = 4, 100  # beyond a few, triplets are fewer and smaller, to bound memory
-_FEWEST_FRAMES, _MOST_FRAMES = 8, 400  # that give each pixel a dark level of its own
+FEWEST_FRAMES, _MOST_FRAMES = 8, 400  # that give each pixel a dark level of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Series:
     axis: str
     far: int
     triplets: list[Floats]
+    halves: Excerpt | None
+    """The mean of early planes and that of late ones, in which a fixed pattern stands out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +46,19 @@ class Sample:
     screen: bool
 
 
+class Moments(NamedTuple):
+    """Of each pixel, over so many frames."""
+
+    frames: int
+    mean: Floats
+    variance: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class DarkSample:
     excerpts: list[Excerpt]
-    moments: tuple[int, Floats, Floats] | None
-    """If the frames can be mapped onto the image: their number, each pixel's mean and variance."""
+    moments: Moments | None
+    """If the frames can be mapped onto the image."""
     drawn: bool
     """Whether it is an empty part of the image."""
 
@@ -76,17 +88,23 @@ def sample_of(stacks: list[Stack], channel: int) -> Sample:
 
 
 def dark_sample_of(dark: list[Stack], channel: int, shapes: set[tuple[int, int]]) -> DarkSample:
-    frames, moments = dark[0], None
-    if len(dark) == 1 and shapes == {frames.plane_shape} and frames.planes >= _FEWEST_FRAMES:
-        count = min(frames.planes, _MOST_FRAMES)
-        mean, squares = np.zeros((2, *frames.plane_shape))
-        for index in range(count):
-            y = frames.read(channel, index, everything(frames.plane_shape))
-            change = y - mean
-            mean += change / (index + 1)
-            squares += change * (y - mean)
-        moments = count, mean, squares / (count - 1)
-    return DarkSample(list(excerpts(dark, channel, _DARK_BUDGET)), moments, frames.mask is not None)
+    parts, moments = list(excerpts(dark, channel, _DARK_BUDGET)), moments_of(dark, channel, shapes)
+    return DarkSample(parts, moments, dark[0].mask is not None)
+
+
+def moments_of(stacks: list[Stack], channel: int, shapes: set[tuple[int, int]]) -> Moments | None:
+    """None unless they are enough frames of the images' one shape."""
+    frames = stacks[0]
+    if len(stacks) > 1 or shapes != {frames.plane_shape} or frames.planes < FEWEST_FRAMES:
+        return None
+    count = min(frames.planes, _MOST_FRAMES)
+    mean, squares = np.zeros((2, *frames.plane_shape))
+    for index in range(count):
+        y = frames.read(channel, index, everything(frames.plane_shape))
+        change = y - mean
+        mean += change / (index + 1)
+        squares += change * (y - mean)
+    return Moments(count, mean, squares / (count - 1))
 
 
 def _fingerprint(stack: Stack, channel: int) -> tuple[tuple[int, ...], int]:
@@ -110,4 +128,11 @@ def _series(stack: Stack, channel: int, axis: str, thinned: int) -> Series:
         np.stack([stack.read(channel, first + k * stride, window) for k in (0, 1, far)])
         for first in sorted(firsts)
     ]
-    return Series(axis, far, triplets)
+    at, stride = stack.along(axis, middle := planes[len(planes) // 2])
+    spread = np.unique(np.linspace(0, stack.length(axis) - 1, _AVERAGED // thinned).astype(int))
+    run = [plane for k in spread.tolist() if (plane := middle + (k - at) * stride) in planes]
+    if len(run) < _FEWEST_AVERAGED:
+        return Series(axis, far, triplets, None)
+    halves = np.array_split([stack.read(channel, plane, window) for plane in run], 2)
+    means = np.stack([half.mean(0) for half in halves])
+    return Series(axis, far, triplets, Excerpt(means, (window[0].start, window[1].start)))

@@ -3,22 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter
-from scipy.special import ndtri
 
 from gr2r.noise.model import Floats, NoiseModel
+from gr2r.stacks.clipped import lost_tail
 from gr2r.stacks.defects import DEFECT_REACH, defects
 from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.padding import padded
 from gr2r.stacks.regions import Window, grown, inside, shifted
 from gr2r.stacks.stack import Flags, Stack
 
-_SIDE = 5
-
 
 @dataclass(frozen=True, eq=False)
 class ScreenedStack(Stack):
-    """Reads defects and padding as missing, takes off each pixel's offset, and undoes clipping."""
+    """Reads defects and padding as missing, takes off each pixel's pattern, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
     margin = DEFECT_REACH
@@ -28,14 +25,14 @@ class ScreenedStack(Stack):
         y, sensor = super().read(channel, plane, around), noise.sensor
         if sensor.padding is not None:
             y[padded(y, sensor.padding)] = np.nan
-        if sensor.offsets is not None:
-            y -= np.where(sensor.clipped(y), 0, sensor.offsets[around])
+        if sensor.offsets is not None or sensor.gains is not None:
+            y = noise.sensor.evened(y, (around[0].start, around[1].start), noise.black)
         if self.screen:
             y[defects(y, noise)] = np.nan
         for level, side in ((sensor.floor, -1), (sensor.ceiling, 1)):
             if level is not None and (y == level).any():
                 chance = uniform_at(shifted(around, (101 + 37 * plane, 59 * plane + plane // 257)))
-                y += side * np.sqrt(noise.variance(level)) * _lost_tail(y == level, chance)
+                y += side * np.sqrt(noise.variance(level)) * lost_tail(y == level, chance)
         return y[inside(window, around)].copy()
 
     def padding(self, channel: int, plane: int, window: Window) -> Flags:
@@ -51,15 +48,3 @@ def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:
     return ScreenedStack(
         stack.data, stack.axes, stack.mask, stack.screen, noise, confined=stack.confined
     )
-
-
-def _lost_tail(clipped: Flags, chance: Floats) -> Floats:
-    """A draw of how far beyond the limit each clipped pixel was, in standard deviations.
-
-    The share of its neighbours that are clipped says where the limit cuts the distribution.
-    A plateau holds no noise and stays at the limit.
-    """
-    count = np.rint(uniform_filter(clipped * 1.0, _SIDE) * _SIDE**2)
-    share = np.minimum(count.clip(1) / _SIDE**2, 0.9)
-    tail = ndtri(share) - ndtri(share * chance.clip(1e-4, 0.999))
-    return np.where(clipped & (count < _SIDE**2), tail, 0.0)

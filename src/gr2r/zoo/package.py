@@ -82,7 +82,7 @@ def _omissions(trained: TrainedChannel) -> Iterator[Finding]:
     if trained.along:
         yield finding("export_without_context", axis=trained.along)
     sensor = trained.noise.sensor
-    if sensor.offsets is not None:
+    if sensor.offsets is not None or sensor.gains is not None:
         yield finding("export_without_offsets")
     if sensor.floor is not None or sensor.ceiling is not None:
         yield finding("export_without_clipping")

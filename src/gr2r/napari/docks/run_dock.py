@@ -130,6 +130,11 @@ class RunDock(WorkingDock):
         # The assessment's own notes stay folded away in the report.
         shown = (f for f in result.findings if f.severity != "note" or not result.report)
         self._warnings |= dict.fromkeys(map(str, shown))
+        if result.report:
+            from gr2r.assessment.report import reasons
+
+            for reason in reasons(result.report):  # the grade gives it
+                self._warnings.pop(str(reason), None)
         self.report.present(result if result.report else None, self._warnings)
         self._tell(self._warnings, f"Done: {summary}.")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QApplication
 
-from gr2r.napari.widgets.forms import Form, Note, collapsed
+from gr2r.napari.widgets.forms import Form, Note, Tone, collapsed
 
 if TYPE_CHECKING:
     from gr2r.runs.result import Result
@@ -15,6 +15,7 @@ _VERDICT_TIP = (
     "<p>Estimated from the noisy data alone. The range is a 95 % interval, and it includes the "
     "doubt about the noise model.</p>"
 )
+_TONES: dict[str, Tone] = {"unreliable": "error", "caution": "warning", "good": "verdict"}
 
 
 class ReportPanel(Form):
@@ -40,10 +41,12 @@ class ReportPanel(Form):
         self.result = result
         self.setVisible(result is not None)
         if result and (report := result.report):
-            from gr2r.assessment.report import paragraphs, verdicts
+            from gr2r.assessment.report import paragraphs, reasons, verdicts
 
-            rest = tuple(each for each in report.findings if str(each) not in shown)
-            self.headline.say("\n\n".join(verdicts(report)), "verdict")
+            grades, quoted = {each.grade for each in report.channels}, reasons(report)
+            tone = next(tone for grade, tone in _TONES.items() if grade in grades)
+            self.headline.say("\n\n".join(verdicts(report)), tone)
+            rest = tuple(f for f in report.findings if str(f) not in shown and f not in quoted)
             self.text.say("\n\n".join(paragraphs(replace(report, findings=rest))))
 
     def _copy_methods(self) -> None:

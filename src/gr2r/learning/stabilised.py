@@ -1,0 +1,116 @@
+"""The U-Net for any dynamic range, with a last smoothing of what it left."""
+
+import copy
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+import numpy as np
+import torch
+from pydantic import Field, validate_call
+from scipy.optimize import lsq_linear
+from torch import Tensor
+
+from gr2r.learning.losses import excess_variance, variance_at
+from gr2r.learning.scales import blur
+from gr2r.learning.training_set import TrainingSet
+from gr2r.learning.unet import ContextPlanes, UNet, Widths
+from gr2r.noise.model import Floats
+from gr2r.stacks.hiding import FAIR
+
+_SCALED_FROM = 3  # times the variance at the mean, beyond which the network sees in local units
+_LEVEL_KNEE, _DETAIL_KNEE = 6.0, 12.0  # in contrasts and in σ: where its inputs turn logarithmic
+# In variances of the noise: detail that is not blurred, and detail that is left as it was measured.
+_CERTAIN, _UNTOUCHED = 25, 100
+_BANDS = 0.64, 0.084, 0.015, 0.0035  # the shares of white noise's variance, from fine to coarse
+_FAINT = 4  # a band is smoothed only where its power is within this many times the noise's
+_CLEAR = 0.4  # standard errors of its gain; that is twice as many of the share itself
+_Smoothing = Annotated[list[Annotated[float, Field(ge=0, le=1)]], Field(max_length=len(_BANDS))]
+
+
+class StabilisedUNet(UNet):
+    """Sees and corrects in units of the local noise, so a bead is as ordinary to it as a cell."""
+
+    architecture = "stabilised-unet"
+    curve: Tensor
+    """The terms of the variance."""
+
+    @validate_call
+    def __init__(
+        self, widths: Widths, context: ContextPlanes = 0, smoothing: _Smoothing | None = None
+    ) -> None:
+        super().__init__(widths, context)
+        self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
+        self._own_reach = self.reach
+        self._smooth_by(smoothing or [])
+
+    @classmethod
+    def untrained(cls, examples: TrainingSet) -> Self:
+        network = super().untrained(examples)
+        network.curve.copy_(torch.tensor(examples.curve))
+        return network
+
+    def forward(self, y1: Tensor) -> Tensor:
+        rows, columns = y1.shape[-2:]
+        y1, changes = self._fused(y1)
+        blurred = blur(y1)
+        detail, variance = y1 - blurred, variance_at(blurred, self.curve)
+        scale = excess_variance(variance, _SCALED_FROM).sqrt()
+        level = _LEVEL_KNEE * torch.asinh(blurred / (_LEVEL_KNEE * self.contrast))
+        seen = _DETAIL_KNEE * torch.asinh(detail / (_DETAIL_KNEE * scale))
+        with torch.no_grad():
+            power = blur(detail.square()) / variance.clamp(min=1)
+            blurring, correcting = _below(power, _CERTAIN), scale * _below(power, _UNTOUCHED)
+        f = y1 - (1 - self.kept) * blurring * detail
+        f = f + correcting * self._correction(level, seen, changes)
+        for share, band in zip(self.smoothing, self._faint_bands(f), strict=False):
+            f = f - share * band
+        return f[..., :rows, :columns]
+
+    @torch.no_grad()
+    def finished(self, examples: TrainingSet) -> Self:
+        """With as much of each band removed as helps to predict hidden pixels.
+
+        A small network cannot average over hundreds of pixels, and on a small image it learns some
+        of the noise. It also turns any error of the noise model into grain, and this needs none.
+        """
+        batch, columns = examples.with_hidden_pixels(), []
+        for part in (batch[start : start + 8] for start in range(0, len(batch), 8)):
+            f = self(part.y1)
+            variance = variance_at(f, self.curve).clamp(min=0.25).expand_as(f)
+            weights = examples.weights(part.y1).sqrt()
+            terms = torch.stack([*self._faint_bands(f), f - part.y2, variance.sqrt()]) * weights
+            columns.append(terms[:, part.held_out])
+        *bands, error, noise = torch.cat(columns, 1).double().numpy()
+        if examples.noise.sensor.margin and error @ error > FAIR * (noise @ noise):
+            return self
+        repeats = max(batch.y2.numel() / examples.source.pixels, 1)
+        (network := copy.deepcopy(self))._smooth_by(_shares(np.transpose(bands), error, repeats))
+        return network
+
+    def _smooth_by(self, shares: list[float]) -> None:
+        self.smoothing, self.options["smoothing"] = shares, shares
+        self.reach = self._own_reach + (3 * 2 ** len(shares) // 2 if shares else 0)
+
+    def _faint_bands(self, f: Tensor) -> Iterator[Tensor]:
+        """Its detail at each scale, where that is no stronger than noise."""
+        variance = variance_at(f, self.curve).clamp(min=0.25)
+        for level, share in enumerate(_BANDS):
+            band = f - (f := blur(f, 2**level))
+            yield band * _below(blur(band.square(), 2**level), _FAINT * share * variance)
+
+
+def _shares(bands: Floats, error: Floats, repeats: float) -> list[float]:
+    """By least squares, taking in bands from the finest for as long as they gain beyond chance."""
+    shares, before = np.zeros(0), error
+    while len(shares) < len(_BANDS) and bands[:, len(shares)].any():
+        tried = lsq_linear(taken := bands[:, : len(shares) + 1], error, (0, 1), "bvls").x
+        gains = before**2 - (after := error - taken @ tried) ** 2
+        if not gains.sum() > _CLEAR * np.sqrt(repeats * (gains**2).sum()):
+            break
+        shares, before = tried, after
+    return list(shares.clip(0, 1).round(2).tolist())
+
+
+def _below(power: Tensor, limit: Tensor | float) -> Tensor:
+    """Falls smoothly from 1 to 0 as `power` passes `limit`."""
+    return 1 / (1 + (power / limit).clamp(max=1e6).square())

@@ -1,0 +1,58 @@
+"""Noise that follows no formula of ours."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gr2r.errors import InputError
+from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
+
+_LEAST_RISE = 1e-3  # the likelihood divides by a segment's slope
+
+
+@dataclass(frozen=True)
+class VarianceCurve(NoiseModel):
+    """Normal noise whose variance runs straight between three levels, and is flat beyond them.
+
+    The split takes a pixel's variance at its own value, which is right where the curve is straight.
+    """
+
+    name = "curve"
+    detectors = "A measured curve, for data that is not linear in the light."
+
+    dark: float = field(metadata=about("A dark grey level."))
+    dark_sigma: float = field(metadata=about("The noise's standard deviation there.", POSITIVE))
+    middle: float = field(metadata=about("A grey level between the other two."))
+    middle_sigma: float = field(metadata=about("The noise's standard deviation there.", POSITIVE))
+    bright: float = field(metadata=about("A bright grey level."))
+    bright_sigma: float = field(metadata=about("The noise's standard deviation there.", POSITIVE))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.dark < self.middle < self.bright:
+            raise InputError(
+                "The curve's levels must rise from dark to middle to bright.", "middle"
+            )
+
+    def variance_curve(self, x: Floats) -> Floats:
+        sigmas = np.array([self.dark_sigma, self.middle_sigma, self.bright_sigma])
+        return np.asarray(np.interp(x, [self.dark, self.middle, self.bright], sigmas**2))
+
+    def nll(self, f: Values, y2: Values, log: Log) -> Values:
+        total = ((f.clip(max=self.dark) - y2) / self.dark_sigma) ** 2 / 2
+        total = total + ((f.clip(min=self.bright) - y2) / self.bright_sigma) ** 2 / 2
+        for start, stop in ((self.dark, self.middle), (self.middle, self.bright)):
+            first, last = self.variance([start, stop]).tolist()
+            rise = last / first - 1
+            slope = (rise if abs(rise) > _LEAST_RISE else _LEAST_RISE) / (stop - start)
+            along = f.clip(start, stop) - start
+            total = total + (along - (1 / slope + y2 - start) * log(1 + slope * along)) / (
+                slope * first
+            )
+        return total
+
+    def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:
+        return x + rng.normal(0, np.sqrt(self.variance(x)))
+
+    def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats:
+        return y + rng.normal(0, np.sqrt(alpha / (1 - alpha) * self.variance(y)))

@@ -1,0 +1,29 @@
+"""Pixels that a detector cut off, at its floor or at its ceiling."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter, uniform_filter
+from scipy.special import ndtri
+
+from gr2r.noise.model import Floats
+from gr2r.stacks.stack import Flags
+
+_SIDE = 5
+_CROWD = 0.3  # of a square's pixels; where more are cut off, the light is near the limit itself
+
+
+def crowded(clipped: Flags) -> Flags:
+    """In and beside patches of clipped pixels, as against lone ones that noise carried there."""
+    crowds = uniform_filter(clipped * 1.0, _SIDE, axes=(-2, -1)) > _CROWD
+    return np.asarray(maximum_filter(crowds, 3, axes=(-2, -1)))
+
+
+def lost_tail(clipped: Flags, chance: Floats) -> Floats:
+    """A draw of how far beyond the limit each clipped pixel was, in standard deviations.
+
+    The share of its neighbours that are clipped says where the limit cuts the distribution.
+    A plateau holds no noise and stays at the limit.
+    """
+    count = np.rint(uniform_filter(clipped * 1.0, _SIDE, axes=(-2, -1)) * _SIDE**2)
+    share = np.minimum(count.clip(1) / _SIDE**2, 0.9)
+    tail = ndtri(share) - ndtri(share * chance.clip(1e-4, 0.999))
+    return np.where(clipped & (count < _SIDE**2), tail, 0.0)
