@@ -24,7 +24,7 @@ SILENT, BOAST, RAW_LIMIT = -0.3, 1.5, -0.5  # in dB
 
 
 def judged(noisy, error, light_of) -> dict:
-    """`error` gives an estimate's mean squared error, and `light_of` its share of the true light."""
+    """`error` gives an estimate's mean squared error, and `light_of` its share of the light."""
     result = gr2r.run(noisy, "TYX")
     (found,), image = result.report.channels, np.asarray(result.image, float)
     ours = error(image)

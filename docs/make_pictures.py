@@ -1,7 +1,9 @@
 """Remake the pictures in docs/images from the sample data. Needs a display, or xvfb-run."""
 
+import io
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import napari
@@ -9,8 +11,10 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtCore import QSettings
 from qtpy.QtWidgets import QApplication
+from scipy.ndimage import zoom
 
 import gr2r
+from gr2r.simulation.cells import crawling_cells
 from gr2r.simulation.samples import time_lapse
 
 IMAGES = Path(__file__).parent / "images"
@@ -64,10 +68,39 @@ def split() -> None:
     picture.save(IMAGES / "split.png")
 
 
+def failures() -> None:
+    truth = 40 + 4 * 5 * crawling_cells(1, 256)[0]
+    y = gr2r.Poisson(4, 40).corrupt(truth, np.random.default_rng(0)).clip(0, 255)
+    Image.fromarray(y.astype(np.uint8)).save(jpeg := io.BytesIO(), "JPEG", quality=75)
+    cases = {
+        "as recorded": (y, truth, None),
+        "saved as JPEG": (np.asarray(Image.open(jpeg)), truth, None),
+        "enlarged 4 times": (*(zoom(each[40:104, 40:104], 4) for each in (y, truth)), None),
+        "gain 4 times too low": (y, truth, gr2r.Poisson(1, 40)),
+        "gain 8 times too high": (y, truth, gr2r.Poisson(32, 40)),
+    }
+    picture, font = Image.new("L", (70 + 196 * 5, 52 + 196 * 3), 255), ImageFont.load_default(16)
+    write = ImageDraw.Draw(picture).text
+    for column, (title, (noisy, clean, noise)) in enumerate(cases.items()):
+        with warnings.catch_warnings(action="ignore", category=gr2r.NoiseWarning):
+            result = gr2r.run(noisy, noise=noise)
+        write((70 + 196 * column, 4), f"{title}\n{result.report.channels[0].grade}", 0, font)
+        for row, (name, plane) in enumerate(
+            {"input": noisy, "result": result.image, "truth": clean}.items()
+        ):
+            grey = ((plane[40:136, 40:136] - 36.0) * 2.4).clip(0, 255).astype(np.uint8)
+            picture.paste(
+                Image.fromarray(grey.repeat(2, 0).repeat(2, 1)), (70 + 196 * column, 52 + 196 * row)
+            )
+            write((4, 138 + 196 * row), name, 0, font)
+    picture.save(IMAGES / "failures.png")
+
+
 if __name__ == "__main__":
     # The docks start from their defaults, whatever was last chosen on this computer.
     with tempfile.TemporaryDirectory() as choices:
         QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, choices)
         split()
+        failures()
         calibrate()
         dock()

@@ -297,3 +297,55 @@ def test_a_film_whose_frames_were_each_shifted_by_another_fraction(seed):
     (noise,) = gr2r.calibrate(y, "TYX").noise
     assert noise.variance(x).mean() == pytest.approx(np.var(y - x), rel=0.2)
     assert noise.sensor.neighbours > 0.15
+
+
+@pytest.fixture(scope="module")
+def scmos():
+    """The pixels' gains, and a function from photons to frames."""
+    rng = np.random.default_rng(5)
+    gains, offsets = rng.normal(1, 0.05, (128, 128)), rng.normal(100, 3, (128, 128))
+    return gains, lambda light: rng.normal(offsets + 2 * gains * rng.poisson(light), 2).round()
+
+
+def test_flat_frames_give_each_pixel_its_gain(scmos, tmp_path):
+    gains, expose = scmos
+    light, ones = np.repeat(200 * crawling_cells(1, 128), 16, 0), np.ones((16, 128, 128))
+    lamp = 5000 * ones * np.linspace(0.8, 1, 128)
+    found = gr2r.calibrate(image := expose(light), "TYX", dark=expose(0 * ones), flat=expose(lamp))
+    write_profile(found, tmp_path / "p.json")
+    (noise,) = read_profile(tmp_path / "p.json")
+    assert np.std(noise.sensor.gains - gains) < 0.01
+    assert noise.gain == pytest.approx(2, rel=0.1)
+    assert noise.sensor.gain_spread < 0.01
+    even = screened(Stack.of(image, "TYX"), [noise])
+    mean = np.mean([even.read(0, plane, everything((128, 128))) for plane in range(16)], 0)
+    assert np.std(mean - 2 * light[0]) < 0.4 * np.std(image.mean(0) - 2 * light[0])
+
+
+@pytest.mark.parametrize(
+    ("dark", "flat", "photons", "words"),
+    [(0, 16, 5000, "as many dark"), (16, 3, 5000, "8 or more flat"), (16, 16, 0, "too dark")],
+)
+def test_unfit_flat_frames_are_refused(dark, flat, photons, words, scmos):
+    image, dark, flat = (
+        scmos[1](np.full((count, 128, 128), light)) if count else None
+        for count, light in ((2, 20), (dark, 0), (flat, photons))
+    )
+    with pytest.raises(InputError, match=words):
+        gr2r.calibrate(image, "TYX", dark=dark, flat=flat)
+
+
+def test_noise_that_follows_no_formula_gets_a_measured_curve(cells, rng):
+    light = 100 * cells / (1 + cells)
+    sigma = lambda x: 2 + 6 * np.exp(-(((x - 35) / 25) ** 2))  # noqa: E731
+    (found,) = gr2r.calibrate(rng.normal(light, sigma(light)), "TYX").noise
+    levels = np.array([15, 35, 60])
+    assert isinstance(found, gr2r.VarianceCurve)
+    assert np.sqrt(found.variance(levels)) == pytest.approx(sigma(levels), rel=0.15)
+
+
+@pytest.mark.parametrize("excess", [0.3, 1], ids=["photomultiplier", "EMCCD"])
+def test_multiplication_steepens_the_line(excess, cells, rng):
+    pulses = rng.gamma(rng.poisson(10 * cells) / excess, 40 * excess)
+    (found,) = gr2r.calibrate(rng.normal(500 + pulses, 10).round(), "TYX").noise
+    assert found.gain == pytest.approx(40 * (1 + excess), rel=0.08)

@@ -28,10 +28,7 @@ from gr2r.noise import (
 
 # Costs are in χ². Each measured number costs about 4, and what microscopes seldom give costs more.
 _COSTS: dict[type[NoiseModel], float] = {Gaussian: 4, Poisson: 8, Gamma: 7, VarianceCurve: 36}
-_NARROW, _WIDE = (
-    12,
-    2.5,
-)  # speckle costs this more below this ratio of brightness: it passes for a line
+_NARROW, _WIDE = 12, 2.5  # speckle costs more below this ratio of brightness: it passes for a line
 _CLIPPING, _UNEXPLAINED = 4, 30  # of a floor, and of a pile or a skew that a model cannot have made
 _COINCIDENCE = 14  # of small pulses on a baseline that lies just at the lowest value
 _VANISHES = 0.25  # pixels without a photon pile up where this share of the variance is left
@@ -144,7 +141,8 @@ def _kinds(survey: Survey, points: Points) -> Iterator[type[NoiseModel]]:
 def _cost(fit: Fit, recorded: Survey, scatter: float) -> float:
     """−2·log of the candidate's probability, up to a constant."""
     noise, points = fit.noise, fit.survey.points
-    assert points and recorded.points
+    assert points
+    assert recorded.points
     off = np.log(noise.variance(points.mean) / points.variance + 1e-9) / (scatter * points.error)
     cost = (_TAILS + 1) * np.log1p(off**2 / _TAILS).mean() * recorded.points.mean.size
     cost += _COSTS.get(Poisson if noise.shot_noise else type(noise), _COSTS[Gaussian])

@@ -18,7 +18,7 @@ _HARMLESS = 0.02  # of the noise's variance; even 32 planes hardly average down 
 
 
 def pattern_of(halves: list[Floats], noise: NoiseModel) -> tuple[float, float]:
-    """The standard deviations of the pixels' offsets and of their relative gains; 0 unless clear."""
+    """The standard deviations of the pixels' offsets and relative gains; 0 unless clear."""
     both, apart = (
         Blocks.joined([of_planes((a + sign * b)[None] / 2) for a, b in halves]) for sign in (1, -1)
     )

@@ -73,7 +73,7 @@ def variance_left(samples: int, mirrored: bool) -> float:
 class MonteCarlo:
     """One channel's network, placed on a device.
 
-    Each draw serves a pass with each of the `signs`. Unless the noise is too lopsided they are 1 and
+    Each draw serves a pass with each of the `signs`. Unless the noise is lopsided they are 1 and
     −1, and what the two add then cancels: four such passes match eight independent ones.
     """
 

@@ -121,12 +121,12 @@ class UNet(Network):
         x = functional.pixel_unshuffle(torch.cat([level, 0.2 * detail], 1), 2)
         x = x if changes is None else torch.cat([x, changes], 1)
         skips = []
-        for level, encoder in enumerate(self.encoders):
-            x = encoder(functional.avg_pool2d(x, 2) if level else x)
+        for depth, encoder in enumerate(self.encoders):
+            x = encoder(functional.avg_pool2d(x, 2) if depth else x)
             skips.append(x)
-        for level in reversed(range(len(self.decoders))):
-            x = self.decoders[level](
-                functional.pixel_shuffle(self.lifts[level](x), 2) + skips[level]
+        for depth in reversed(range(len(self.decoders))):
+            x = self.decoders[depth](
+                functional.pixel_shuffle(self.lifts[depth](x), 2) + skips[depth]
             )
         return functional.pixel_shuffle(self.head(x), 2).float()
 

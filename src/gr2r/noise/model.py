@@ -150,8 +150,9 @@ class NoiseModel(ABC):
         variance = np.where(np.isfinite(y) & ~self.sensor.clipped(y), self.pattern_variance(y), 0)
         return np.sqrt(alpha / (1 - alpha) * variance) * normal
 
-    def pattern_variance(self, x: Floats) -> Floats:
-        return self.sensor.offset_spread**2 + (self.sensor.gain_spread * (x - self.black)) ** 2
+    def pattern_variance(self, x: ArrayLike) -> Floats:
+        light = np.asarray(x, dtype=np.float64) - self.black
+        return self.sensor.offset_spread**2 + (self.sensor.gain_spread * light) ** 2
 
     def variance(self, x: ArrayLike) -> Floats:
         """V, the variance of a pixel whose mean is `x`."""

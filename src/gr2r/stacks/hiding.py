@@ -13,8 +13,8 @@ from gr2r.stacks.stack import Flags
 # Where predicting a hidden pixel errs by more than this many variances of its noise, the holes have
 # taken the specimen with them, and a fair test is not to be had.
 FAIR = 1.2
-# A patch is made from its neighbours, and so adds their noise a second time. With this much more, it
-# costs an estimate about as much as the pixel's own noise would.
+# A patch is made from its neighbours, and so adds their noise a second time. With this much more,
+# it costs an estimate about as much as the pixel's own noise would.
 _TOP_UP = 0.45
 
 
