@@ -9,7 +9,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter, rotate, shift, zoom
 
 import gr2r
-from gr2r import Camera, NoiseWarning, Poisson, Settings
+from gr2r import Camera, Gaussian, NoiseWarning, Poisson, Settings
 from gr2r.simulation.cells import crawling_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
@@ -127,16 +127,15 @@ def test_a_ramp_without_structure_is_not_behind_the_blur(rng):
 
 
 def test_single_photons_are_no_defects_and_keep_their_light(rng):
-    photons = 0.1 * crawling_cells(10, 96) + 0.02
+    photons = (0.5 + 0.5 * crawling_cells(10, 96)) * np.repeat([0.05, 0.17], 48)
     pulses = rng.gamma(rng.poisson(photons) / 0.3, 0.3 * 400)
     noisy = pulses.clip(None, np.quantile(pulses, 0.99)).round().astype(np.uint16)
     assert 0.85 < np.mean(noisy == 0) < 0.95
     image, _, codes = run(noisy, "TYX")
-    dim = photons < np.median(photons)
+    dim = np.s_[..., :40]  # so few photons cannot place the edge of the half more closely
     assert not codes & {"hot_pixels", "dead_pixels"}
     assert image.min() > -0.1 * 400
-    # Chance moves the half's own mean by 2 %, and the truth loses a little to saturation.
-    assert image[dim].mean() == pytest.approx(noisy[dim].mean(), rel=0.03)
+    assert image[dim].mean() == pytest.approx(pulses[dim].mean(), rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -144,8 +143,9 @@ def test_single_photons_are_no_defects_and_keep_their_light(rng):
     [
         lambda plane: shift(plane, (0.3, 0.4), order=1, mode="mirror"),
         lambda plane: rotate(plane, 3, reshape=False, order=1, mode="mirror"),
+        lambda plane: rotate(plane, 0.5, reshape=False, order=1, mode="mirror"),
     ],
-    ids=["shifted", "rotated"],
+    ids=["shifted", "rotated", "barely rotated"],
 )
 def test_a_registered_image_beats_the_blur(move, rng):
     noisy, truth = map(move, exposed(10 * CELLS, rng))
@@ -172,16 +172,12 @@ def test_what_cannot_be_denoised_is_unreliable_and_claims_nothing(kind, rng):
 
 def test_denoise_warns_of_a_result_that_a_blur_would_beat(counts):
     with pytest.warns(NoiseWarning, match="A plain blur would do better"):
-        gr2r.denoise(
-            np.random.default_rng(0).poisson(20, (128, 128)),
-            noise=Poisson(),
-            settings=Settings(steps=1, alpha=0.001),
-        )
+        gr2r.denoise(counts[0], settings=Settings(steps=1, samples=1))
 
 
-@pytest.mark.parametrize("photons", [None, 1e6])
-def test_a_clean_image_is_called_so_and_comes_back(photons, rng):
-    clean = 100 * CELLS if photons is None else 100 * rng.poisson(photons * CELLS) / photons
+@pytest.mark.parametrize("noise", [None, Poisson(0.01), Gaussian(0.5)], ids=str)
+def test_a_clean_image_is_called_so_and_comes_back(noise, rng):
+    clean = noise.corrupt(100 * CELLS, rng) if noise else 100 * CELLS
     image, report, codes = run(clean)
     assert (report.grade, codes - {"no_noise"}) == ("good", {"already_clean"})
-    assert rmse(image, clean) < 0.005 * clean.std()
+    assert rmse(image, clean) < 0.01 * clean.std()

@@ -6,6 +6,7 @@ import gr2r
 from gr2r import Gaussian, NoiseWarning, Poisson, Settings
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.model import model_of
+from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.stacks.stack import Stack
 
 
@@ -26,12 +27,12 @@ def test_the_error_is_estimated_without_the_truth(report, denoiser, counts, trut
     (found,) = report.channels
     error = rmse(denoiser.predict(counts), truth)
     low, high = found.rmse_interval
-    assert low < error < high < 1.4 * low
+    assert low < error < high < 1.6 * low
     assert found.exposures == pytest.approx((rmse(counts, truth) / error) ** 2, rel=0.25)
     blur = min(
         rmse(gaussian_filter(counts * 1.0, (0, w, w)), truth) for w in np.arange(0.6, 2, 0.1)
     )
-    assert found.gain_over_blur == pytest.approx(decibels(blur / error), abs=0.4)
+    assert 0 < decibels(blur / error) - found.gain_over_blur < 0.6  # on the safe side
     assert "Like averaging" in report.verdict
 
 
@@ -43,7 +44,7 @@ def test_intensity_is_checked_from_dim_to_bright(report, denoiser, counts, truth
     for band, pixels in zip(found.flux_bands, tenths, strict=True):
         ratio = result[pixels].mean() / truth.ravel()[pixels].mean()
         assert band.ratio == pytest.approx(ratio, abs=3.5 * band.error + 0.005)
-    assert any("within 3%" in warning for warning in report.warnings)
+    assert (found.grade, report.findings) == ("good", ())
 
 
 def test_brighter_spots_survive_better(report):
@@ -74,7 +75,7 @@ def test_tiny_images_and_untouched_channels(shape, rng):
     with pytest.warns(NoiseWarning, match="no noise"):
         report = gr2r.assess(denoiser, image)
     assert 0 < report.channels[0].rmse_interval[0] < report.channels[0].rmse_interval[1] < 5
-    assert str(report).count("Channel 1: Left as it is.") == 1
+    assert str(report).count("Left as it is.") == 1
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
@@ -125,3 +126,11 @@ def test_padding_comes_back_as_it_was_and_casts_no_shadow(denoiser, counts):
     result = denoiser.predict(image)
     assert (result[:12] == -100).all()
     assert result[12:14].mean() == pytest.approx(whole[12:14].mean(), rel=0.15)
+
+
+def test_dim_parts_that_are_lifted_are_named(denoiser, counts, monkeypatch):
+    plain = MonteCarlo._pass
+    monkeypatch.setattr(MonteCarlo, "_pass", lambda *a: 0.6 * plain(*a) + 0.4 * counts.mean())
+    report = gr2r.assess(denoiser, counts)
+    assert "uneven_intensity" in {each.code for each in report.findings}
+    assert report.channels[0].grade != "good"

@@ -1,25 +1,40 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from gr2r.assessment.error import error_of
-from gr2r.assessment.sample import Tile
+import gr2r
+from gr2r.assessment.error import _memorised
+from gr2r.assessment.sample import measure_tile
+from gr2r.assessment.second_opinion import second_opinion
+from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.learning.devices import cpu
+from gr2r.stacks.stack import Stack
+from gr2r.work import finished
 
 
-def tile_of_darkness(rng, held_out, learnt):
+@pytest.mark.parametrize("learnt", [0, 0.05])
+def test_learnt_noise_is_counted_and_chance_is_not(rng, learnt):
     """Unit noise on a truth of 0. The result has a smooth error and `learnt` of the noise."""
-    y, other, drawn = rng.normal(size=(3, 384, 384))
-    scored, ones = rng.random(y.shape) < held_out, np.ones(y.shape)
+    y, other = rng.normal(size=(2, 384, 384))
+    scored = rng.random(y.shape) < 0.1
     result = gaussian_filter(other, 1) + learnt * y * ~scored
-    splits = 0 * ones, ones, 0 * ones, drawn, 0.0
-    return Tile(SimpleNamespace(y=y), ones > 0, scored, ~scored, result, *splits)
+    tile = SimpleNamespace(valid=np.ones(y.shape, bool), scored=scored, trained=~scored)
+    # The rival is the truth itself.
+    gap, error = _memorised([tile], ((result - y) ** 2 - y**2 - result**2).ravel())
+    assert gap == pytest.approx(2 * learnt * 0.9, abs=3 * error)
+    assert error < 0.01
 
 
-@pytest.mark.parametrize(("held_out", "learnt"), [(0.001, 0), (0.1, 0.02)])
-def test_learnt_noise_is_counted_and_chance_is_not(rng, held_out, learnt):
-    for _ in range(6):
-        tile = tile_of_darkness(rng, held_out, learnt)
-        error, truth = error_of([tile], 0.15, 0, 0), np.mean(tile.result**2)
-        assert abs(10 * np.log10(error.estimate / truth)) < 1
+@pytest.mark.parametrize("width", [0.5, 5])
+def test_hidden_pixels_show_a_poor_result_whatever_the_gain(width, denoiser, counts, monkeypatch):
+    """The result is a blur that is too narrow or too wide, under a gain that is twice too high."""
+    monkeypatch.setattr(MonteCarlo, "_pass", lambda self, y1, *_: gaussian_filter(y1, width))
+    trained = replace(denoiser._model.channels[0], noise=gr2r.Poisson(2))
+    passes, stack = MonteCarlo(trained, cpu(), 4, 0, (1, 1)), Stack.of(counts)
+    readings = (passes.read(stack, 0, plane, np.s_[0:128, 0:128]) for plane in range(4))
+    sample = [finished(measure_tile(trained, passes, each)) for each in readings]
+    lead = finished(second_opinion(sample, passes, trained.noise.sensor, 1.2))
+    assert lead.size < -3 * lead.error

@@ -231,7 +231,8 @@ def test_right_models_are_seldom_doubted(cells):
         level, side = 10 ** rng.uniform(-0.5, 2), rng.choice([96, 160, 256])
         noise = [Poisson(3, 20), CAMERA, Gaussian(4), Gamma(rng.uniform(1, 20))][seed % 4]
         clean = getattr(noise, "offset", 0) + 3 * level * cells[: rng.choice([1, 4]), :side, :side]
-        doubted += gr2r.calibrate(noise.corrupt(clean, rng), "TYX", noise=noise).warnings[:1]
+        found = gr2r.calibrate(noise.corrupt(clean, rng), "TYX", noise=noise).findings
+        doubted += [each for each in found if each.code != "already_clean"][:1]
     assert len(doubted) < 3, doubted
 
 
@@ -337,7 +338,7 @@ def test_unfit_flat_frames_are_refused(dark, flat, photons, words, scmos):
 
 def test_noise_that_follows_no_formula_gets_a_measured_curve(cells, rng):
     light = 100 * cells / (1 + cells)
-    sigma = lambda x: 2 + 6 * np.exp(-(((x - 35) / 25) ** 2))  # noqa: E731
+    sigma = lambda x: np.sqrt(40 - 0.8 * np.abs(x - 40).clip(0, 45))  # noqa: E731
     (found,) = gr2r.calibrate(rng.normal(light, sigma(light)), "TYX").noise
     levels = np.array([15, 35, 60])
     assert isinstance(found, gr2r.VarianceCurve)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gr2r import Camera, InputError, Poisson
+from gr2r import Camera, InputError, Poisson, VarianceCurve
 from gr2r.calibration.profile import read_profile
 
 TEXT = (Path(__file__).parents[1] / "fixtures" / "profile-v1.json").read_text()
@@ -41,3 +41,10 @@ def test_version_1_opens_with_its_sensor(tmp_path):
     (tmp_path / "p.json").write_text(path.read_text().replace('"shape": [2, 2]', '"shape": [3, 2]'))
     with pytest.raises(InputError, match="damaged; remove it"):
         read_profile(tmp_path / "p.json")
+
+
+def test_version_2_opens_with_its_gains_and_its_curve():
+    camera, curve = read_profile(Path(__file__).parents[1] / "fixtures" / "profile-v2.json")
+    assert camera.sensor.gains.tolist() == [[1, 1.25], [0.75, 1]]
+    assert (camera.sensor.offset_spread, camera.sensor.gain_spread) == (1.5, 0.01)
+    assert curve == VarianceCurve(0, 2, 50, 3, 100, 2.5)

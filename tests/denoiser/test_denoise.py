@@ -16,6 +16,8 @@ from gr2r.files.reading import read_image
 from gr2r.runs.events import Finished
 
 BRIEF = Settings(steps=3, samples=1, device="cpu")
+# So few steps leave a network behind a blur.
+pytestmark = pytest.mark.filterwarnings("ignore:.*A plain blur would do better")
 
 
 def error(image, truth):
@@ -49,7 +51,8 @@ def test_the_light_is_kept_where_flips_and_turns_disagree(counts, hasty, monkeyp
 
 def test_a_nearly_clean_image_is_not_harmed(truth, rng):
     noisy = Poisson().corrupt(5000 * truth, rng)
-    result = gr2r.denoise(noisy, noise=Poisson(), settings=Settings(steps=200, samples=8))
+    with pytest.warns(NoiseWarning, match="already clean"):
+        result = gr2r.denoise(noisy, noise=Poisson(), settings=Settings(steps=100, samples=4))
     assert error(result, 5000 * truth) < 1.1 * error(noisy, 5000 * truth)
 
 

@@ -17,7 +17,8 @@ def test_masked_pixels_are_filled_almost_as_if_they_had_been_measured(counts, tr
     assert errors.mean() < 1.25 * np.mean((denoiser.predict(counts) - truth) ** 2)
 
 
-def test_what_lies_under_the_mask_does_not_matter(counts):
+@pytest.mark.filterwarnings("ignore:A plain blur would do better")
+def test_what_lies_under_the_mask_does_not_matter(counts, hasty):
     mask = np.arange(128)[:, None] % 9 > 0
     first, second = (
         gr2r.denoise(np.where(mask, counts, junk), mask=mask, settings=BRIEF) for junk in (0, 1e9)
@@ -34,6 +35,7 @@ def test_nan_is_filled_and_a_wide_gap_is_left_empty(counts):
     assert [str(each.message)[:20] for each in caught] == [
         "321 pixel(s) were Na",
         "400 missing pixel(s)",
+        "A plain blur would d",
     ]
     assert np.isnan(result[60:80, 60:80]).all()
     assert np.isnan(result).sum() == 400

@@ -49,7 +49,9 @@ def test_more_samples_lower_the_error(denoiser, counts, truth):
 
 def test_four_mirrored_passes_do_as_well_as_eight_independent_ones(denoiser, counts):
     def mean(samples, mirrored, seed=0):
-        passes = MonteCarlo(denoiser._model.channels[0], cpu(), samples, seed, mirrored)
+        passes = MonteCarlo(
+            denoiser._model.channels[0], cpu(), samples, seed, (1, -1) if mirrored else (1,)
+        )
         return passes.estimate(Stack.of(counts), 0, 0, np.s_[0:128, 0:128]).mean
 
     limit = mean(96, False, seed=1)
@@ -67,7 +69,8 @@ def test_a_plane_comes_out_the_same_alone_or_in_its_film(denoiser, counts):
     np.testing.assert_array_equal(denoiser.predict(counts[0]), denoiser.predict(counts)[0])
 
 
-def test_a_lazy_array_is_read_in_bounded_parts(rng):
+@pytest.mark.filterwarnings("ignore:A plain blur would do better")
+def test_a_lazy_array_is_read_in_bounded_parts(rng, hasty):
     class Refusing:
         shape, dtype = (2400, 2500), np.dtype(np.uint8)
         pixels = rng.poisson(3, shape).astype(dtype)

@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 import torch
 
-from gr2r import Additive, Binomial, Camera, Gamma, Gaussian, LogRayleigh, Noiseless, Poisson
+from gr2r import (
+    Additive,
+    Binomial,
+    Camera,
+    Gamma,
+    Gaussian,
+    LogRayleigh,
+    Noiseless,
+    Poisson,
+    VarianceCurve,
+)
 from gr2r.learning import losses
 from gr2r.noise import MODELS
 
@@ -15,6 +25,7 @@ CASES = [
     (Additive(2, 1), 1.0),
     (LogRayleigh(0.1), 0.5),
     (Camera(2, 100, 3), 104.0),
+    (VarianceCurve(0, 2, 50, 3, 100, 2.5), 25.0),
 ]
 
 

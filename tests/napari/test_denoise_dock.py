@@ -62,7 +62,7 @@ def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth
     result = user.finish()
     assert user.names == ["cells", "cells denoised", "cells denoised [1]"]
     assert np.std(result.data - truth) < 1
-    assert "stopped at step" in user.dock.verdict.text()
+    assert user.dock.report.headline.text().startswith("Caution: Training was stopped at step")
     assert user.dock.models.denoisers[0] is first
 
 
@@ -242,7 +242,7 @@ def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
 
 def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, tmp_path):
     result, panel = user.finish(), user.dock.report
-    assert panel.headline.text().startswith("Like averaging")
+    assert panel.headline.text().startswith("Good. Like averaging")
     record = result.metadata["gr2r"]["record"]
     assert record["assessment"][0]["rmse"] == panel.result.report.channels[0].rmse
     assert record["command"].startswith("gr2r denoise INPUT.tif")

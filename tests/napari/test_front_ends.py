@@ -67,7 +67,8 @@ class Dock:
             self.answer(self.user.dock.load, model)
         self.user.finish()
         self.answer(self.user.dock.writing.button, out)
-        return self.user.dock.verdict.text() + self.user.dock.report.text.text()
+        dock = self.user.dock
+        return dock.verdict.text() + dock.report.headline.text() + dock.report.text.text()
 
     def train(self, paths, out):
         self.viewer.open(paths[::-1], plugin="napari-gr2r")

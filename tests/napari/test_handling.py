@@ -71,7 +71,7 @@ def test_long_warnings_leave_the_button_in_sight(user):
 
 
 def test_saving_keeps_the_warnings_in_view(user, tmp_path, monkeypatch):
-    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda _: [DOUBT])
+    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda *_: [DOUBT])
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.tif"), ""))
     user.finish()
     user.finish(user.dock.writing.button)
@@ -91,7 +91,7 @@ def test_stopping_a_write_keeps_the_warnings_and_says_what_is_left(
         yield from blocks(export, put)
 
     monkeypatch.setattr(Export, "_blocks", held)
-    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda _: [DOUBT])
+    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda *_: [DOUBT])
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), ""))
     user.finish()
     user.dock.writing.button.click()

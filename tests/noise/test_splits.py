@@ -15,6 +15,7 @@ from gr2r import (
     Noiseless,
     NoiseWarning,
     Poisson,
+    VarianceCurve,
 )
 from gr2r.noise import MODELS
 from gr2r.noise.binomial_draws import binomial
@@ -31,6 +32,7 @@ CASES = [
     (Additive(2, 1.5), 3.0),
     (LogRayleigh(0.1), 0.5),
     (Camera(2, 100, 3), 140.0),
+    (VarianceCurve(0, 2, 50, 3, 100, 2.5), 25.0),
     # In the dark, read noise takes pixels below the offset.
     (Camera(2, 100, 0.1), 100.0),
     (Camera(2, 100, 1), 100.0),

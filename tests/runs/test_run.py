@@ -26,8 +26,9 @@ def test_a_run_reads_its_sample_once_and_equals_train_then_predict(counts, monke
 
 def test_progress_hears_of_every_stage_and_of_each_finding_once(counts):
     heard = []
-    with pytest.warns(gr2r.NoiseWarning, match="saturated"):
+    with pytest.warns(gr2r.NoiseWarning) as caught:
         result = gr2r.run(np.minimum(counts, 12), "TYX", settings=BRIEF, progress=heard.append)
+    assert "saturated" in str(caught[0].message)
     assert tuple(each for each in heard if isinstance(each, gr2r.Finding)) == result.findings
     stages = [str(each).split()[0] for each in heard if not isinstance(each, gr2r.Finding)]
     assert list(dict.fromkeys(stages)) == ["Measuring", "Training", "Averaging", "Assessing"]
@@ -96,7 +97,7 @@ def test_an_input_is_safe_after_the_working_folder_has_changed(expected, tmp_pat
 def test_a_model_is_kept_before_the_assessment_and_not_deleted_by_its_user(
     expected, run, monkeypatch
 ):
-    def interrupt(_):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:

@@ -9,9 +9,12 @@ from gr2r.assessment.blur import Blur
 from gr2r.assessment.sample import Tile, pooled, standard_error
 from gr2r.assessment.second_opinion import Lead
 from gr2r.noise.model import Floats
+from gr2r.noise.sensor import Sensor
 
 # How many pixels' noise a network may have learnt. Against a known truth it was 150 to 400.
 _MEMORY = 2000
+# And how many lines' stripes, which no held-out pixel can show, since it shares them.
+_LINE_MEMORY = 40
 # The rest are from the development half of benchmarks/verdict.py.
 # The error is about this many times the noise that gets through, give or take so much in its log.
 _THROUGH, _THROUGH_SCATTER = 1.8, 0.36
@@ -46,6 +49,7 @@ def error_of(
     uncertainty: float,
     blur: Blur,
     second: Lead,
+    sensor: Sensor,
 ) -> Error:
     """E(F − x)² = E(F − y)² + 2·cov(F, y) − V.
 
@@ -59,6 +63,9 @@ def error_of(
     # On a large stack, chance far outweighs what can be learnt.
     plausible = 2 * variance * _MEMORY / risk.size
     learnt *= 1 / (1 + (learnt_error / plausible) ** 2) if plausible > 0 else 0.0
+    lines = np.sum([tile.valid.shape for tile in sample], 0)
+    stripes = float(np.square([sensor.rows, sensor.columns]) @ (1 / (1 + lines / _LINE_MEMORY)))
+    learnt += 2 * stripes
 
     # The finest scales hold most of the noise and little of the specimen, so they show by how much
     # V is off. What is left there once that is taken out, the noise that gets through must tell.
@@ -67,7 +74,7 @@ def error_of(
     fine = odds * max(fine_draws, 0)
     measured = risk.mean() - fine_risk / share + _FINE_THROUGH * fine + _LEARNT * learnt
     through = odds * float(pooled(sample, [t.between_draws for t in sample]).mean())
-    through = max(through, 1e-6 * variance, 1e-300)
+    through = max(through + stripes, 1e-6 * variance, 1e-300)
     chance = standard_error(risk) * math.sqrt((1 - share) / share)
     slip = uncertainty * variance * (1 - share) ** 2  # in the spectrum's shape, if noise is shared
     margin = math.hypot(chance, learnt / 2, fine, slip, _ROUGH * max(measured, through))
@@ -78,7 +85,9 @@ def error_of(
         math.hypot(standard_error(blur.risk - risk), learnt),
     )
     lead = min(first, second, key=lambda each: each.size)
-    least = min(each.size - _CAREFUL_LEAD * each.error for each in (first, second))
+    # Either opinion can vouch for the other's lead.
+    sure = max(e.size - _CAREFUL_LEAD * e.error for e in (first, second) if math.isfinite(e.size))
+    least = min(lead.size, sure)
     # Caution must not turn a lead into a loss, nor deepen a loss.
     safe = max(least, min(lead.size, 0))
     return Error(estimate, low, high, variance, lead, 10 * math.log10(max(1 + safe / careful, 0.1)))

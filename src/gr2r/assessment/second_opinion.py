@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from gr2r.assessment.sample import Tile
 from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.noise.sensor import Sensor
 from gr2r.stacks.gaps import bridged
 from gr2r.stacks.hiding import FAIR, hidden, to_hide
 from gr2r.stacks.regions import inside
@@ -27,9 +28,12 @@ class Lead:
 
 
 def second_opinion(
-    sample: list[Tile], passes: MonteCarlo, gap: int, width: float
+    sample: list[Tile], passes: MonteCarlo, sensor: Sensor, width: float
 ) -> Generator[None, None, Lead]:
-    """`gap` is how far noise is shared, and `width` that of the best blur."""
+    """`width` is that of the best blur."""
+    if sensor.rows or sensor.columns:  # no hole hides a stripe, so keeping it would score well
+        return Lead()
+    gap = sensor.margin
     errors, variance, rng = [], 0.0, np.random.default_rng(0)
     for tile in sample:
         reading, window = tile.reading, inside(tile.reading.window, tile.reading.drawn)

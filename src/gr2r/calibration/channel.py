@@ -57,9 +57,12 @@ def calibrate_channel(
     model, basis, survey = fit.noise, fit.basis, fit.survey
     model.check(survey.values)
     # What is left at the finest scale of such an image is the specimen, if it fits no model.
-    if (clean := survey.clean and model.noisy) and request is None and misfit(survey, model):
+    clean = survey.clean and model.noisy
+    if clean and request is None and (survey.textured or misfit(survey, model)):
         model, basis = Noiseless(), Basis.NO_NOISE
 
+    if survey.sensor.ceiling == model.mean_range[1]:  # all trials fired, and nothing was cut off
+        survey = replace(survey, saturated=0.0, sensor=replace(survey.sensor, ceiling=None))
     if dark and basis.fitted and (better := _with_dark(dark, survey, model, request)):
         model, basis = better, dark.basis
     else:
@@ -82,7 +85,11 @@ def calibrate_channel(
         found += [*caveats(survey, model, between), *unmodelled(survey, model)]
     if fault:
         found.append(fault)
-    elif basis is not Basis.GIVEN and not clean and evidence.uncertainty > ROUGH:
+    elif (
+        model.noisy
+        and not clean
+        and (survey.textured or (basis.fitted and evidence.uncertainty > ROUGH))
+    ):
         found.append(finding("rough_calibration", uncertainty=evidence.uncertainty))
     return model, evidence, found
 

@@ -40,9 +40,10 @@ def misfit(survey: Survey, noise: NoiseModel) -> Finding | None:
     if survey.compressed:
         return finding("compressed")
     # On one plane, noise that is this smooth cannot be told from the specimen.
-    if not points.white or (survey.sensor.neighbours > _SMOOTH and not survey.from_frames):
+    if points.smooth or (survey.sensor.neighbours > _SMOOTH and not survey.from_frames):
         return finding("smooth_noise")
-    return _contradiction(survey, points, noise)
+    # Points that are all texture, or all shared noise, are no test of a model.
+    return _contradiction(survey, points, noise) if points.white else None
 
 
 def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[Finding]:

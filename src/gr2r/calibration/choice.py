@@ -25,6 +25,7 @@ from gr2r.noise import (
     Poisson,
     VarianceCurve,
 )
+from gr2r.noise.model import Floats
 
 # Costs are in χ². Each measured number costs about 4, and what microscopes seldom give costs more.
 _COSTS: dict[type[NoiseModel], float] = {Gaussian: 4, Poisson: 8, Gamma: 7, VarianceCurve: 36}
@@ -32,6 +33,7 @@ _NARROW, _WIDE = 12, 2.5  # speckle costs more below this ratio of brightness: i
 _CLIPPING, _UNEXPLAINED = 4, 30  # of a floor, and of a pile or a skew that a model cannot have made
 _COINCIDENCE = 14  # of small pulses on a baseline that lies just at the lowest value
 _VANISHES = 0.25  # pixels without a photon pile up where this share of the variance is left
+_BENT = 2.5  # a line that misses by this many times as much as a curve is not just scattered
 _TAILS = 4  # degrees of freedom of the points' scatter, so that no stray point decides
 _SKEWED, _SKEW_ERRORS = 0.4, 5  # less skew hardly changes a split, and its error is itself rough
 _BELOW, _BELOW_SHARE = 0.25, 0.002  # in photons and pixels: too far and too many for rounding
@@ -90,8 +92,11 @@ def fit_noise(survey: Survey, model: NoiseModel | type[NoiseModel] | None) -> Fi
         return counted
     else:
         fits = list(_measured(survey, model))
-    # Real points scatter by more than their errors. The best line shows by how much.
-    scatter = max(min(fit_line(each.points).misfit for each in survey.readings() if each.points), 1)
+    # Real points scatter by more than their errors. The best line shows by how much, unless they
+    # are plainly bent, and by no texture.
+    misfits = [fit_line(each.points).misfit for each in survey.readings() if each.points]
+    misfits += [_BENT * np.mean(_off(fit) ** 2) ** 0.5 for fit in fits if survey.from_frames]
+    scatter = max(min(misfits), 1)
     return min(fits, key=lambda fit: _cost(fit, survey, scatter))
 
 
@@ -138,12 +143,19 @@ def _kinds(survey: Survey, points: Points) -> Iterator[type[NoiseModel]]:
     yield VarianceCurve
 
 
+def _off(fit: Fit) -> Floats:
+    """How far the model lies from each point, in that point's errors."""
+    points = fit.survey.points
+    assert points
+    return np.log(fit.noise.variance(points.mean) / points.variance + 1e-9) / points.error
+
+
 def _cost(fit: Fit, recorded: Survey, scatter: float) -> float:
     """−2·log of the candidate's probability, up to a constant."""
     noise, points = fit.noise, fit.survey.points
     assert points
     assert recorded.points
-    off = np.log(noise.variance(points.mean) / points.variance + 1e-9) / (scatter * points.error)
+    off = _off(fit) / scatter
     cost = (_TAILS + 1) * np.log1p(off**2 / _TAILS).mean() * recorded.points.mean.size
     cost += _COSTS.get(Poisson if noise.shot_noise else type(noise), _COSTS[Gaussian])
     if fit.survey.sensor.floor is not None:

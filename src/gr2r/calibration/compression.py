@@ -4,6 +4,7 @@ import numpy as np
 from scipy.fft import dctn
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.gaps import bridged
 
 _BLOCK, _MOST_BLOCKS, _FEWEST_BLOCKS = 8, 24, 5  # along each side
 _FINE = np.add.outer(*[np.arange(_BLOCK)] * 2) >= _BLOCK
@@ -18,11 +19,11 @@ def is_compressed(plane: Floats) -> bool:
     top, left = (
         np.subtract(plane.shape, np.multiply((rows + 1, columns + 1), _BLOCK)) // 2
     ).tolist()
-    detail = []
+    detail, plane = [], bridged(plane, 0.0)
     for down, across in np.ndindex(_BLOCK, _BLOCK):
         part = plane[top + down :, left + across :][: rows * _BLOCK, : columns * _BLOCK]
         blocks = part.reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2)
         fine = dctn(blocks - blocks[..., :1, :1], axes=(-2, -1), norm="ortho")[..., _FINE]
         # The root, so that a few sharp edges do not decide.
-        detail.append(np.sqrt(np.abs(np.nan_to_num(fine))).mean())
+        detail.append(np.sqrt(np.abs(fine)).mean())
     return bool(min(detail) < _DROPPED * np.median(detail))

@@ -19,9 +19,11 @@ _MOST_SQUARES, _FEWEST_SQUARES = 4000, 8  # more only cost time; fewer give no s
 _FLAT_ONE_IN, _FEWEST_FLAT, _BAREST = 5, 24, 16  # the squares measured, and those amid texture
 _CHANCE, _WEAK, _STRONG = 5, 0.07, 0.3  # errors off a correlation; harmless; beyond any specimen
 _SLOPE_IN_FRAMES, _SLOPE_IN_PLANES = 0.1, 0.2  # in log power; a plane's texture slopes a little too
-_SLOPE_ERRORS, _STEEP = 2.5, 1.3  # a slope must clear its errors; no texture is as steep as this
-_STEP, _STEP_BY_SLOPE, _MOST_STEP = 0.18, 0.27, 0.33  # noise's log power, between like squares
-_STEP_WHEN_STEEP = 0.7  # smooth noise has few values in a square; a clean specimen varies far more
+_SLOPE_ERRORS = 2.5  # a slope must clear its errors
+# How far noise's log power differs between like squares, and its rise with the slope: the lesser
+# of two lines. Smooth noise has few values in a square, but a specimen varies more still.
+_STEPS = (0.18, 0.27), (0.31, 0.042)
+_MOIRE = 1.6  # a specimen's fine power varies by at most 1.45 times as much as its middle one
 _EMPTY = 3  # beyond this slope, the finest frequencies hold next to no noise
 _LOPSIDED = 0.3  # a skewness that the noise of a few photons does not reach, once smoothed
 _PROBE = 1, 384, 384  # simulated pixels, for a band's power to 1 %
@@ -169,9 +171,11 @@ def _coloured(by_brightness: Floats, flattest: Floats, least: float) -> bool:
     slope = np.abs(slopes.mean(1))[steeper := int(np.abs(slopes.mean(1)).argmax())]
     if slope < least + _SLOPE_ERRORS * _error(slopes.T).max():
         return False
-    step = np.median(np.abs(np.diff(_log_power(by_brightness, *_SIDES[steeper]))))
-    most = _STEP_WHEN_STEEP if slope > _STEEP else min(_STEP + _STEP_BY_SLOPE * slope, _MOST_STEP)
-    return bool(step < most)
+    # A rotation smooths some places more than others, but far less so at middle frequencies.
+    bands = _SIDES[steeper], (_HALF_AS_FINE, _HALF_AS_FINE)
+    fine, middle = (np.median(np.abs(np.diff(_log_power(by_brightness, *b)))) for b in bands)
+    most = min(level + rise * slope for level, rise in _STEPS)
+    return bool(min(fine, middle) < most or fine > _MOIRE * middle)
 
 
 def _log_power(squares: Floats, down: Floats, across: Floats) -> Floats:

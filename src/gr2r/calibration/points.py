@@ -11,6 +11,7 @@ _BINS, _FEWEST_IN_A_BIN = 24, 24  # enough to show a bend, each with a variance 
 _MODEL_ERROR = 0.015  # no real detector follows a two-parameter curve more closely
 _FLAT_ONE_IN = 3  # of a bin's blocks are measured
 _WHITEST, _COLOURED = 0.1, 1.8  # if even this share of the bins has this colour, it is the noise's
+_SMOOTH = 8  # a colour that enlarging or blurring gives, and a texture in noise does not
 _STRUCTURE = 2.5  # a block with this much more colour than its bin holds an edge
 _HOT, _USUAL = 30, 0.75  # one with this many times the power of this quantile holds a hot pixel
 _TEXTURE, _ERRORS = 0.15, 4  # the fall in power, from fine to finest, that matters and is clear
@@ -40,6 +41,11 @@ class Points:
     def white(self) -> bool:
         """Whether neighbouring pixels have independent noise, as far as the flattest bins tell."""
         return bool(np.quantile(self.colour, _WHITEST) < _COLOURED)
+
+    @property
+    def smooth(self) -> bool:
+        """Whether even they hold next to no fine noise."""
+        return bool(np.quantile(self.colour, _WHITEST) > _SMOOTH)
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,11 @@ class Survey:
     def clean(self) -> bool:
         return self.detail > _CLEAN and not self.compressed
 
+    @property
+    def textured(self) -> bool:
+        """Whether no part is plain enough to show the noise alone."""
+        return bool(self.points and self.points.mean.size and not self.points.white)
+
     def readings(self) -> list["Survey"]:
         """The pixels as they were recorded, and as they would be without any clipping."""
         if not self.if_clipped:
@@ -119,6 +124,8 @@ def survey_of(
     single = single[single.peak < limit] if (single.peak < limit).any() else single
     power = single.coarse * (correlation.coarse if correlation else 1)
     detail = float(np.quantile(power / np.interp(single.mean, points.mean, points.variance), _BUSY))
+    if if_white and detail > _CLEAN and not from_frames:  # what correlates there is the specimen
+        points, if_white, correlation = if_white, None, None
     restored = unclipped(points, floor, float(values[values > floor][:1].sum()) - floor)
     sensor = Sensor(
         correlation.kernels if correlation else None,

@@ -27,3 +27,5 @@ class TrainedChannel:
     """The error that it adds without them, RMS and in grey levels."""
     mirrored: bool = True
     """Whether a prediction takes each draw with both signs."""
+    copy_of: int | None = None
+    """An earlier channel with the same pixels, as in grey saved as RGB. It shares their draws."""

@@ -57,6 +57,7 @@ class _Channel(Stored):
     along: Literal["", "T", "Z"]
     cost_alone: float
     mirrored: bool = True
+    copy_of: int | None = Field(None, ge=0)
     architecture: str
     options: dict[str, Any]
     input: _Scaling
@@ -114,7 +115,7 @@ def read_model(path: Path) -> Model:
 
 
 def channel_record(channel: TrainedChannel) -> dict[str, Any]:
-    plain = ("alpha", "loss", "step", "held_out", "along", "cost_alone", "mirrored")
+    plain = ("alpha", "loss", "step", "held_out", "along", "cost_alone", "mirrored", "copy_of")
     return {name: getattr(channel, name) for name in plain} | {
         "noise": to_record(channel.noise),
         "architecture": channel.network.architecture,

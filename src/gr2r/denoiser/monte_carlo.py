@@ -134,7 +134,8 @@ class MonteCarlo:
         edges = [edge for span in drawn for edge in (span.start, span.stop)]
         planes = {i: self._read_plane(stack, channel, plane + i * stride, *edges) for i in steps}
         rings = ring_means(planes, context, shape_of(drawn))
-        return Reading(planes[0], (channel, plane), window, seen, drawn, rings)
+        stream = channel if self._trained.copy_of is None else self._trained.copy_of
+        return Reading(planes[0], (stream, plane), window, seen, drawn, rings)
 
     def passes(self, reading: Reading, view: int = 0) -> Iterator[tuple[Floats, Floats]]:
         """y1 and f(y1) in the window for each of the J draws, the first under that flip or turn."""

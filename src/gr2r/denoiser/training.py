@@ -47,7 +47,10 @@ class Training:
         self.settings = completed(settings, pixels, self.device.name, calibration.noise)
         self._findings = list(calibration.findings)
         noisy = [channel for channel, noise in enumerate(calibration.noise) if noise.noisy]
-        self.loops = {channel: self._loop(stacks, channel) for channel in noisy}
+        self.loops: dict[int, Loop] = {}
+        self._copies: dict[int, int] = {}
+        for channel in noisy:
+            self._add(self._examples(stacks, channel), channel)
         self.step, self.steps = 0, (self.settings.steps or 0) if noisy else 0
         if noisy and pixels < _FEW_PIXELS:
             self._findings.append(finding("few_pixels", pixels=pixels))
@@ -72,17 +75,22 @@ class Training:
 
     def preview(self, stack: Stack, channel: int, plane: int, window: Window) -> Floats:
         """One pass of the best weights so far."""
-        if channel not in self.loops:
+        if (loop := self.loops.get(self._copies.get(channel, channel))) is None:
             return stack.read(channel, plane, window)
-        passes = MonteCarlo(_trained(self.loops[channel]), self.device, 1, 0)
+        passes = MonteCarlo(_trained(loop), self.device, 1, 0)
         stack = screened(stack, self._calibration.noise)
         return passes.estimate(stack, channel, plane, window).mean
 
     def denoiser(self, record: TrainingRecord) -> Denoiser:
         """`record` says what the training was given."""
         self._check()
-        loops = [self.loops.get(channel) for channel in range(len(self._calibration.noise))]
-        channels = tuple(_finished(each) if each else None for each in loops)
+        every, done = (
+            range(len(self._calibration.noise)),
+            {c: _finished(x) for c, x in self.loops.items()},
+        )
+        done |= {copy: replace(done[first], copy_of=first) for copy, first in self._copies.items()}
+        loops = [self.loops.get(self._copies.get(channel, channel)) for channel in every]
+        channels = tuple(map(done.get, every))
         alphas = {each.alpha for each in channels if each}
         losses = {each.loss for each in channels if each}
         settings = replace(
@@ -100,7 +108,7 @@ class Training:
         found, record = (*self._findings, *stopped), record.model_copy(update=outcome)
         return Denoiser(Model(channels, self._axes, settings, found, record), self._wanted_device)
 
-    def _loop(self, stacks: list[Stack], channel: int) -> Loop:
+    def _examples(self, stacks: list[Stack], channel: int) -> TrainingSet:
         noise, evidence = self._calibration.noise[channel], self._calibration.evidence[channel]
         context = context_of(stacks, channel, noise, evidence.independent, self.settings.context)
         recipe = replace(recipe_for(self.settings, noise), context=context)
@@ -108,9 +116,17 @@ class Training:
         self._findings += of_channel(moved, channel, stacks[0].channels)
         budget, run = _BUDGET // stacks[0].channels, _RUN * len(context.weights) or 1
         parts = excerpts(stacks, channel, budget, run, context.axis or None)
-        examples = TrainingSet([p for p in parts if np.isfinite(p.planes).any()], noise, recipe)
-        network = ARCHITECTURES[recipe.architecture].untrained(examples)
-        return Loop(network, gr2r_objective(examples), examples, self.device)
+        return TrainingSet([p for p in parts if np.isfinite(p.planes).any()], noise, recipe)
+
+    def _add(self, examples: TrainingSet, channel: int) -> None:
+        for first, loop in self.loops.items():
+            if loop.examples.noise == examples.noise and np.array_equal(
+                loop.examples.values, examples.values
+            ):
+                self._copies[channel] = first
+                return
+        network = ARCHITECTURES[examples.recipe.architecture].untrained(examples)
+        self.loops[channel] = Loop(network, gr2r_objective(examples), examples, self.device)
 
     def _check(self) -> list[tuple[float, float]]:
         with self.device.alone():

@@ -193,7 +193,8 @@ def identity_of(predictor: Predictor, stack: Stack, output: Output) -> dict[str,
     digest = hashlib.sha256()
     for each in filter(None, predictor.channels):
         record = channel_record(each)
-        del record["architecture"]  # the weights tell, and so outputs of version 1 models resume
+        # Training decides these with the weights, and without them outputs of version 1 resume.
+        del record["architecture"], record["mirrored"], record["copy_of"]
         options = record.pop("options")
         digest.update(json.dumps(record | options, sort_keys=True).encode())
         for weights in each.network.state_dict().values():
