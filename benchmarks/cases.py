@@ -10,7 +10,8 @@ from scipy.signal import lfilter
 
 from gr2r.simulation.cells import crawling_cells, stained_cells
 
-COUNT = 200
+# Tune on the first. Cases that were looked at to mend something can no longer be reported.
+DEVELOPMENT, REPORTED = range(0, 200, 2), range(200, 300)
 PHOTONS = 0.5, 2, 5, 10, 50
 
 
@@ -143,8 +144,6 @@ RAW["bead"] = RAW["raw"]
 
 @dataclass(frozen=True)
 class Case:
-    """Even numbers are for development, and odd ones are reported."""
-
     number: int
     scene: str
     detector: str

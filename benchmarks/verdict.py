@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from cases import COUNT, Case
+from cases import DEVELOPMENT, REPORTED, Case
 from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter
 
@@ -130,7 +130,9 @@ def main() -> None:
     parser.add_argument("--development", action="store_true", help="the half to tune on")
     parser.add_argument("--ledger", type=Path, default=RESULTS / "verdict.json")
     arguments = parser.parse_args()
-    simulated = [Simulated(Case.numbered(n)) for n in range(not arguments.development, COUNT, 2)]
+    simulated = [
+        Simulated(Case.numbered(n)) for n in (DEVELOPMENT if arguments.development else REPORTED)
+    ]
     groups = {"simulated": simulated, "real pairs": (real := pairs()), "all": [*simulated, *real]}
     results = measured(groups["all"], arguments.ledger)
     columns = [summary({trial: results[trial] for trial in some}) for some in groups.values()]

@@ -89,9 +89,11 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr("gr2r.denoiser.blocks._PIXELS", 4 * 64 * 64)
 
 
-@pytest.fixture
-def hasty(monkeypatch):
-    """For tests of the plumbing, whose few steps would be outweighed by the checks around them."""
+@pytest.fixture(autouse=True)
+def hasty(request, monkeypatch):
+    """A test's few steps would be outweighed by the checks around them."""
+    if request.node.get_closest_marker("thorough"):
+        return
     monkeypatch.setattr("gr2r.learning.training_set._VALIDATION_PATCHES", 16)
     monkeypatch.setattr("gr2r.learning.binning._TRIAL_PATCHES", 8)
     monkeypatch.setattr("gr2r.denoiser.training._CHECKS", 80)

@@ -25,7 +25,7 @@ def snippets(text, language):
     sorted(page for page, text in PAGES.items() if re.search("^(```python|gr2r )", text, re.M)),
     ids=lambda page: page.name,
 )
-def test_snippets(page, counts, tmp_path, monkeypatch, hasty):
+def test_snippets(page, counts, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     brief = dict.fromkeys(gr2r.settings.EFFORTS, (4, 2))
     monkeypatch.setattr("gr2r.learning.recipe._EFFORTS", brief)

@@ -115,7 +115,7 @@ def test_installed_manifest_is_the_one_at_the_top():
 
 
 @pytest.mark.parametrize("name", [name for name in gr2r.__all__ if name.islower()])
-def test_every_function_has_an_example_that_runs(name, counts, denoiser, hasty, tmp_path):
+def test_every_function_has_an_example_that_runs(name, counts, denoiser, tmp_path):
     names, runner = {"gr2r": gr2r, "counts": counts, "denoiser": denoiser}, doctest.DocTestRunner()
     with contextlib.chdir(tmp_path):
         (example,) = doctest.DocTestFinder().find(getattr(gr2r, name), globs=names)

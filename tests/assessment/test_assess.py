@@ -9,6 +9,8 @@ from gr2r.denoiser.model import model_of
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.stacks.stack import Stack
 
+pytestmark = pytest.mark.thorough
+
 
 def rmse(image, truth):
     return float(np.sqrt(np.mean((image - truth) ** 2)))

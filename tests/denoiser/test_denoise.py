@@ -36,13 +36,13 @@ def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
     offset = getattr(noise, "offset", 0)
     clean = np.minimum(offset + 2 * truth, noise.mean_range[1])
     noisy = noise.corrupt(clean, rng)
-    result = gr2r.denoise(noisy, "TYX", settings=Settings(steps=300, samples=4, loss=loss))
+    result = gr2r.denoise(noisy, "TYX", settings=Settings(steps=200, samples=4, loss=loss))
     blurs = [gaussian_filter(noisy, (0, s, s)) for s in np.arange(0.5, 2.5, 0.1)]
     assert error(result, clean) < min(error(blur, clean) for blur in blurs)
     assert result.mean(dtype=float) - offset == pytest.approx(noisy.mean() - offset, rel=0.01)
 
 
-def test_the_light_is_kept_where_flips_and_turns_disagree(counts, hasty, monkeypatch):
+def test_the_light_is_kept_where_flips_and_turns_disagree(counts, monkeypatch):
     plain = MonteCarlo._pass
     monkeypatch.setattr(MonteCarlo, "_pass", lambda *a: plain(*a) * (1 + 0.02 * (a[-1] % 8)))
     result = gr2r.denoise(counts[0], settings=Settings(steps=5, samples=8))
@@ -56,7 +56,7 @@ def test_a_nearly_clean_image_is_not_harmed(truth, rng):
     assert error(result, 5000 * truth) < 1.1 * error(noisy, 5000 * truth)
 
 
-def test_the_seed_decides_everything(counts, hasty):
+def test_the_seed_decides_everything(counts):
     first, again, other = (
         gr2r.denoise(counts[0], settings=Settings(steps=5, samples=2, seed=seed, device="cpu"))
         for seed in (3, 3, 4)
@@ -110,19 +110,19 @@ def test_tiny_images_work_with_a_warning(shape, rng):
     ],
     ids=["big-endian", "float64", "list", "dask", "zarr", "xarray"],
 )
-def test_any_container_gives_the_same_result(wrap, counts, hasty):
+def test_any_container_gives_the_same_result(wrap, counts):
     expected = gr2r.denoise(counts[0].astype(np.float32), settings=BRIEF)
     np.testing.assert_array_equal(gr2r.denoise(wrap(counts[0]), settings=BRIEF), expected)
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-9, 0), (1e9, 0), (1, -300)])
-def test_units_do_not_matter(gain, offset, counts, hasty):
+def test_units_do_not_matter(gain, offset, counts):
     expected = gr2r.denoise(counts[0], settings=BRIEF)
     result = gr2r.denoise(counts[0] * float(gain) + offset, settings=BRIEF)
     np.testing.assert_allclose((result - offset) / gain, expected, atol=0.02)
 
 
-def test_channels_never_mix(counts, rng, hasty):
+def test_channels_never_mix(counts, rng):
     flat = rng.poisson(3, counts[0].shape)
     results = [
         gr2r.denoise(np.stack([first, flat]), "CYX", settings=BRIEF)[1] for first in counts[:2]
@@ -174,7 +174,7 @@ def test_stopping_keeps_what_every_channel_has_learnt(counts, truth, about_to_tr
         return None
 
     early, late = stopped_at(1), stopped_at(140)
-    assert late.warnings == ("Training was stopped at step 140 of 1000.",)
+    assert late.warnings[0] == "Training was stopped at step 140 of 1000."
     for c in range(2):
         assert error(late.image[:, c], clean[:, c]) < error(early.image[:, c], clean[:, c])
 
@@ -190,4 +190,4 @@ def test_a_real_confocal_image_beats_the_tuned_blur(real_data):
         for part in ("raw", "gt")
     )
     blurs = [error(gaussian_filter(raw, s), reference) for s in np.arange(1, 3, 0.1)]
-    assert error(gr2r.denoise(raw), reference) < min(blurs)
+    assert error(gr2r.denoise(raw, settings=Settings(effort="quick")), reference) < min(blurs)

@@ -18,7 +18,7 @@ def test_masked_pixels_are_filled_almost_as_if_they_had_been_measured(counts, tr
 
 
 @pytest.mark.filterwarnings("ignore:A plain blur would do better")
-def test_what_lies_under_the_mask_does_not_matter(counts, hasty):
+def test_what_lies_under_the_mask_does_not_matter(counts):
     mask = np.arange(128)[:, None] % 9 > 0
     first, second = (
         gr2r.denoise(np.where(mask, counts, junk), mask=mask, settings=BRIEF) for junk in (0, 1e9)

@@ -70,7 +70,7 @@ def test_a_plane_comes_out_the_same_alone_or_in_its_film(denoiser, counts):
 
 
 @pytest.mark.filterwarnings("ignore:A plain blur would do better")
-def test_a_lazy_array_is_read_in_bounded_parts(rng, hasty):
+def test_a_lazy_array_is_read_in_bounded_parts(rng):
     class Refusing:
         shape, dtype = (2400, 2500), np.dtype(np.uint8)
         pixels = rng.poisson(3, shape).astype(dtype)

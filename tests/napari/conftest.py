@@ -88,5 +88,5 @@ def new_user(qtbot, open_dock):
 
 
 @pytest.fixture(autouse=True)
-def no_stored_choices(tmp_path, hasty):
+def no_stored_choices(tmp_path):
     QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(tmp_path / ".qt"))

@@ -8,7 +8,7 @@ from gr2r.cli.main import main
 
 
 @pytest.fixture
-def run(hasty):
+def run():
     return lambda line: main(shlex.split(line))
 
 
@@ -24,14 +24,14 @@ def expected(tmp_path, monkeypatch, film, with_context):
 
 @pytest.fixture(scope="session")
 def long_pair(film, with_context):
-    clean = np.tile(np.concatenate([film[0], film[0][::-1]])[:, :32, :32], (60, 1, 1))
+    clean = np.tile(np.concatenate([film[0], film[0][::-1]])[:, :32, :32], (40, 1, 1))
     noisy = np.random.default_rng(0).poisson(clean).astype(np.uint8)
     return noisy, with_context.predict(noisy, samples=1)
 
 
 @pytest.fixture
 def long_film(tmp_path, monkeypatch, long_pair, with_context):
-    """long.tif has six blocks, and takes a few seconds with m.gr2r."""
+    """long.tif has four blocks, and takes a few seconds with m.gr2r."""
     monkeypatch.chdir(tmp_path)
     tifffile.imwrite("long.tif", long_pair[0], imagej=True, metadata={"axes": "TYX"})
     with_context.save("m.gr2r")

@@ -57,7 +57,7 @@ def test_a_lost_worker_changes_nothing(cluster, client, long_film, run):
         while not any(done.glob("*.json")) and not ended.is_set():
             time.sleep(0.01)
         psutil.Process(victim).kill()
-        left.append(6 - len(list(done.glob("*.json"))))
+        left.append(4 - len(list(done.glob("*.json"))))
 
     ended, killer = threading.Event(), threading.Thread(target=kill)
     killer.start()
@@ -67,7 +67,7 @@ def test_a_lost_worker_changes_nothing(cluster, client, long_film, run):
     ended.set()
     killer.join()
     assert status == 0
-    assert 0 < left[0] < 6
+    assert 0 < left[0] < 4
     np.testing.assert_allclose(read_image(Path("out.zarr"))[0], long_film, atol=1e-4)
 
 

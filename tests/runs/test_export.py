@@ -73,7 +73,8 @@ def test_ome_zarr_passes_an_independent_validator(tmp_path, monkeypatch, counts,
 
 def test_a_killed_run_resumes_to_the_same_result(long_film, run, capsys):
     line = "apply m.gr2r long.tif -o out.ome.zarr --samples 1"
-    with subprocess.Popen([sys.executable, "-m", "gr2r", *line.split()]) as process:
+    hasty = "import gr2r.assessment.sample as s; s._PIXELS = 9999; import gr2r.__main__"
+    with subprocess.Popen([sys.executable, "-c", hasty, *line.split()]) as process:
         while process.poll() is None and not Path("out.ome.zarr.partial/done/1.json").exists():
             time.sleep(0.01)
         process.kill()

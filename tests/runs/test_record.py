@@ -20,7 +20,7 @@ NAME = "-<b>cell's & $HOME 細胞.tif"
 
 
 @pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch, counts, hasty):
+def _folder(tmp_path, monkeypatch, counts):
     monkeypatch.chdir(tmp_path)
     tifffile.imwrite(NAME, counts[:2], imagej=True, metadata={"axes": "TYX"})
 

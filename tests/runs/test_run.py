@@ -10,7 +10,6 @@ from gr2r.files.reading import open_image, read_image
 from gr2r.stacks import sample
 
 BRIEF = gr2r.Settings(steps=3, samples=2)
-pytestmark = pytest.mark.usefixtures("hasty")
 
 
 def test_a_run_reads_its_sample_once_and_equals_train_then_predict(counts, monkeypatch):

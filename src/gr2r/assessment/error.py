@@ -12,12 +12,13 @@ from gr2r.noise.model import Floats
 from gr2r.noise.sensor import Sensor
 
 # How many pixels' noise a network may have learnt. Against a known truth it was 150 to 400.
-_MEMORY = 2000
+_MEMORY, _LEAST_MEMORY = 2000, 100
 # And how many lines' stripes, which no held-out pixel can show, since it shares them.
 _LINE_MEMORY = 40
 # The rest are from the development half of benchmarks/verdict.py.
 # The error is about this many times the noise that gets through, give or take so much in its log.
 _THROUGH, _THROUGH_SCATTER = 1.8, 0.36
+_FEW = 200  # pixels, from which that scatter grows
 _FINE_THROUGH = 2.5  # the same at the finest scales, where more of the specimen is lost
 _LEARNT = 0.3  # the share of what was memorised that is error and not yet counted
 _ROUGH = 0.2  # what all these approximations leave, as a share of the error
@@ -57,12 +58,13 @@ def error_of(
     the sample. `uncertainty` is that of V.
     """
     risk = pooled(sample, [_risk(tile, *extra) for tile in sample])
-    variance = float(pooled(sample, [t.variance for t in sample]).mean())
+    variance = float((variances := pooled(sample, [t.variance for t in sample])).mean())
     apart = (blur.values - pooled(sample, [t.result for t in sample])) ** 2
     learnt, learnt_error = _memorised(sample, risk - blur.risk + apart)
     # On a large stack, chance far outweighs what can be learnt.
     plausible = 2 * variance * _MEMORY / risk.size
     learnt *= 1 / (1 + (learnt_error / plausible) ** 2) if plausible > 0 else 0.0
+    learnt = max(learnt, 2 * variance * _LEAST_MEMORY * sensor.correlation().sum() / risk.size)
     lines = np.sum([tile.valid.shape for tile in sample], 0)
     stripes = float(np.square([sensor.rows, sensor.columns]) @ (1 / (1 + lines / _LINE_MEMORY)))
     learnt += 2 * stripes
@@ -78,7 +80,10 @@ def error_of(
     chance = standard_error(risk) * math.sqrt((1 - share) / share)
     slip = uncertainty * variance * (1 - share) ** 2  # in the spectrum's shape, if noise is shared
     margin = math.hypot(chance, learnt / 2, fine, slip, _ROUGH * max(measured, through))
-    low, estimate, careful, high = _quantiles(measured, margin, through)
+    # Where a bead holds most of the noise, a few pixels decide the error, and chance with them.
+    deciding = variances.sum() ** 2 / max(variances @ variances, 1e-300)
+    scatter = math.sqrt(_THROUGH_SCATTER**2 + _FEW / (deciding + _FEW))
+    low, estimate, careful, high = _quantiles(measured, margin, through, scatter)
 
     first = Lead(
         float(np.mean(blur.risk - risk)) - learnt,
@@ -98,11 +103,11 @@ def _risk(tile: Tile, draws: float, views: float) -> Floats:
     return risk + draws * tile.between_draws + views * tile.between_views
 
 
-def _quantiles(measured: float, margin: float, through: float) -> list[float]:
+def _quantiles(measured: float, margin: float, through: float, scatter: float) -> list[float]:
     """Of the error, given a noisy measurement of it and the noise that gets `through`."""
-    logs = np.linspace(-2, math.log(max(measured / through, 1)) + 3, 2000)
+    logs = np.linspace(-3, math.log(max(measured / through, 1)) + 4, 2000)
     errors = _THROUGH * through * np.exp(logs)
-    scores = np.array([logs / _THROUGH_SCATTER, (errors - measured) / margin])
+    scores = np.array([logs / scatter, (errors - measured) / margin])
     weights = np.cumsum(((1 + scores**2 / _TAILS) ** (-(_TAILS + 1) / 2)).prod(0))
     return list(np.interp((0.025, 0.5, _CAREFUL, 0.975), weights / weights[-1], errors).tolist())
 

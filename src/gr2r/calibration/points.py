@@ -17,6 +17,7 @@ _HOT, _USUAL = 30, 0.75  # one with this many times the power of this quantile h
 _TEXTURE, _ERRORS = 0.15, 4  # the fall in power, from fine to finest, that matters and is clear
 _LEAST_SCATTER = 0.25  # of a block's power, from its few coefficients alone
 _LEAK = 0.15  # the share of a bin's excess colour that may have reached its fine power
+_EDGES = 0.01  # the share that reaches all frequencies alike
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,10 @@ def _point(flat: _Bin, textured: bool) -> tuple[float, ...] | None:
     power = blocks.finest if textured or fall > max(_TEXTURE, _ERRORS * chance) else blocks.fine
     variance = float(power.mean())
     scatter = max(float(power.std()) / variance, _LEAST_SCATTER) / np.sqrt(len(blocks))
-    # However much structure there is, a spectrum that ends level shows that little got this far.
-    leak = min(_LEAK * max(colour - 1, 0), max(fall, 0) + chance)
+    # A spectrum that ends level shows that little got this far, but for what a block's edges spread.
+    leak = min(
+        _LEAK * (structure := max(colour - 1, 0)), max(fall, 0) + chance + _EDGES * structure
+    )
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
     mean, square = float(blocks.mean.mean()), float(blocks.square.mean())
     skew = blocks.third / variance**1.5

@@ -135,7 +135,7 @@ def _why_no_gpu() -> str:
 @cache
 def _trial(name: str) -> str:
     """Compare every operation of a step with the CPU's, and say what is wrong, if anything."""
-    network = StabilisedUNet([8, 8], context=2, smoothing=[0.5]).initialise(0)
+    network = StabilisedUNet([8, 8], context=2, smoothing=[0.5], mixture=(1.0, 0.2)).initialise(0)
     generator = torch.Generator().manual_seed(0)
     network.head.weight.data.normal_(0, 0.1, generator=generator)
     planes = torch.randn((2, 3, 34, 34), generator=generator)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import torch
 from torch import Tensor
 from torch.nn import functional
 
@@ -11,6 +12,13 @@ def blur(image: Tensor, gap: int = 1) -> Tensor:
     x = functional.pad(image, (gap,) * 4, "replicate")
     x = (x[..., : -2 * gap, :] + x[..., 2 * gap :, :]).add_(x[..., gap:-gap, :], alpha=2)
     return (x[..., : -2 * gap] + x[..., 2 * gap :]).add_(x[..., gap:-gap], alpha=2) / 16
+
+
+def gaussian(image: Tensor, width: float) -> Tensor:
+    reach = round(3 * width)
+    taps = (-(torch.arange(-reach, reach + 1).to(image) / width).square() / 2).softmax(0)
+    x = functional.pad(image, (reach,) * 4, "replicate")
+    return functional.conv2d(functional.conv2d(x, taps.view(1, 1, -1, 1)), taps.view(1, 1, 1, -1))
 
 
 def details(image: Tensor) -> Iterator[Tensor]:

@@ -46,6 +46,8 @@ class ChannelRecord(Stored):
     """Whether the passes came in antithetic pairs."""
     smoothing: tuple[float, ...] = ()
     """The share of each band of faint detail that was taken from the network's output."""
+    mixture: tuple[float, float] | None = None
+    """The width of a Gaussian blur that was mixed into it, and that blur's share."""
     corrections: tuple[str, ...] = ()
     """The entries of the sensor that were allowed for."""
 
@@ -113,6 +115,7 @@ def _channel(trained: TrainedChannel) -> ChannelRecord:
         architecture=trained.network.architecture,
         rescaling=(factor, returned.centre - factor * given.centre),
         smoothing=trained.network.options.get("smoothing", ()),
+        mixture=trained.network.options.get("mixture"),
         corrections=tuple(trained.noise.sensor.entries()),
     )
 
