@@ -114,13 +114,7 @@ def main() -> None:
         for path in sorted((folder("fmd") / part).glob("*.png"))
     ]
     results = measured([*simulated, *real], parser.parse_args().ledger)
-    header = [
-        "noise",
-        "estimate − truth",
-        "mean",
-        "each tenth, %",
-        "grade",
-    ]
+    header = ["noise", "estimate − truth", "mean", "each tenth, %", "grade"]
     print(table(header, [[trial.case, *results[trial]] for trial in simulated]))
     print(real_table({trial: results[trial] for trial in real}))
 

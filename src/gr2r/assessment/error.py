@@ -23,10 +23,8 @@ _FINE_THROUGH = 2.5  # the same at the finest scales, where more of the specimen
 _LEARNT = 0.3  # the share of what was memorised that is error and not yet counted
 _ROUGH = 0.2  # what all these approximations leave, as a share of the error
 _TAILS = 8  # degrees of freedom, so that either estimate can be far off
-_CAREFUL, _CAREFUL_LEAD = (
-    0.85,
-    0.7,
-)  # a gain takes the error's quantile, and the lead less its errors
+# A claimed gain takes this quantile of the error, and the lead less this many of its own errors.
+_CAREFUL, _CAREFUL_LEAD = 0.85, 0.7
 
 
 @dataclass(frozen=True)

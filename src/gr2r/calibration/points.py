@@ -112,10 +112,9 @@ def _point(flat: _Bin, textured: bool) -> tuple[float, ...] | None:
     power = blocks.finest if textured or fall > max(_TEXTURE, _ERRORS * chance) else blocks.fine
     variance = float(power.mean())
     scatter = max(float(power.std()) / variance, _LEAST_SCATTER) / np.sqrt(len(blocks))
-    # A spectrum that ends level shows that little got this far, but for what a block's edges spread.
-    leak = min(
-        _LEAK * (structure := max(colour - 1, 0)), max(fall, 0) + chance + _EDGES * structure
-    )
+    # A spectrum that ends level shows that little got this far, but for what block edges spread.
+    structure = max(colour - 1, 0)
+    leak = min(_LEAK * structure, max(fall, 0) + chance + _EDGES * structure)
     error = float(np.sqrt(scatter**2 + leak**2 + _MODEL_ERROR**2))
     mean, square = float(blocks.mean.mean()), float(blocks.square.mean())
     skew = blocks.third / variance**1.5

@@ -21,7 +21,7 @@ _SCALED_FROM = 3  # times the variance at the mean, beyond which the network see
 _LEVEL_KNEE, _DETAIL_KNEE = 6.0, 12.0  # in contrasts and in σ: where its inputs turn logarithmic
 # In variances of the noise: detail that is not blurred, and detail that is left as it was measured.
 _CERTAIN, _UNTOUCHED = 25, 100
-# From so many times the variance at the mean, pixels are too few to learn from, and those limits fall.
+# From so many times the variance at the mean, pixels are too few to learn from: those limits fall.
 _RARE, _RAREST = 20, 16
 _BANDS = 0.64, 0.084, 0.015, 0.0035  # the shares of white noise's variance, from fine to coarse
 _FAINT = 4  # a band is smoothed only where its power is within this many times the noise's

@@ -99,7 +99,8 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
         yield "Faint detail in the network's output was smoothed further, by a least-squares fit."
     if channel.mixture:
         width, share = channel.mixture
-        yield f"Where detail was faint, {share:.0%} of a Gaussian blur (σ = {width:g} pixels) was mixed in."
+        blur = f"{share:.0%} of a Gaussian blur (σ = {width:g} pixels)"
+        yield f"Where detail was faint, {blur} was mixed in."
     if record.assessment and record.assessment[index].grade == "unreliable":
         yield "The software graded this result as unreliable."
     elif record.assessment and (found := record.assessment[index]).rmse > 0:
