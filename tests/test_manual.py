@@ -25,12 +25,14 @@ def snippets(text, language):
     sorted(page for page, text in PAGES.items() if re.search("^(```python|gr2r )", text, re.M)),
     ids=lambda page: page.name,
 )
-def test_snippets(page, counts, tmp_path, monkeypatch):
+def test_snippets(page, counts, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     brief = dict.fromkeys(gr2r.settings.EFFORTS, (4, 2))
     monkeypatch.setattr("gr2r.learning.recipe._EFFORTS", brief)
     stack = 100 + 2 * counts[:2, :48, :48]
     tifffile.imwrite("cells.tif", stack, imagej=True, metadata={"axes": "TYX"})
+    for name, photons in (("dark.tif", 0), ("flat.tif", 500)):
+        tifffile.imwrite(name, rng.normal(100 + 2 * rng.poisson(photons, (8, 48, 48)), 0.5))
     names, lines = {"gr2r": gr2r, "stack": stack}, "".join(snippets(PAGES[page], "sh")).splitlines()
     for words in (shlex.split(line, comments=True) for line in lines if line.startswith("gr2r ")):
         # Those that need a cluster or a screen are only parsed.

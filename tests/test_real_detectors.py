@@ -15,10 +15,11 @@ from gr2r.simulation.cells import crawling_cells
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")]
 CELLS = crawling_cells(1, 128, seed=3)[0]
 SHORT = Settings(steps=150, samples=4, device="cpu")
+QUICK = Settings(effort="quick", device="cpu")
 
 
-def run(noisy, axes=None):
-    result = gr2r.run(noisy, axes, settings=SHORT)
+def run(noisy, axes=None, settings=SHORT):
+    result = gr2r.run(noisy, axes, settings=settings)
     return result.image, result.report.channels[0], {each.code for each in result.findings}
 
 
@@ -41,7 +42,7 @@ def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gain
     photons = np.repeat(5 * CELLS[None], 16, 0)
     own = rng.normal(2, 2 * gains, CELLS.shape) * rng.poisson(photons)
     noisy, truth = rng.normal(100, offsets, CELLS.shape) + own, 100 + 2 * photons
-    image, report, codes = run(noisy, "TYX")
+    image, report, codes = run(noisy, "TYX", QUICK)
     gain = 20 * np.log10(blur_error(noisy, truth) / rmse(image, truth))
     assert "fixed_pattern" in codes
     assert gain > 1
@@ -59,6 +60,11 @@ def test_a_subtracted_background_keeps_its_gain_and_has_a_floor(seed):
     calibration = gr2r.calibrate(subtracted(seed)[0])
     assert calibration.noise[0].gain == pytest.approx(2, rel=0.15)
     assert "clipped_floor" in {each.code for each in calibration.findings}
+
+
+def test_a_floor_does_not_bias_the_gain():
+    gains = [gr2r.calibrate(subtracted(seed)[0]).noise[0].gain for seed in range(8, 20)]
+    assert np.mean(gains) == pytest.approx(2, rel=0.03)
 
 
 def test_a_subtracted_background_is_denoised():
@@ -88,7 +94,7 @@ def test_one_real_exposure_is_calibrated_like_ten_and_beats_the_blur(field, real
     def error(image, truth):  # the reference has a scale of its own
         return rmse(np.polyval(np.polyfit(image.ravel(), truth.ravel(), 1), image), truth)
 
-    image = gr2r.denoise(exposures[0], settings=Settings(effort="quick", steps=250, device="cpu"))
+    image = gr2r.denoise(exposures[0], settings=QUICK)
     assert error(image, reference) < blur_error(exposures[0], reference, error)
 
 

@@ -75,7 +75,9 @@ def test_saving_keeps_the_warnings_in_view(user, tmp_path, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.tif"), ""))
     user.finish()
     user.finish(user.dock.writing.button)
-    assert user.dock.verdict.text().endswith("A doubt.\n\nSaved a.tif.")
+    assert user.dock.report.headline.isVisible()
+    assert "A doubt." in user.dock.report.headline.text()
+    assert user.dock.verdict.text() == "Saved a.tif."
 
 
 @pytest.mark.parametrize(
@@ -98,7 +100,8 @@ def test_stopping_a_write_keeps_the_warnings_and_says_what_is_left(
     user.wait(lambda: not user.dock.progress.indefinite)
     user.dock.button.click()
     user.wait(lambda: not user.dock.busy)
-    assert user.dock.verdict.text().endswith(f"A doubt.\n\nStopped{advice}")
+    assert "A doubt." in user.dock.report.headline.text()
+    assert user.dock.verdict.text() == f"Stopped{advice}"
     assert not (tmp_path / name).exists()
 
 

@@ -11,6 +11,9 @@ from gr2r.noise.model import Floats
 _PILE, _LEVELS, _FEWEST = 1.6, 3, 8  # a pile is this many times the next levels' mean, plus chance
 _LEVEL, _HALF_CUT = 1.5, 0.7  # a ratio of counts, and a share of the darkest bin
 _ALL_FLOORED, _FEWEST_BINS = 0.9, 3  # beyond this share a bin shows no noise; a line needs bins
+# A floor leaves the noise's upper tail, which for shot noise is as wide as at a mean that is 1.25 σ
+# higher for each share cut off, and for read noise no wider. Halfway errs little for either.
+_UPPER_TAIL = 0.6
 
 
 def pile_at_end(values: Floats) -> float:
@@ -51,5 +54,5 @@ def unclipped(points: Points, floor: float, step: float) -> Points | None:
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
     lifted = z * ndtr(z) + density
     variance = usable.variance / ((z * z + 1) * ndtr(z) + z * density - lifted**2)
-    mean = usable.mean - np.sqrt(variance) * (lifted - z)
+    mean = usable.mean - np.sqrt(variance) * (lifted - z - _UPPER_TAIL * usable.floored)
     return replace(usable, mean=mean, variance=variance, skewness=0 * mean)

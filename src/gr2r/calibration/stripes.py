@@ -52,8 +52,9 @@ def row_noise(planes: list[Floats]) -> float:
 def _without_row_noise(planes: Floats) -> Floats:
     """For measuring the rest of the noise. It takes a little of the specimen too."""
     # The median step from row to row, as a row's mean would take in the specimen.
-    steps = np.ma.median(np.ma.masked_invalid(np.diff(planes, axis=1, prepend=planes[:, :1])), 2)
-    profiles = np.cumsum(steps.filled(0), 1)
+    steps = np.diff(planes, axis=1, prepend=planes[:, :1])
+    steps[np.isnan(steps).all(2)] = 0
+    profiles = np.cumsum(np.nanmedian(steps, 2), 1)
     profiles[np.isnan(planes).all(2)] = np.nan
     total, weight = gaussian_filter1d([np.nan_to_num(profiles), np.isfinite(profiles)], _SMOOTH)
     level: Floats = planes - (profiles - total / weight.clip(1e-12))[..., None]

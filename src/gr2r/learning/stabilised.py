@@ -94,9 +94,9 @@ class StabilisedUNet(UNet):
             f = self(part.y1)
             y1 = self._fused(part.y1)[0][..., : f.shape[-2], : f.shape[-1]]
             sigma = variance_at(f, self.curve).clamp(min=0.25).sqrt()
-            leads = (self._lead(f, y1, width) for width in _WIDTHS)
-            terms = torch.stack([*self._faint_bands(f), *leads, f - part.y2, sigma])
-            columns.append((terms * examples.weights(part.y1).sqrt())[:, part.held_out])
+            beyond = (self._lead(f, y1, width) for width in _WIDTHS)
+            maps = torch.stack([*self._faint_bands(f), *beyond, f - part.y2, sigma])
+            columns.append((maps * examples.weights(part.y1).sqrt())[:, part.held_out])
         *terms, error, noise = torch.cat(columns, 1).double().numpy()
         if not error.size or (sensor.margin and error @ error > FAIR * (noise @ noise)):
             return self
