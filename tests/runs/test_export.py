@@ -267,9 +267,10 @@ def test_a_folder_of_dark_frames_is_an_input_too(expected, run, capsys):
 
 def test_16_bit_output_is_clipped_not_wrapped_and_counted(tmp_path, run, rng, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    clean = np.kron(np.eye(2), np.ones((32, 32))) * 60_000
-    tifffile.imwrite("a.tif", rng.normal(clean, 3000).clip(0, 65_535).astype(np.uint16))
-    line = "denoise a.tif --noise gaussian:sigma=3000 --steps 5 -o"
+    clean = 500 + np.kron(np.eye(2), np.ones((32, 32))) * 64_500
+    tifffile.imwrite("a.tif", rng.normal(clean, 100).astype(np.uint16))
+    # Far too much noise is declared, so the result overshoots at the edges.
+    line = "denoise a.tif --noise gaussian:sigma=20000 --steps 5 -o"
     assert run(f"{line} float.tif") == run(f"{line} whole.tif --dtype input") == 0
     rounded = np.rint(pixels("float.tif").astype(float))
     np.testing.assert_array_equal(pixels("whole.tif"), rounded.clip(0, 65_535))
