@@ -57,7 +57,7 @@ def _channel(
     )
     uncertainty = prediction.calibration.evidence[index].uncertainty
     blur = best_blur(sample)
-    second = yield from second_opinion(sample, passes, trained.noise.sensor, blur.width)
+    second = yield from second_opinion(sample, passes, trained.noise, blur.width)
     error = error_of(sample, trained.alpha, extra, uncertainty, blur, second, trained.noise.sensor)
     if not error.of_raw > 0:
         return ChannelReport(), []

@@ -9,9 +9,9 @@ from scipy.ndimage import gaussian_filter
 
 from gr2r.assessment.sample import Tile
 from gr2r.denoiser.monte_carlo import MonteCarlo
-from gr2r.noise.sensor import Sensor
+from gr2r.noise import NoiseModel
 from gr2r.stacks.gaps import bridged
-from gr2r.stacks.hiding import FAIR, hidden, to_hide
+from gr2r.stacks.hiding import FAIR, hidden, hidden_in_rings, to_hide
 from gr2r.stacks.regions import inside
 
 _VIEWS = 4
@@ -28,9 +28,10 @@ class Lead:
 
 
 def second_opinion(
-    sample: list[Tile], passes: MonteCarlo, sensor: Sensor, width: float
+    sample: list[Tile], passes: MonteCarlo, model: NoiseModel, width: float
 ) -> Generator[None, None, Lead]:
     """`width` is that of the best blur."""
+    sensor = model.sensor
     if sensor.rows or sensor.columns:  # no hole hides a stripe, so keeping it would score well
         return Lead()
     gap = sensor.margin
@@ -39,11 +40,13 @@ def second_opinion(
         reading, window = tile.reading, inside(tile.reading.window, tile.reading.drawn)
         pixels, noise = np.zeros(reading.around.shape, bool), np.zeros(reading.around.shape)
         pixels[window] = to_hide(tile.scored, gap, 0) & tile.valid
-        estimates = []
+        estimates, level = [], tile.result[tile.valid].mean()
+        fixed = math.sqrt(model.pattern_variance(level) / max(tile.variance.mean(), 1e-300))
         for view in range(_VIEWS):
             noise[window] = rng.choice([-1, 1]) * np.roll(tile.noise, view * (2 * gap + 1), 0)
             y = hidden(reading.around[None], pixels[None], gap, noise[None])[0]
-            f = passes.plain(replace(reading, around=y), view)
+            rings = hidden_in_rings(reading.rings[None], pixels[None], gap, fixed * noise[None])[0]
+            f = passes.plain(replace(reading, around=y, rings=rings), view)
             y = bridged(y, float(f.mean()))
             blurs = (gaussian_filter(y, times * max(width, 0.5))[window] for times in _WIDER)
             estimates.append(np.array([f, *blurs])[:, pixels[window]])

@@ -13,7 +13,7 @@ from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.brightness import bulk_limit, bulk_mean
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.gaps import bridged
-from gr2r.stacks.hiding import hidden, to_hide
+from gr2r.stacks.hiding import hidden, hidden_in_rings, to_hide
 from gr2r.stacks.patches import PatchSource
 
 _PATCH, _VALIDATION_PATCHES = 64, 96
@@ -45,8 +45,11 @@ class TrainingSet:
         y, measured = patches.y, np.isfinite(patches.y)
         pixels = to_hide(patches.scored, gap, 1) & measured
         noise = (self.noise.recorrupt(y, alpha, rng, patches.origins) - y) * (1 / alpha - 1) ** 0.5
-        y1, y2 = (bridged(each, self.scaling.centre) for each in (hidden(y, pixels, gap, noise), y))
-        seen = self.scaling.with_rings(patches.moved(y1), patches.moved(patches.rings))
+        pattern = self.noise.pattern(y, 0.5, rng.standard_normal(y.shape))
+        y1 = hidden(y, pixels, gap, noise + pattern)
+        y1, y2 = (bridged(each, self.scaling.centre) for each in (y1, y))
+        rings = hidden_in_rings(patches.rings, pixels, gap, pattern)
+        seen = self.scaling.with_rings(patches.moved(y1), patches.moved(rings))
         marked = torch.from_numpy(patches.moved(pixels))[:, None]
         return Batch(seen, self.scaling.inward(patches.moved(y2)), ~marked, marked, seen[:0])
 

@@ -63,9 +63,9 @@ class UNet(Network):
         y1, y2 = examples.validation.y1, examples.validation.y2
         bulk = blur(y1[:, :1]) < (examples.limit - scaling.centre) / scaling.unit
         # y1 − y2 is noise alone, with variance V/(α(1−α)); that of y1 is α times this.
-        return network._adapt(
-            y1, float((y1[:, :1] - y2)[bulk].square().mean()) * recipe.alpha, bulk
-        )
+        variance = float((y1[:, :1] - y2)[bulk].square().mean()) * recipe.alpha
+        fixed = float(noise.pattern_variance(scaling.centre)) / scaling.unit**2 / (1 - recipe.alpha)
+        return network._adapt(y1, variance, fixed, bulk)
 
     def inner_kernels(self) -> list[nn.Parameter]:
         """The weights of every convolution but the last."""
@@ -86,13 +86,15 @@ class UNet(Network):
         return self
 
     @torch.no_grad()
-    def _adapt(self, y1: Tensor, variance: float, bulk: Tensor) -> Self:
+    def _adapt(self, y1: Tensor, variance: float, fixed: float, bulk: Tensor) -> Self:
         """Suit the fixed parts to the `bulk` of these patches, whose noise has `variance`.
 
         Where detail stands well above the noise it is kept from the start, as by a Wiener filter.
+        No other plane lessens the part of the variance that is `fixed`.
         """
         y1, changes = self._fused(y1)
-        variance *= 1 if changes is None else float(changes[:, 0].mean())
+        if changes is not None:
+            variance = fixed + max(variance - fixed, 0) * float(changes[:, 0].mean())
         y1 = y1[..., : bulk.shape[-2], : bulk.shape[-1]]
         # The edge of a bead is no part of the bulk either.
         bulk = bulk if (inner := blur(blur(bulk.float())) == 1).sum() < bulk.sum() / 2 else inner

@@ -27,6 +27,17 @@ def to_hide(held_out: Flags, gap: int, turn: int) -> Flags:
     return lattice
 
 
+def hidden_in_rings(rings: Floats, pixels: Flags, gap: int, pattern: Floats) -> Floats:
+    """A pixel's fixed pattern is in the other planes too, so its hole has to go through them."""
+    if not pattern.any():
+        return rings
+    rings = rings.copy()
+    for means, counts in zip(*np.split(rings.swapaxes(0, 1), 2), strict=True):
+        patched = hidden(np.where(counts > 0, means, np.nan), pixels, gap, pattern)
+        means[:] = np.where(np.isfinite(patched), patched, means)
+    return rings
+
+
 def hidden(y: Floats, pixels: Flags, gap: int, noise: Floats) -> Floats:
     """Planes with a hole around each of these pixels, patched with `noise` from beside it."""
     side = 2 * gap + 1
