@@ -49,6 +49,12 @@ def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gain
     assert report.gain_over_blur == pytest.approx(gain, abs=1.5)
 
 
+def test_a_pattern_that_outweighs_the_noise_is_removed_as_well_as_by_a_blur_in_time(rng):
+    noisy, truth = exposed(np.repeat(CELLS[None, :96, :96], 8, 0), rng)
+    noisy += rng.normal(0, 3, (96, 96))
+    assert rmse(run(noisy, "TYX")[0], truth) < 1.05 * blur_error(noisy.mean(0), truth[0])
+
+
 def subtracted(seed):
     photons = 8 + 10 * crawling_cells(1, 256, seed)[0]
     noisy, truth = exposed(photons, np.random.default_rng(seed))
@@ -70,6 +76,14 @@ def test_a_floor_does_not_bias_the_gain():
 def test_a_subtracted_background_is_denoised():
     noisy, truth = subtracted(0)
     assert rmse(run(noisy)[0], truth) < 0.95 * blur_error(noisy, truth)
+
+
+def test_what_lies_far_below_a_floor_does_not_come_out_far_below_it(rng):
+    noisy = (exposed(np.tile(np.linspace(20, 120, 192), (192, 1)), rng)[0] - 155).clip(0)
+    result = gr2r.run(noisy, settings=Settings(steps=20, samples=2))
+    (noise,) = result.denoiser.noise
+    assert noise.sensor.floor == 0
+    assert 0 > result.image.min() > -0.26 * np.sqrt(noise.variance(0))
 
 
 @pytest.mark.parametrize("gain", [1.5, 2])

@@ -104,6 +104,15 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
     np.testing.assert_allclose(tiled, result, atol=1e-4)
 
 
+def test_a_flat_background_is_not_said_to_be_uneven(rng):
+    light = 12 + 60 * (np.hypot(*np.indices((160, 160)) - 80) < 30)
+    noisy = gr2r.Camera(1.5, 12, 8).corrupt(light, rng)
+    result = gr2r.run(noisy, settings=gr2r.Settings(steps=100, samples=4))
+    dim = result.report.channels[0].flux_bands[1:8]
+    assert all(abs(band.ratio - 1) < 4 * band.error for band in dim)
+    assert "uneven_intensity" not in {each.code for each in result.findings}
+
+
 def test_a_saturated_plateau_stays_as_it_is(truth, rng):
     clean = truth[0].copy()
     clean[40:70, 40:70] = 100

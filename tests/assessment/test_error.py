@@ -36,5 +36,5 @@ def test_hidden_pixels_show_a_poor_result_whatever_the_gain(width, denoiser, cou
     passes, stack = MonteCarlo(trained, cpu(), 4, 0, (1, 1)), Stack.of(counts)
     readings = (passes.read(stack, 0, plane, np.s_[0:128, 0:128]) for plane in range(4))
     sample = [finished(measure_tile(trained, passes, each)) for each in readings]
-    lead = finished(second_opinion(sample, passes, trained.noise.sensor, 1.2))
+    lead = finished(second_opinion(sample, passes, trained.noise, 1.2))
     assert lead.size < -3 * lead.error

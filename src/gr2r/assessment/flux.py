@@ -1,5 +1,6 @@
 """Whether intensity is kept, overall and from dim to bright."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -37,7 +38,8 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
     if y.size < 1000:
         return overall, ()
     edges = np.linspace(0, y.size, 11).astype(int)
-    lifts = [0.0, *(_lift(result, covariance, variance, at, noise) for at in edges[1:-1]), 0.0]
+    inner = (_lift(result, covariance, variance, at, noise) for at in edges[1:-1])
+    lifts, lift_errors = zip((0.0, 0.0), *inner, (0.0, 0.0), strict=True)
     # Shared noise averages out more slowly.
     sharing = max(float(noise.sensor.correlation().sum()), 1.0)
     bands = []
@@ -46,17 +48,19 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
         truth = float(y[start:stop].sum()) - lifts[index] + lifts[index + 1]
         scale = max(abs(truth), abs(total) / 2, 1e-300)
         chance = np.sqrt(sharing * variance[start:stop].sum())
-        error = float(np.hypot(chance, _ROUGH * (lifts[index + 1] - lifts[index]))) / scale
+        rough = _ROUGH * (lifts[index + 1] - lifts[index])
+        error = math.hypot(chance, rough, *lift_errors[index : index + 2]) / scale
         bands.append(Band(total / (stop - start), 1 + (total - truth) / scale, error))
     return overall, tuple(bands)
 
 
 def _lift(
     result: Floats, covariance: Floats, variance: Floats, at: int, noise: NoiseModel
-) -> float:
+) -> tuple[float, float]:
     """The noise's sum over the pixels above `at`, where noise lifted some (Stein's lemma).
 
-    Photons lift a pixel in jumps, so those lie up to one jump above that level.
+    Photons lift a pixel in jumps, so those lie up to one jump above that level. With the sum comes
+    its standard error, which is large in a flat background, where the tenths lie close together.
     """
     near = slice(at - result.size // 40, at + result.size // 40)
     level, total = float(result[at]), max(float(variance[near].mean()), 1e-300)
@@ -64,4 +68,7 @@ def _lift(
     jump = max(float(covariance[near].mean()), 0) / total * noise.photon * shot
     span = max(float(result[near][-1] - result[near][0]), jump)
     start, stop = np.searchsorted(result, level + jump / 2 + np.array([-span, span]) / 2)
-    return float(covariance[start:stop].sum()) / span if span > 0 else 0.0
+    if not span > 0:
+        return 0.0, 0.0
+    part = covariance[start:stop]
+    return float(part.sum()) / span, float(np.linalg.norm(part)) / span

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.learning.devices import Device
-from gr2r.noise.model import Floats
+from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import REACH
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
 from gr2r.stacks.regions import Window, grown, inside, shape_of, shifted, tiles
@@ -21,6 +21,9 @@ from gr2r.stacks.stack import Flags, Stack
 CELL = 64
 # Mirroring leaves about this much of the variance that independent draws would.
 _UNCANCELLED = 0.25
+# In σ: the room under a floor in which a dark region keeps its mean, and how far past a limit a
+# pixel shows that it was never clipped.
+_BELOW_FLOOR, _BEYOND = 0.25, 5
 
 
 @dataclass(frozen=True)
@@ -113,14 +116,7 @@ class MonteCarlo:
                 "The network overflowed; this image is unlike its training data."
             )
         spread = np.sqrt(squares / max(self._samples - 1, 1))
-        y, sensor = reading.y, self._trained.noise.sensor
-        # A saturated pixel says "at least this", and a plateau holds no noise to remove.
-        if sensor.ceiling is not None:
-            brighter = y > sensor.ceiling + 5 * np.sqrt(
-                self._trained.noise.variance(sensor.ceiling)
-            )
-            mean = np.where(brighter, mean, np.minimum(mean, sensor.ceiling))
-        mean = np.where(sensor.clipped(y), y, mean)
+        mean = _within_limits(mean, y := reading.y, self._trained.noise)
         wide = too_wide(np.isnan(reading.around))[inside(window, reading.drawn)]
         mean[wide] = spread[wide] = np.nan
         yield Estimate(mean, spread, np.isnan(y))
@@ -193,6 +189,17 @@ class MonteCarlo:
             f = self._trained.output.outward(self._network(self._device.send(x)))[0]
         upright: Floats = np.rot90(f, -turns)[:, ::flip]
         return upright[:rows, :columns]
+
+
+def _within_limits(mean: Floats, y: Floats, noise: NoiseModel) -> Floats:
+    """A clipped pixel says only "at least this far", and a plateau holds no noise to remove."""
+    sensor = noise.sensor
+    for level, side, room in ((sensor.floor, -1, _BELOW_FLOOR), (sensor.ceiling, 1, 0)):
+        if level is not None:
+            sigma = np.sqrt(noise.variance(level))
+            cut = (side * (mean - level) > room * sigma) & ~(side * (y - level) > _BEYOND * sigma)
+            mean = np.where(cut, level + side * room * sigma, mean)
+    return np.where(sensor.clipped(y), y, mean)
 
 
 def _read_plane(stack: Stack, channel: int, plane: int, *edges: int) -> Floats:
