@@ -91,7 +91,8 @@ def test(options: list[str]) -> int:
         chosen = "check"
     os.environ["TOXENV"] = chosen
     install_system_packages([*QT_PACKAGES, "libglib2.0-bin", "xvfb", "xauth"])
-    tox = [environment(".venv-tox", "tox>=4.22"), "-m", "tox", "run"]
+    # Side by side, so that one downloads while the other computes.
+    tox = [environment(".venv-tox", "tox>=4.22"), "-m", "tox", "run-parallel", "--parallel-live"]
     tox += ["--", *options] if options else []
     if shutil.which("xvfb-run"):
         tox = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24", *tox]

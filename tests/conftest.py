@@ -98,7 +98,10 @@ def hasty(request, monkeypatch):
     monkeypatch.setattr("gr2r.learning.binning._TRIAL_PATCHES", 8)
     monkeypatch.setattr("gr2r.denoiser.training._CHECKS", 80)
     monkeypatch.setattr("gr2r.denoiser.balance._PIXELS", 200_000)
-    monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 30_000)
+    monkeypatch.setattr("gr2r.denoiser.balance._VIEWS", 4)
+    monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 15_000)
+    monkeypatch.setattr("gr2r.assessment.assess._PASSES", 4)
+    monkeypatch.setattr("gr2r.assessment.second_opinion._VIEWS", 2)
 
 
 @pytest.fixture

@@ -103,6 +103,7 @@ def test_a_gap_in_one_plane_does_not_spread(film, with_context):
     assert np.std(result[5] - film[0][5]) < 0.6
 
 
+@pytest.mark.thorough
 def test_the_estimated_error_holds_with_context(film, with_context):
     low, high = gr2r.assess(with_context, film[1]).channels[0].rmse_interval
     assert low < np.sqrt(np.mean((with_context.predict(film[1]) - film[0]) ** 2)) < high

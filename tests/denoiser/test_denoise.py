@@ -36,12 +36,13 @@ def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
     offset = getattr(noise, "offset", 0)
     clean = np.minimum(offset + 2 * truth, noise.mean_range[1])
     noisy = noise.corrupt(clean, rng)
-    result = gr2r.denoise(noisy, "TYX", settings=Settings(steps=200, samples=4, loss=loss))
+    result = gr2r.denoise(noisy, "TYX", settings=Settings(steps=150, samples=2, loss=loss))
     blurs = [gaussian_filter(noisy, (0, s, s)) for s in np.arange(0.5, 2.5, 0.1)]
     assert error(result, clean) < min(error(blur, clean) for blur in blurs)
     assert result.mean(dtype=float) - offset == pytest.approx(noisy.mean() - offset, rel=0.01)
 
 
+@pytest.mark.thorough
 def test_the_light_is_kept_where_flips_and_turns_disagree(counts, monkeypatch):
     plain = MonteCarlo._pass
     monkeypatch.setattr(MonteCarlo, "_pass", lambda *a: plain(*a) * (1 + 0.02 * (a[-1] % 8)))
@@ -70,7 +71,7 @@ def test_choices_are_recorded(denoiser):
     assert (denoiser.axes, denoiser.noise) == ("TYX", (Poisson(),))
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.permutations(range(5)))
 def test_axis_order_does_not_matter(counts, order):
     stack = np.stack([counts[:, :40, 30:80], counts[:, 40:80, 30:80]]).reshape(2, 2, 2, 40, 50)

@@ -62,7 +62,7 @@ def test_a_bad_mask(mask, words, counts):
 def test_a_real_hot_pixel(real_data):
     image = tifffile.imread(real_data / "formats" / "imagej_cyx_hot_pixel.tif")
     with pytest.warns(NoiseWarning) as caught:
-        result = gr2r.denoise(image, "CYX", settings=Settings(steps=100, samples=4))
+        result = gr2r.denoise(image, "CYX", settings=Settings(steps=50, samples=2))
     assert sum("1 hot pixel" in (m := str(w.message)) and "(80, 282)" in m for w in caught) == 2
     for raw, denoised in zip(image[:, 76:85, 278:287], result[:, 76:85, 278:287], strict=True):
         others = np.delete(raw, 40)

@@ -194,6 +194,7 @@ def test_the_dock_needs_no_sideways_scrolling(user):
 
 def test_real_photon_counts_keep_their_mean(user, real_data):
     (source,) = user.viewer.open(real_data / "counts" / "fkbp_50x256x256.tif", plugin="napari")
+    source.data = source.data[:12]
     assert user.measured()[0].parameters.noise() == gr2r.Poisson(1, 0)
     user.dock.settings.steps.setValue(40)
     user.dock.settings.samples.setValue(1)

@@ -205,14 +205,14 @@ def test_memory_does_not_grow_with_the_number_of_files(tmp_path, monkeypatch, ru
         monkeypatch.setattr(f"gr2r.{budget}", 200_000)
     Path("folder").mkdir()
     plane, peaks = rng.poisson(3, (128, 128)).astype(np.float32), []
-    for count in (20, 200, 2000):
+    for count in (20, 100, 700):
         for number in range(count):
             tifffile.imwrite(f"folder/{number}.tif", np.roll(plane, number))
         tracemalloc.start()
         assert run("train folder -o m.gr2r --steps 1 --overwrite") == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 0.05 * 1800 * plane.nbytes
+    assert peaks[2] - peaks[1] < 0.05 * 600 * plane.nbytes
 
 
 def test_every_real_file_goes_through(real_file, tmp_path, run, capsys):

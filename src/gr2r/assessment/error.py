@@ -25,6 +25,9 @@ _ROUGH = 0.2  # what all these approximations leave, as a share of the error
 _TAILS = 8  # degrees of freedom, so that either estimate can be far off
 # A claimed gain takes this quantile of the error, and the lead less this many of its own errors.
 _CAREFUL, _CAREFUL_LEAD = 0.85, 0.7
+# Real specimens have finer texture than simulated ones. On FMD the error is 1.3 times the estimate,
+# and this is halfway. A blur loses that texture too, so it hardly bears on the gain.
+_REAL = 1.15
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,8 @@ def error_of(
     # Where a bead holds most of the noise, a few pixels decide the error, and chance with them.
     deciding = variances.sum() ** 2 / max(variances @ variances, 1e-300)
     scatter = math.sqrt(_THROUGH_SCATTER**2 + _FEW / (deciding + _FEW))
-    low, estimate, careful, high = _quantiles(measured, margin, through, scatter)
+    *errors, careful = _quantiles(measured, margin, through, scatter)
+    low, estimate, high = (_REAL * each for each in errors)
 
     first = Lead(
         float(np.mean(blur.risk - risk)) - learnt,
@@ -107,7 +111,7 @@ def _quantiles(measured: float, margin: float, through: float, scatter: float) -
     errors = _THROUGH * through * np.exp(logs)
     scores = np.array([logs / scatter, (errors - measured) / margin])
     weights = np.cumsum(((1 + scores**2 / _TAILS) ** (-(_TAILS + 1) / 2)).prod(0))
-    return list(np.interp((0.025, 0.5, _CAREFUL, 0.975), weights / weights[-1], errors).tolist())
+    return list(np.interp((0.025, 0.5, 0.975, _CAREFUL), weights / weights[-1], errors).tolist())
 
 
 def _memorised(sample: list[Tile], lead: Floats) -> tuple[float, float]:
