@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter, rotate, shift, zoom
 
 import gr2r
 from gr2r import Camera, Gaussian, NoiseWarning, Poisson, Settings
-from gr2r.simulation.cells import crawling_cells
+from gr2r.simulation.cells import crawling_cells, stained_cells
 
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")]
 CELLS = crawling_cells(1, 128, seed=3)[0]
@@ -170,6 +170,25 @@ def test_single_photons_are_no_defects_and_keep_their_light(rng):
 def test_a_registered_image_beats_the_blur(move, rng):
     noisy, truth = map(move, exposed(10 * CELLS, rng))
     assert rmse(run(noisy)[0], truth) < blur_error(noisy, truth)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_shot_noise_is_found_where_all_that_is_bright_is_an_edge(seed, rng):
+    light = stained_cells(5, 192, seed)[2, 0]
+    light *= 50 / light.mean()
+    noisy, truth = (
+        rotate(each, 5, reshape=False, order=1, mode="mirror")
+        for each in (1.0 * rng.poisson(light), light)
+    )
+    (noise,) = gr2r.calibrate(noisy).noise
+    assert noise.variance(truth).mean() == pytest.approx(rmse(noisy, truth) ** 2, rel=0.5)
+
+
+@pytest.mark.parametrize("frames", [1, 4])
+def test_enlarging_twice_is_noticed(frames, rng):
+    noisy = exposed(np.repeat(5 * CELLS[None, :96, :96], frames, 0), rng)[0]
+    found = gr2r.calibrate(zoom(noisy, (1, 2, 2), order=3), "TYX").findings
+    assert "smooth_noise" in {each.code for each in found}
 
 
 @pytest.mark.parametrize("kind", ["compressed", "smooth_noise"])

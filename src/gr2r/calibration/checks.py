@@ -17,7 +17,6 @@ from gr2r.noise.sensor import CORRELATED, REACH
 
 _SATURATED = 0.01  # of the pixels; fewer are specks, which a user sees are at the top
 _VISIBLE_STRIPES = 0.02  # of the variance; summed along a row, even this shows
-_SMOOTH = 0.8  # a correlation that takes enlarging or blurring; registration gives 0.5
 _STRONGER = 1.5  # two readings of the same stripes' σ differ by less
 # The model's variance over the image's. Structure can only add to the image's, so a low model is
 # given more room, and most on single planes.
@@ -39,8 +38,7 @@ def misfit(survey: Survey, noise: NoiseModel) -> Finding | None:
         return None
     if survey.compressed:
         return finding("compressed")
-    # On one plane, noise that is this smooth cannot be told from the specimen.
-    if points.smooth or (survey.sensor.neighbours > _SMOOTH and not survey.from_frames):
+    if points.smooth or survey.smoothed:
         return finding("smooth_noise")
     # Points that are all texture, or all shared noise, are no test of a model.
     return _contradiction(survey, points, noise) if points.white else None

@@ -132,8 +132,7 @@ def _kinds(survey: Survey, points: Points) -> Iterator[type[NoiseModel]]:
     skewness, error = skewness_of(points)
     skewed = points.white and abs(skewness) > max(_SKEWED, _SKEW_ERRORS * error)
     yield Additive if skewed else Gaussian
-    if rises(points):
-        shot = FITS[Poisson](survey, points)
+    if shot := _shot_noise(survey, points):
         # Shot noise alone cannot go below the level where its variance ends; read noise can.
         below = np.mean(survey.values < shot.black - _BELOW * shot.photon) > _BELOW_SHARE
         sunk = shot.black < min(survey.values[0], 0) - _SUNK * shot.photon
@@ -141,6 +140,13 @@ def _kinds(survey: Survey, points: Points) -> Iterator[type[NoiseModel]]:
     if survey.sensor.floor is None:
         yield Gamma
     yield VarianceCurve
+
+
+def _shot_noise(survey: Survey, points: Points) -> NoiseModel | None:
+    """Where all that is bright is an edge, no slope is sure, so a hint of one makes a candidate."""
+    with suppress(InputError):
+        return FITS[Poisson](survey, points) if rises(points, errors=1) else None
+    return None
 
 
 def _off(fit: Fit) -> Floats:

@@ -25,9 +25,9 @@ _UNLIT = 0.05  # the share of the bins that is taken for darkness
 _FEWEST_POINTS = 6  # for a curve of three variances
 
 
-def rises(points: Points) -> bool:
+def rises(points: Points, errors: float = _SIGNIFICANT) -> bool:
     line = fit_line(points)
-    significant = line.coefficients[0] > _SIGNIFICANT * line.errors[0]
+    significant = line.coefficients[0] > errors * line.errors[0]
     return bool(significant and line.fitted[-1] > _RISE * line.fitted[0])
 
 

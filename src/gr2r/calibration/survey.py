@@ -44,6 +44,8 @@ class Survey:
     """The points as they would be if what `sensor` takes for shared noise were texture."""
     if_clipped: Points | None = None
     """The same, if the pile at the floor is noise that was cut off."""
+    smoothed: bool = False
+    """Whether the noise has left the fine frequencies, and lies only where the specimen does."""
 
     @property
     def clean(self) -> bool:
@@ -144,6 +146,7 @@ def survey_of(
         compressed,
         if_white,
         restored,
+        bool(correlation and correlation.fine > _GONE),
     )
 
 
