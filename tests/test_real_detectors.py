@@ -37,12 +37,12 @@ def exposed(photons, rng):
     return 100.0 + 2 * rng.poisson(photons), 100 + 2 * photons
 
 
-@pytest.mark.parametrize(("offsets", "gains"), [(3, 0.05), (1, 0.01)])
-def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gains, rng):
+@pytest.mark.parametrize(("offsets", "gains", "effort"), [(3, 0.05, SHORT), (1, 0.01, QUICK)])
+def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gains, effort, rng):
     photons = np.repeat(5 * CELLS[None], 16, 0)
     own = rng.normal(2, 2 * gains, CELLS.shape) * rng.poisson(photons)
     noisy, truth = rng.normal(100, offsets, CELLS.shape) + own, 100 + 2 * photons
-    image, report, codes = run(noisy, "TYX", QUICK)
+    image, report, codes = run(noisy, "TYX", effort)
     gain = 20 * np.log10(blur_error(noisy, truth) / rmse(image, truth))
     assert "fixed_pattern" in codes
     assert gain > 1

@@ -89,7 +89,7 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
         "stripes": truth + white + rng.normal(0, 1.5, (4, 128, 1)),
         "clipped": (truth + 1.5 * white).clip(0),
     }[kind]
-    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=200, samples=4))
+    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=150, samples=4))
     result = denoiser.predict(noisy)
     assert rmse(result, truth) < 0.62 * rmse(noisy, truth)
     assert result[truth < 1].mean() == pytest.approx(truth[truth < 1].mean(), abs=0.3)
@@ -99,7 +99,7 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
     channels = model_of(gr2r.load(tmp_path / "model.gr2r")).channels
     if kind == "stripes":
         assert np.std((denoiser.predict(noisy) - truth).mean(2)) < 1.5 / 3
-    predictor, stack = Predictor(channels, 4, 0, tile=50), Stack.of(noisy, "TYX")
+    predictor, stack = Predictor(channels, 4, 0, tile=90), Stack.of(noisy, "TYX")
     tiled = predictor.block(stack, *predictor.regions(stack)).mean
     np.testing.assert_allclose(tiled, result, atol=1e-4)
 

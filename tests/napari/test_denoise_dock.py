@@ -271,6 +271,7 @@ def test_training_can_be_confined_to_the_view(user):
 
 
 def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch, tmp_path):
+    frozen = gc.get_freeze_count()
     monkeypatch.setattr("gr2r.runs.run.LARGE", 1000)
     calls, block = [], Predictor.block
 
@@ -283,7 +284,7 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
     result = user.finish()
     assert isinstance(result.data, da.Array)
     assert not get_settings().experimental.async_
-    assert not gc.get_freeze_count()
+    assert gc.get_freeze_count() <= frozen
     user.dock.writing.live.click()
     assert get_settings().experimental.async_
     first = len(calls)
@@ -314,7 +315,9 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
 def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     path, axes, pixel = real_file
     user.viewer.layers.clear()
-    user.viewer.open(path, plugin="napari-gr2r")
+    (layer,) = user.viewer.open(path, plugin="napari-gr2r")
+    if axes in ("TYX", "SYX"):  # the command's test takes these long series whole
+        layer.data = layer.data[:6]
     axes = axes.replace("SYXC", "SCYX")
     assert user.dock.source.axes.text() == axes
     assert ("assumed" in user.dock.source.note.text()) == ("S" in axes)
