@@ -12,7 +12,7 @@ from gr2r.noise.model import Floats
 from gr2r.noise.sensor import Sensor
 
 # How many pixels' noise a network may have learnt. Against a known truth it was 150 to 400.
-_MEMORY, _LEAST_MEMORY = 2000, 100
+_MEMORY, _LEAST_MEMORY = 1000, 100
 # And how many lines' stripes, which no held-out pixel can show, since it shares them.
 _LINE_MEMORY = 40
 # The rest are from the development half of benchmarks/verdict.py.
