@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from gr2r.simulation.cells import crawling_cells, stained_cells
 
 # Tune on the first. Cases that were looked at to mend something can no longer be reported.
-DEVELOPMENT, REPORTED = range(0, 200, 2), range(300, 400)
+DEVELOPMENT, REPORTED = range(0, 200, 2), range(400, 500)
 PHOTONS = 0.5, 2, 5, 10, 50
 
 
