@@ -33,7 +33,7 @@ def reading(path: Path) -> Iterator[None]:
         if not path.exists():
             raise InputError(f"There is no file at {path}; check the path.") from error
         # Each codec has an error class of its own, with no common base but this.
-        codec = isinstance(error, RuntimeError) and type(error).__module__ == "imagecodecs"
+        codec = isinstance(error, RuntimeError) and type(error).__module__.startswith("imagecodecs")
         if losses or codec or isinstance(error, _MALFORMED):
             raise damaged(path, losses[0] if losses else error) from error
         raise InputError(
