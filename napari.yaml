@@ -24,6 +24,9 @@ contributions:
     - id: napari-gr2r.sample_z_stack
       title: Open the two-channel z-stack
       python_name: gr2r.napari.layers.sample_data:z_stack
+    - id: napari-gr2r.sample_calcium
+      title: Open the calcium film
+      python_name: gr2r.napari.layers.sample_data:calcium
   widgets:
     - command: napari-gr2r.denoise
       display_name: Denoise
@@ -44,6 +47,9 @@ contributions:
     - command: napari-gr2r.sample_z_stack
       key: z_stack
       display_name: Two-channel z-stack
+    - command: napari-gr2r.sample_calcium
+      key: calcium
+      display_name: Calcium film
   menus:
     napari/layers/filter:
       - command: napari-gr2r.denoise

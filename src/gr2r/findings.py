@@ -109,7 +109,7 @@ def _alone(lack: str) -> _Kind:
 
 _UNLIKE = "the model's training data, so detail may be lost or noise remain; train on such images."
 # These say nothing of a model that learnt from the image.
-_OF_ONE_IMAGE = "saturated", "shared_planes", "clipped_floor", "already_clean"
+_OF_ONE_IMAGE = "saturated", "shared_planes", "clipped_floor", "already_clean", "interleaved"
 # Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
 CODES: dict[str, _Kind] = {
     "no_noise": ("note", lambda: "There is no noise to remove, so the image is left as it is."),
@@ -121,6 +121,10 @@ CODES: dict[str, _Kind] = {
     "compressed": ("unreliable", lambda:
         "The image was compressed as JPEG, which turns noise into false structure; denoise a copy "
         "that never was."),
+    "interleaved": ("unreliable", lambda period:
+        f"The frames seem to be {period} interleaved channels, which must not be mixed; declare "
+        f"them with --interleaved {period} (in Python, interleaved={period} in gr2r.run), or give "
+        "them an axis of their own, named C. If they are slices, name that axis Z."),
     "saturated": ("caution", lambda share:
         f"{share:.0%} of the pixels are saturated; do not measure intensities in the brightest "
         "parts."),
@@ -200,6 +204,9 @@ CODES: dict[str, _Kind] = {
     "detail_lost": ("caution", lambda power, structure:
         "What was removed holds more than the noise, so real detail was lost; look at the "
         "residual, check the noise model, and train on this image or for longer."),
+    "events_lost": ("caution", lambda height, kept:
+        f"A transient that stands {height:g} σ high in its raw trace keeps only {kept:z.0%} of its "
+        "height; measure events on the raw data, train for longer, or set the context to 0."),
     "worse_than_blur": ("unreliable", lambda decibels:
         "A plain blur would do better here; train on this image, on more data or for longer."),
     "like_a_blur": ("caution", lambda decibels:

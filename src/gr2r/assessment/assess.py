@@ -12,6 +12,7 @@ from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
 from gr2r.assessment.second_opinion import second_opinion
 from gr2r.assessment.spots import detection_test
+from gr2r.assessment.transients import transient_test
 from gr2r.denoiser.model import Denoiser, prediction_of, stack_for
 from gr2r.denoiser.monte_carlo import MonteCarlo, variance_left
 from gr2r.denoiser.prediction import Prediction
@@ -70,6 +71,14 @@ def _channel(
         *flux_of(sample, trained.noise),
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
+        transients=(
+            yield from transient_test(
+                sample * (trained.along == "T"),
+                trained.noise,
+                passes,
+                trained.network.neighbourhood,
+            )
+        ),
     )
     return report, list(findings_of(report, error.lead))
 

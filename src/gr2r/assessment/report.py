@@ -11,11 +11,13 @@ from pydantic import BeforeValidator
 from gr2r.assessment.flux import Band
 from gr2r.assessment.second_opinion import Lead
 from gr2r.assessment.spots import Spot
+from gr2r.assessment.transients import DECAY, KEPT, RADIUS, Transient, smallest_kept
 from gr2r.findings import Finding, Grade, finding, in_channel, sentences, worst
 
 _BEHIND = -0.3  # in dB
 # An intensity is off, or far off, if it is beyond these shares by so many standard errors.
 _KEPT, _FAR_OFF, _CLEAR = 0.03, 0.1, 3
+_CLEAR_EVENT = 8  # standard deviations of its raw trace
 # JSON has no NaN, so a record holds null for it.
 _Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
 
@@ -42,11 +44,18 @@ class ChannelReport:
     spots: tuple[Spot, ...] = ()
     grade: Grade | None = None
     """That of its worst finding; notes leave it ``"good"``. A version 1 record has none."""
+    transients: tuple[Transient, ...] = ()
+    """From faint to clear, if the network sees other frames."""
 
     @property
     def exposures(self) -> float:
         """How many exposures would have to be averaged for the same error."""
         return (self.raw_rmse / self.rmse) ** 2
+
+    @property
+    def smallest_transient(self) -> Transient | None:
+        """The smallest that keeps 80 % of its height, if any does."""
+        return smallest_kept(self.transients)
 
 
 @dataclass(frozen=True)
@@ -111,7 +120,18 @@ def _figures(channel: ChannelReport) -> str:
     blur = f"{gain:.1f} dB better than" if gain >= 0.1 else "about as good as"
     blur = blur if gain > _BEHIND else "perhaps behind"
     span = f" ({fewest} to {most})" if fewest != most else ""
-    return f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best 2-D blur."
+    like = f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best 2-D blur."
+    if (least := channel.smallest_transient) is None:
+        return like
+    return (
+        f"{like} A transient of {_size(least)} or more keeps {KEPT:.0%} of its height, with "
+        f"{max(least.early, 0):.0%} before its onset."
+    )
+
+
+def _size(transient: Transient) -> str:
+    change = f" (ΔF/F {_rough(transient.change)})" if transient.change else ""
+    return f"{_rough(transient.height)} σ{change}"
 
 
 def _rough(value: float) -> str:
@@ -143,6 +163,15 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
     if channel.spots:
         kept = ", ".join(f"{spot.kept:.0%} of {spot.amount:g}" for spot in channel.spots)
         yield "Faint spots", f"an added spot keeps {kept} {channel.spots[0].unit}."
+    if channel.transients:
+        kept = ", ".join(f"{t.kept:z.0%} at {_size(t)}" for t in channel.transients)
+        early = ", ".join(f"{t.early:z.0%}" for t in channel.transients)
+        yield (
+            "Transients",
+            f"one that is {2 * RADIUS:g} pixels across and decays over {DECAY:g} frames keeps "
+            f"{kept}, where σ is the noise of its raw trace. A frame before its onset, {early} of it "
+            "appears.",
+        )
 
 
 def _holds_structure(channel: ChannelReport) -> bool:
@@ -157,6 +186,8 @@ def findings_of(channel: ChannelReport, lead: Lead) -> Iterator[Finding]:
     if _holds_structure(channel) or channel.residual_power > 1.25:
         power, structure = channel.residual_power, channel.residual_structure
         yield finding("detail_lost", power=power, structure=structure)
+    if lost := [t for t in channel.transients if t.height > _CLEAR_EVENT and t.kept < KEPT]:
+        yield finding("events_lost", height=lost[-1].height, kept=lost[-1].kept)
     if abs(channel.flux_ratio - 1) > 0.01:
         yield finding("intensity_changed", change=channel.flux_ratio - 1)
     # In a nearly empty region, a large ratio is next to no light.

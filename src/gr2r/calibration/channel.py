@@ -10,6 +10,7 @@ from gr2r.calibration.checks import caveats, misfit, unmodelled
 from gr2r.calibration.choice import Basis, fit_noise
 from gr2r.calibration.dark import Dark, dark_of
 from gr2r.calibration.evidence import ROUGH, Evidence, evidence_of
+from gr2r.calibration.interleaving import period_of
 from gr2r.calibration.pattern import pattern_of
 from gr2r.calibration.survey import Survey, sorted_values, survey_of
 from gr2r.findings import Finding, finding
@@ -80,6 +81,8 @@ def calibrate_channel(
     fault = misfit(survey, model)
     evidence = evidence_of(survey, model, basis, dark, between, fits=not fault)
     found = dark.findings() if dark else []
+    if (period := period_of(sample.consecutive)) > 1:
+        found.insert(0, finding("interleaved", period=period))
     found += [finding("already_clean")] * clean
     if model.noisy:
         found += [*caveats(survey, model, between), *unmodelled(survey, model)]

@@ -95,6 +95,7 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
     add("-o", "--output", type=Path, metavar=output, required=required, help=meaning)
     add("--overwrite", action="store_true", help="replace an existing output (never an input)")
     add("--axes", help="a letter for each axis, from TZCYXS (default: as the file says)")
+    add("--interleaved", type=int, default=1, metavar="N", help="N channels take turns as frames")
     add(
         "--mask",
         metavar="FILE",

@@ -31,7 +31,14 @@ def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None"
     settings, noise = settings_of(arguments), noise_of(arguments)
     mask = True if (arguments.mask or "").lower() == "none" else arguments.mask
     for path in paths:
-        source = source_of(path, arguments.axes, mask, trained, lazy=len(paths) > 1)
+        source = source_of(
+            path,
+            arguments.axes,
+            mask,
+            trained,
+            lazy=len(paths) > 1,
+            interleaved=arguments.interleaved,
+        )
         axes, shape = source.stack.axes, source.stack.shape
         hint = " (assumed, as the file does not name them all; change with --axes"
         hint += ", and name T or Z to let planes help each other)" if "S" in axes else ")"

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling
 from gr2r.stacks.patches import PatchSource
 from gr2r.stacks.regions import everything, tiles
-from gr2r.stacks.stack import Stack
 
 _TILE = 256
 _PIXELS = 1_000_000
@@ -27,8 +26,8 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
     """
     excerpts = source.excerpts
     places = [
-        (each, plane, part)
-        for each in excerpts
+        (which, plane, part)
+        for which, each in enumerate(excerpts)
         for plane in range(len(each.planes))
         for part in tiles(everything(each.planes.shape[1:]), _TILE)
     ]
@@ -36,9 +35,12 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]
     passes, sums = MonteCarlo(trained, device, 2, 0, signs=(1, -1)), np.zeros((2, 5))
     for view, index in enumerate(np.resize(picks, max(len(picks), _VIEWS))):
-        excerpt, plane, window = places[index]
-        reading = passes.read(Stack(excerpt.planes, f"{trained.along or 'S'}YX"), 0, plane, window)
-        reading = reading.placed((0, view), excerpt.origin)
+        which, plane, window = places[index]
+        y = excerpts[which].planes[plane]
+        seen, drawn = passes.windows(window, y.shape)
+        rings = source.surroundings.rings(which, plane, drawn)
+        reading = Reading(y[drawn], (0, view), window, seen, drawn, rings)
+        reading = reading.placed(excerpts[which].origin)
         pair = [each for both in passes.passes(reading, view) for each in both]
         measured = np.isfinite(reading.y) & ~trained.noise.sensor.clipped(reading.y)
         for total, part in zip(sums, (measured, measured & (pair[1] < source.limit)), strict=True):

@@ -1,8 +1,9 @@
 """Denoising one block of a stack. A block's values do not depend on how the stack was cut."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -13,8 +14,9 @@ from gr2r.denoiser.monte_carlo import CELL, Estimate, MonteCarlo, margin_of
 from gr2r.denoiser.repairs import Repairs
 from gr2r.denoiser.turns import turn
 from gr2r.learning.devices import Device, is_out_of_memory
-from gr2r.noise import Noiseless
+from gr2r.noise import Noiseless, NoiseModel
 from gr2r.stacks.defects import DEFECT_REACH
+from gr2r.stacks.recording import Films, films_of
 from gr2r.stacks.regions import (
     Region,
     Window,
@@ -41,7 +43,7 @@ class Block:
     repairs: list[Repairs]
     """For each channel."""
     checksum: int
-    """Of all the input that it depends on."""
+    """Of its input, with the surroundings and the context but not the long mean."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,31 @@ class Predictor:
     spread: bool = False
     tile: int = _SIDE
 
+    def __getstate__(self) -> dict[str, object]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def follows_film(self) -> bool:
+        """Whether it reads far beyond a block, for the film's motion and its long mean."""
+        return any(each.along and each.network.neighbourhood.film for each in self.channels if each)
+
+    @property
+    def _noise(self) -> tuple[NoiseModel, ...]:
+        return tuple(each.noise if each else Noiseless() for each in self.channels)
+
+    @cached_property
+    def _films(self) -> Callable[[Stack], Films]:
+        """Kept from block to block, as one who browses asks for a frame at a time."""
+        noise = self._noise
+        return lru_cache(1)(lambda stack: films_of(screened(stack, noise)))
+
     def margins(self, stack: Stack) -> list[int]:
         """How far along each axis the input of a block extends beyond it."""
         trained = [each for each in self.channels if each]
         named = dict.fromkeys("YX", max(map(margin_of, trained), default=0) + DEFECT_REACH)
         for each in trained:
             named[each.along] = max(named.get(each.along, 0), each.network.context)
+            named["Z"] = max(named.get("Z", 0), each.network.neighbourhood.depth)
         return [named.get(letter, 0) for letter in stack.axes]
 
     def sides(self, stack: Stack) -> list[int]:
@@ -92,7 +113,7 @@ class Predictor:
 
     def refine(self, stack: Stack, region: Region, device: Device) -> Work[Block]:
         raw, shape = self.input_of(stack, region), shape_of(region)
-        clean = screened(raw, tuple(each.noise if each else Noiseless() for each in self.channels))
+        clean, films = screened(raw, self._noise), self._films(stack)
         mean = Stack(np.empty(shape, np.float32), stack.axes)
         spread = Stack(np.empty(shape, np.float32), stack.axes) if self.spread else None
         repairs, done = [Repairs() for _ in self.channels], 0.0
@@ -100,7 +121,9 @@ class Predictor:
         first = region[stack.axes.index("C")].start if "C" in stack.axes else 0
         for channel in range(first, first + mean.channels):
             trained = self.channels[channel]
-            passes = MonteCarlo(trained, device, self.samples, self.seed) if trained else None
+            passes = (
+                MonteCarlo(trained, device, self.samples, self.seed, (), films) if trained else None
+            )
             for window, (at, plane) in product(tiles(whole, self.tile), planes):
                 share, j = math.prod(shape_of(window)) / mean.data.size, 0
                 for item in _estimates(passes, device, raw, clean, (channel, plane, window)):

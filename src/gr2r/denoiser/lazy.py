@@ -52,7 +52,7 @@ def lazy_residual(raw: Image, result: Image) -> da.Array:
 def lazy_result(predictor: Predictor, stack: Stack) -> da.Array:
     """In blocks, which is the fastest way to all of it."""
     data = stack.data if isinstance(stack.data, da.Array) else getattr(stack.data, "data", None)
-    if isinstance(data, da.Array):
+    if isinstance(data, da.Array) and not predictor.follows_film:
         return _from_dask(predictor, replace(stack, data=data))
     return _as_dask(_Result(predictor, stack), predictor.sides(stack))
 

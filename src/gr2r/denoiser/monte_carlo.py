@@ -10,10 +10,13 @@ from torch.nn import functional
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.learning.devices import Device
+from gr2r.learning.network import Network
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import REACH
+from gr2r.stacks.course import STRAY
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
-from gr2r.stacks.regions import Window, grown, inside, shape_of, shifted, tiles
+from gr2r.stacks.recording import Films, films_of
+from gr2r.stacks.regions import Window, everything, grown, inside, shape_of, shifted, tiles
 from gr2r.stacks.rings import recorrupted_rings, ring_means, with_pattern
 from gr2r.stacks.stack import Flags, Stack
 
@@ -50,21 +53,28 @@ class Reading:
     """The cells that cover that."""
     rings: Floats
     """Of the neighbouring planes, in `drawn`."""
+    steps: range = range(0)
+    """From the plane to each one along the axis of the context."""
 
     @property
     def y(self) -> Floats:
         return self.around[inside(self.window, self.drawn)]
 
-    def placed(self, key: tuple[int, int], origin: tuple[int, int]) -> "Reading":
+    def placed(self, origin: tuple[int, int]) -> "Reading":
         """For a reading from an excerpt that begins at `origin` on the detector."""
         window, seen, drawn = (shifted(w, origin) for w in (self.window, self.seen, self.drawn))
-        return replace(self, key=key, window=window, seen=seen, drawn=drawn)
+        return replace(self, window=window, seen=seen, drawn=drawn)
 
 
 def margin_of(trained: TrainedChannel) -> int:
     """How far a reading extends beyond a window whose edges lie on the cells' grid."""
     reach = -(-trained.network.reach // trained.network.stride) * trained.network.stride
-    return -(-(reach + BRIDGE_REACH + REACH) // CELL) * CELL
+    return -(-(reach + _rim(trained.network)) // CELL) * CELL
+
+
+def _rim(network: Network) -> int:
+    """From how far away pixels come into what the network sees."""
+    return STRAY if network.neighbourhood.film else BRIDGE_REACH + REACH
 
 
 def variance_left(samples: int, mirrored: bool) -> float:
@@ -87,12 +97,15 @@ class MonteCarlo:
         samples: int,
         seed: int,
         signs: tuple[int, ...] = (),
+        films: Films | None = None,
     ) -> None:
+        """`films` are those of the whole stack, where only a part of it is to be read from."""
         self._trained, self._device, self._samples, self._seed = trained, device, samples, seed
         self._signs = signs or ((1, -1) if trained.mirrored else (1,))
         self._network = device.place(trained.network)
         # A plane is context for the next ones too.
-        self._read_plane = lru_cache(2 * trained.network.context + 1)(_read_plane)
+        self._read_plane = lru_cache(len(trained.network.neighbourhood.steps) + 4)(_read_plane)
+        self._films_of = (lambda _: films) if films else lru_cache(1)(films_of)
 
     def estimate(self, stack: Stack, channel: int, plane: int, window: Window) -> Estimate:
         *_, last = self.refine(stack, channel, plane, window)
@@ -121,17 +134,28 @@ class MonteCarlo:
         mean[wide] = spread[wide] = np.nan
         yield Estimate(mean, spread, np.isnan(y))
 
+    def windows(self, window: Window, shape: tuple[int, ...]) -> tuple[Window, Window]:
+        """What is seen and what is drawn, in a plane of this shape."""
+        seen = grown(window, self._network.reach, self._network.stride, shape)
+        return seen, grown(seen, _rim(self._network), CELL, shape)
+
     def read(self, stack: Stack, channel: int, plane: int, window: Window) -> Reading:
-        seen = grown(window, self._network.reach, self._network.stride, stack.plane_shape)
-        drawn = grown(seen, BRIDGE_REACH + REACH, CELL, stack.plane_shape)
-        context, along = self._network.context, self._trained.along
-        at, stride = stack.along(along, plane) if along else (0, 1)
-        steps = range(max(-context, -at), min(context + 1, stack.length(along) - at))
+        seen, drawn = self.windows(window, stack.plane_shape)
+        around, along = self._network.neighbourhood, self._trained.along
         edges = [edge for span in drawn for edge in (span.start, span.stop)]
-        planes = {i: self._read_plane(stack, channel, plane + i * stride, *edges) for i in steps}
-        rings = ring_means(planes, context, shape_of(drawn))
+        y = self._read_plane(stack, channel, plane, *edges)
+        others = stack.neighbours(plane, along, around.steps)
+        near = {step: self._read_plane(stack, channel, at, *edges) for step, at in others.items()}
+        frame = stack.along(along, plane)[0]
+        if around.film and along:
+            film = self._films_of(stack)(channel, plane - frame)
+            course = film.course(range(frame, frame + 1), around, drawn)
+            rings = course.rings(near, around, frame, everything(y.shape))
+        else:
+            rings = ring_means(near, around, y.shape)
+        steps = range(-frame, stack.length(along) - frame)
         stream = channel if self._trained.copy_of is None else self._trained.copy_of
-        return Reading(planes[0], (stream, plane), window, seen, drawn, rings)
+        return Reading(y, (stream, plane), window, seen, drawn, rings, steps)
 
     def passes(self, reading: Reading, view: int = 0) -> Iterator[tuple[Floats, Floats]]:
         """y1 and f(y1) in the window for each of the J draws, the first under that flip or turn."""

@@ -35,6 +35,7 @@ class InputRecord(Stored):
     shape: tuple[int, ...]
     dtype: str
     axes_in_file: str
+    interleaved: int = 1
     sha256: str | None = None
     sha256_of_sample: str | None = None
     mask: str | None
@@ -96,6 +97,7 @@ def input_record(stack: Stack) -> InputRecord:
         shape=stack.shape,
         dtype=str(stack.data.dtype),
         axes_in_file=stack.axes_in_file or stack.axes,
+        interleaved=stack.interleaved,
         **{"sha256" if whole else "sha256_of_sample": digest.hexdigest()},
         mask=(stack.mask_name or "an array") if stack.mask is not None else None,
         defects_sought=stack.screen,

@@ -12,7 +12,6 @@ from torch.jit._serialization import save  # torch 2.16 no longer has these two 
 from torch.jit._trace import trace
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.stacks.rings import rings_of
 
 
 class SinglePass(nn.Module):
@@ -30,7 +29,7 @@ class SinglePass(nn.Module):
             if trained:
                 x = (x - trained.scaling.centre) / trained.scaling.unit
                 # Rings that hold no planes, as at the end of a stack.
-                empty = [torch.zeros_like(x)] * (2 * len(rings_of(trained.network.context)))
+                empty = [torch.zeros_like(x)] * (2 * len(trained.network.neighbourhood))
                 x = network(torch.cat([x, *empty], 1)) * trained.output.unit + trained.output.centre
             results.append(x)
         return torch.cat(results, 1)

@@ -26,7 +26,7 @@ def suited(
             continue
         evidence, along = calibration.evidence[index], trained.along
         amiss = list(_unlike_brightness(trained, evidence.mean))
-        if lack := along and _lack_of_context(clean, index, along, evidence):
+        if lack := along and _lack_of_context(clean, index, trained, evidence):
             error, noise = trained.cost_alone, trained.scaling.unit
             amiss.append(finding(lack, axis=along, error=error, noise=noise))
         result[index] = replace(trained, noise=clean.noise[index], along="" if lack else along)
@@ -34,13 +34,17 @@ def suited(
     return tuple(result), found
 
 
-def _lack_of_context(stack: ScreenedStack, channel: int, along: str, evidence: Evidence) -> str:
+def _lack_of_context(
+    stack: ScreenedStack, channel: int, trained: TrainedChannel, evidence: Evidence
+) -> str:
     """The code of a finding, if there is one."""
+    along, film = trained.along, trained.network.neighbourhood.film
     if stack.length(along) == 1:
         return "no_neighbours"
     if along not in evidence.independent:
         return "dependent_neighbours"
-    return "unrelated_neighbours" if unrelated(stack, channel, stack.noise[channel], along) else ""
+    apart = unrelated(stack, channel, stack.noise[channel], along, film)
+    return "unrelated_neighbours" if apart else ""
 
 
 def _unlike_brightness(trained: TrainedChannel, mean: float) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -15,7 +16,7 @@ from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.record import TrainingRecord, schedule_of
 from gr2r.findings import finding, of_channel
 from gr2r.learning.architectures import ARCHITECTURES
-from gr2r.learning.context import context_of
+from gr2r.learning.context import Context, context_of
 from gr2r.learning.devices import choose_device
 from gr2r.learning.loop import Loop
 from gr2r.learning.objective import gr2r_objective
@@ -24,6 +25,7 @@ from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.recording import films_of
 from gr2r.stacks.regions import Window
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
@@ -44,13 +46,21 @@ class Training:
         self.device, self._calibration = choose_device(settings.device), calibration
         stacks = [screened(stack, calibration.noise) for stack in stacks]
         pixels = sum(stack.sampled_pixels for stack in stacks)
-        self.settings = completed(settings, pixels, self.device.name, calibration.noise)
         self._findings = list(calibration.findings)
-        noisy = [channel for channel, noise in enumerate(calibration.noise) if noise.noisy]
+        noisy = {
+            channel: context_of(
+                stacks, channel, noise, calibration.evidence[channel].independent, settings.context
+            )
+            for channel, noise in enumerate(calibration.noise)
+            if noise.noisy
+        }
+        film = any(context.neighbourhood.film for context in noisy.values())
+        self.settings = completed(settings, pixels, self.device.name, calibration.noise, film)
         self.loops: dict[int, Loop] = {}
+        self._films = lru_cache(1)(lambda stack: films_of(screened(stack, calibration.noise)))
         self._copies: dict[int, int] = {}
-        for channel in noisy:
-            self._add(self._examples(stacks, channel), channel)
+        for channel, context in noisy.items():
+            self._add(self._examples(stacks, channel, context), channel)
         self.step, self.steps = 0, (self.settings.steps or 0) if noisy else 0
         if noisy and pixels < _FEW_PIXELS:
             self._findings.append(finding("few_pixels", pixels=pixels))
@@ -77,9 +87,10 @@ class Training:
         """One pass of the best weights so far."""
         if (loop := self.loops.get(self._copies.get(channel, channel))) is None:
             return stack.read(channel, plane, window)
-        passes = MonteCarlo(_trained(loop), self.device, 1, 0)
-        stack = screened(stack, self._calibration.noise)
-        return passes.estimate(stack, channel, plane, window).mean
+        passes = MonteCarlo(_trained(loop), self.device, 1, 0, films=self._films(stack))
+        return passes.estimate(
+            screened(stack, self._calibration.noise), channel, plane, window
+        ).mean
 
     def denoiser(self, record: TrainingRecord) -> Denoiser:
         """`record` says what the training was given."""
@@ -108,15 +119,19 @@ class Training:
         found, record = (*self._findings, *stopped), record.model_copy(update=outcome)
         return Denoiser(Model(channels, self._axes, settings, found, record), self._wanted_device)
 
-    def _examples(self, stacks: list[Stack], channel: int) -> TrainingSet:
-        noise, evidence = self._calibration.noise[channel], self._calibration.evidence[channel]
-        context = context_of(stacks, channel, noise, evidence.independent, self.settings.context)
-        recipe = replace(recipe_for(self.settings, noise), context=context)
+    def _examples(self, stacks: list[Stack], channel: int, context: Context) -> TrainingSet:
+        noise, frames = self._calibration.noise[channel], max(each.length("T") for each in stacks)
+        recipe = recipe_for(self.settings, noise, context, frames)
         moved = snap_notice(self.settings.alpha or recipe.alpha, recipe.alpha)
         self._findings += of_channel(moved, channel, stacks[0].channels)
         budget, run = _BUDGET // stacks[0].channels, _RUN * len(context.weights) or 1
+        if context.neighbourhood.film and sum(each.sampled_pixels for each in stacks) <= budget:
+            run = frames
+        budget //= 3 if context.depth else 1
         parts = excerpts(stacks, channel, budget, run, context.axis or None)
-        return TrainingSet([p for p in parts if np.isfinite(p.planes).any()], noise, recipe)
+        return TrainingSet(
+            [p for p in parts if np.isfinite(p.planes).any()], noise, recipe, channel
+        )
 
     def _add(self, examples: TrainingSet, channel: int) -> None:
         for first, loop in self.loops.items():

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
 from gr2r.files.tiff_reading import files_of, open_tiff
 from gr2r.stacks.checks import check_room
-from gr2r.stacks.lazy_array import LazyArray, Stacked
+from gr2r.stacks.lazy_array import Joined, LazyArray, Stacked
 from gr2r.stacks.stack import Image
 
 BIG_TIFF_SUFFIXES = (".btf", ".tf8")
@@ -41,12 +42,15 @@ def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
     return found
 
 
-def open_image(path: Path) -> tuple[LazyArray, Layout]:
-    """A folder is one stack, with its files along the first axis."""
+def open_image(path: Path, axes: str | None = None) -> tuple[LazyArray, Layout]:
+    """A folder is one stack, with its files along a new first axis.
+
+    They are one film, end to end, if `axes` leaves no letter for that axis or they differ in length.
+    """
     if is_zarr(path):
         return open_zarr(path)
     if path.is_dir():
-        return _open_folder(path)
+        return _open_folder(path, (axes or "").strip().upper())
     with reading(path), path.open("rb") as stream:
         signature = stream.read(4)
     if signature == b"\x89PNG":
@@ -74,20 +78,25 @@ def layout_of(path: Path) -> Layout | None:
         return None
 
 
-def _open_folder(folder: Path) -> tuple[LazyArray, Layout]:
+def _open_folder(folder: Path, axes: str) -> tuple[LazyArray, Layout]:
     first, *others = image_paths([folder])
     data, layout = open_image(first)
     if not others:
         return data, layout
-    parts = [data]
-    for path in others:
-        parts.append(part := open_image(path)[0])
-        if (part.shape, part.dtype) != (data.shape, data.dtype):
+    parts, named = [data, *(open_image(path)[0] for path in others)], len(axes) == data.ndim
+    time = (axes if named else layout.axes or "").find("T")
+    along = max(time, 0) if data.ndim > 2 and (named or time >= 0 or not layout.axes) else None
+    for path, part in zip(others, parts[1:], strict=True):
+        pairs = enumerate(zip(part.shape, data.shape, strict=False))
+        alike = all(ours == theirs for axis, (ours, theirs) in pairs if axis != along)
+        if not alike or (part.ndim, part.dtype) != (data.ndim, data.dtype):
             raise InputError(
                 f"{path} differs in size or type from {first.name}, so the folder is not one "
                 "stack; move it away, or give a folder as the output."
             )
-    return Stacked(parts), layout.stacked(len(parts))
+    if along is None or not (named or any(part.shape != data.shape for part in parts)):
+        return Stacked(parts), layout.stacked(len(parts))
+    return (film := Joined(parts, along)), replace(layout, shape=film.shape)
 
 
 def _images_in(folder: Path) -> list[Path]:

@@ -2,8 +2,9 @@
 
 from gr2r.learning.network import Network
 from gr2r.learning.stabilised import StabilisedUNet
+from gr2r.learning.temporal import TemporalUNet
 from gr2r.learning.unet import UNet
 
 ARCHITECTURES: dict[str, type[Network]] = {
-    each.architecture: each for each in (UNet, StabilisedUNet)
+    each.architecture: each for each in (UNet, StabilisedUNet, TemporalUNet)
 }

@@ -3,11 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from gr2r.learning.losses import Scaling, turned
@@ -15,6 +16,7 @@ from gr2r.noise.model import Floats, NoiseModel, target_of
 from gr2r.stacks.gaps import bridged, too_wide
 from gr2r.stacks.patches import Patches
 from gr2r.stacks.rings import recorrupted_rings, with_pattern
+from gr2r.stacks.stack import Flags
 
 _THREADS = 4
 # A patch with fewer gaps than this share teaches too little about them to be worth a second pass.
@@ -34,6 +36,8 @@ class Batch:
     """True at the measured pixels that never do."""
     remeasured: Tensor
     """A·T·y1 for the first few patches, if they have gaps: turned, then seen through them again."""
+    events: Tensor = field(default_factory=lambda: torch.zeros(0))
+    """For the first few patches of a film: made-up light, then what it adds to y1 and each ring."""
 
     def sent(self, send: Callable[[Tensor], Tensor]) -> "Batch":
         return Batch(*map(send, vars(self).values()))
@@ -48,16 +52,28 @@ class Batch:
 def recorrupted(
     patches: Patches, noise: NoiseModel, alpha: float, scaling: Scaling, rng: np.random.Generator
 ) -> Batch:
-    y1, y2, rings = map(patches.moved, _split(patches, noise, alpha, rng))
+    return batch_of(patches, split(patches, noise, alpha, rng), noise, alpha, scaling, rng)
+
+
+def batch_of(
+    patches: Patches,
+    parts: tuple[Floats, Floats, Floats],
+    noise: NoiseModel,
+    alpha: float,
+    scaling: Scaling,
+    rng: np.random.Generator,
+) -> Batch:
+    """From the `parts` that `split` gives. The rings are recorrupted by `alpha`."""
+    y1, y2, rings = map(patches.moved, parts)
     masks = [torch.from_numpy(patches.moved(m))[:, None] for m in (patches.trained, patches.scored)]
-    if rings.size:
-        rings = recorrupted_rings(rings, noise, alpha, rng.standard_normal(rings[:, ::2].shape))
+    if rings.size and alpha:
+        normal = rng.standard_normal(rings[:, ::2].shape, rings.dtype)
+        rings = recorrupted_rings(rings, noise, alpha, normal)
     if not (missing := np.isnan(y1)).any():
         seen = scaling.with_rings(y1, rings)
         return Batch(seen, scaling.inward(y2), masks[0], masks[1], seen[:0])
-    gaps = missing & ~too_wide(missing)
+    order, gaps = gaps_first(missing)
     shares = gaps.mean((1, 2))
-    order = np.argsort(-shares, kind="stable")
     gappy = order[: min(int((shares > _GAPPY).sum()), -(-len(shares) // 4))]
     lost = gaps[gappy]
     again, around = (turned(torch.from_numpy(each[gappy])).numpy() for each in (y1, rings))
@@ -72,7 +88,13 @@ def recorrupted(
     )
 
 
-def _split(
+def gaps_first(missing: Flags) -> tuple[NDArray[np.intp], Flags]:
+    """The order of a batch's patches, and the gaps that can be filled."""
+    gaps = missing & ~too_wide(missing)
+    return np.argsort(-gaps.mean((1, 2)), kind="stable"), gaps
+
+
+def split(
     patches: Patches, noise: NoiseModel, alpha: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """y1, y2 and the rings, which share the plane's draw of any fixed pattern."""

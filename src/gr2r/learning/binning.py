@@ -39,7 +39,7 @@ def binning_for(
     """The shares of a batch and of the run to bin: none unless the finest detail scales alike."""
     sensor = noise.sensor
     shared = sensor.kernels is not None or sensor.rows or sensor.columns
-    if shared or source.context or not source.holds(2):
+    if shared or source.around or not source.holds(2):
         return 0.0, 0.0
     rng = np.random.default_rng([seed, 2])
 

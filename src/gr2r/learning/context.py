@@ -2,17 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import torch
 
 from gr2r.learning.scales import details, powers
-from gr2r.noise.model import NoiseModel, target_of
+from gr2r.noise.model import Floats, NoiseModel, target_of
 from gr2r.settings import MOST_CONTEXT
 from gr2r.stacks.brightness import bulk_limit
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.gaps import bridged
+from gr2r.stacks.motion import aligned, filled, places_of
+from gr2r.stacks.rings import Neighbourhood
 from gr2r.stacks.stack import Stack
 
 _BUDGET = 4_000_000
@@ -21,6 +25,9 @@ _VISIBLE = 0.5
 _RELATED = 0.5
 # Planes beyond the second cost time, and are taken only down to this weight.
 _USEFUL = 0.5
+_SOON, _GONE = 4, 0.25
+_FINEST = 0.3
+_STEADIED = 16  # frames that are enough to be aligned on each other
 
 
 @dataclass(frozen=True)
@@ -28,32 +35,78 @@ class Context:
     axis: str = ""
     weights: tuple[float, ...] = ()
     """Of the planes at each distance."""
+    depth: bool = False
+    """Whether a film's slices above and below help too."""
+    moving: bool = False
+    """Whether a film's structures move about, and do not just brighten and fade."""
+
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood(len(self.weights), self.axis == "T", self.depth)
+
+    @property
+    def change(self) -> float:
+        """How the furthest planes differ from a plane, in variances of the noise."""
+        return float(np.mean(1 / np.array(self.weights[-8:]) - 1))
+
+    @cached_property
+    def mismatches(self) -> Floats:
+        """A first guess at how each ring differs from the plane, in variances of the noise."""
+        # At the finest scale, which the network cannot mend as easily, frames differ far less.
+        each = np.maximum(1 / np.array(self.weights) - 1, 0)
+        each = _FINEST * each**2 / (each + 2) + 1e-3
+        rings = [
+            np.mean([1.0 if up else each[abs(on) - 1] for on, up in ring])
+            for ring in self.neighbourhood.rings
+        ]
+        return np.array(rings + [_FINEST * each[-8:].mean()] * self.neighbourhood.long)
 
 
 def context_of(
     stacks: list[Stack], channel: int, noise: NoiseModel, axes: str, wanted: int | None
 ) -> Context:
-    """The best of `axes`. With `wanted` planes on each side, or as many as are related."""
-    found = [Context()]
+    """T if its frames are related, else Z. With `wanted` planes on each side, or as many as help."""
+    found, moving = {}, False
     for letter in axes if wanted != 0 else "":
         most = min(wanted or MOST_CONTEXT, max(stack.length(letter) for stack in stacks) - 1)
         if most:
-            runs = excerpts(stacks, channel, _BUDGET, most + 4, letter)
-            weights: list[float] = []
-            for correlation, weight in _likeness(runs, noise, most):
-                if wanted is None and (
-                    correlation < _RELATED or (len(weights) >= 2 and weight < _USEFUL)
-                ):
-                    break
-                weights.append(weight)
-            found += [Context(letter, tuple(weights))] if weights else []
-    return max(found, key=lambda context: sum(context.weights))
+            runs = list(excerpts(stacks, channel, _BUDGET, most + 4, letter))
+            if letter == "T":
+                moving = _moving(runs := list(map(_steadied, runs)))
+            found[letter] = _likeness(runs, noise, most)
+    related = [letter for letter, each in found.items() if each[0][0] >= _RELATED]
+    if not (letters := related or (list(found) if wanted else [])):
+        return Context()
+    weights: list[float] = []
+    for correlation, weight in found[letters[0]]:
+        # In a film the network learns for itself how little a distant frame says.
+        spent = correlation < _RELATED or (len(weights) >= 2 and weight < _USEFUL)
+        if wanted is None and letters[0] == "Z" and spent:
+            break
+        weights.append(weight)
+    return Context(letters[0], tuple(weights), len(related) == 2, moving)
 
 
-def unrelated(stack: Stack, channel: int, noise: NoiseModel, along: str) -> bool:
+def unrelated(stack: Stack, channel: int, noise: NoiseModel, along: str, film: bool) -> bool:
     """Well short of what training takes, so that a model never disowns its own data."""
-    runs = excerpts([stack], channel, _BUDGET / 4, 4, along)
-    return _likeness(runs, noise, 1)[0][0] < _RELATED / 2
+    runs = excerpts([stack], channel, _BUDGET / 4, _STEADIED if film else 4, along)
+    return _likeness(map(_steadied, runs) if film else runs, noise, 1)[0][0] < _RELATED / 2
+
+
+def _moving(runs: list[Excerpt]) -> bool:
+    """Whether much of the detail is gone within four frames, beyond what noise does within one."""
+    gone = detail = 0.0
+    for run in (each for each in runs if len(each.planes) > _SOON):
+        planes = filled(run.planes)
+        for band in islice(details(torch.from_numpy(planes - planes.mean())[:, None]), 1, 2):
+            first, second, later = band[:-_SOON], band[1 : 1 - _SOON], band[_SOON:]
+            gone += float((later - first).square().sum() - (second - first).square().sum()) / 2
+            detail += float((first * second).sum())
+    return gone > _GONE * detail > 0
+
+
+def _steadied(run: Excerpt) -> Excerpt:
+    return replace(run, planes=aligned(run.planes, places_of(filled(run.planes))))
 
 
 def _likeness(runs: Iterable[Excerpt], noise: NoiseModel, most: int) -> list[tuple[float, float]]:

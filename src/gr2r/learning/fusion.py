@@ -7,9 +7,9 @@ from torch.nn import functional
 
 from gr2r.learning.context import Context
 from gr2r.learning.losses import Scaling, variance_at, variance_terms
-from gr2r.learning.scales import blur
+from gr2r.learning.scales import blur, widened
 from gr2r.noise import NoiseModel
-from gr2r.stacks.rings import rings_of
+from gr2r.stacks.rings import Neighbourhood
 
 # In standard deviations of a ring's difference from the plane. Beyond the first it is left out of
 # the mean, and beyond the second it is hidden from the network too.
@@ -38,7 +38,7 @@ class Fusion(nn.Module):
 
     def __init__(self, context: int) -> None:
         super().__init__()
-        self._rings = rings_of(context)
+        self._rings = Neighbourhood(context).rings
         self.features = 1 + len(self._rings) + 4 * len(self._rings[:_SHARP])
         self.logs = nn.Parameter(torch.zeros(len(self._rings), 1, 1))
         self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
@@ -48,7 +48,9 @@ class Fusion(nn.Module):
     def adapt(self, context: Context, noise: NoiseModel, scaling: Scaling, alpha: float) -> None:
         """The context's weights are a first guess."""
         for log, ring in zip(self.logs, self._rings, strict=True):
-            log.fill_(float(np.log(np.mean([context.weights[at - 1] for at in ring]))) / _LOG_RATE)
+            log.fill_(
+                float(np.log(np.mean([context.weights[abs(at) - 1] for at, _ in ring]))) / _LOG_RATE
+            )
         curve = np.array(variance_terms(noise, scaling))
         self.curve.copy_(
             torch.from_numpy(curve / (1 - alpha) * (_IN_DEPTH**2 if context.axis == "Z" else 1))
@@ -70,7 +72,7 @@ class Fusion(nn.Module):
             signal.square() / (gain * noise.clamp(min=0.02))
             for signal, noise, gain in zip(changes, variances, self.gains, strict=True)
         )
-        score = _widened(torch.maximum(torch.maximum(fine, middle), _enlarged(coarse, 2)))
+        score = widened(torch.maximum(torch.maximum(fine, middle), _enlarged(coarse, 2)))
         agrees, shown = (_enlarged(_below(score, at), 2) * there for at in (_DIFFERENT, _HIDDEN))
 
         area = _around(agrees) + 1e-3
@@ -103,13 +105,6 @@ def _smoothed(image: Tensor) -> list[Tensor]:
 def _halved(image: Tensor) -> Tensor:
     x = image[..., ::2, :] + image[..., 1::2, :]
     return (x[..., ::2] + x[..., 1::2]) / 4
-
-
-def _widened(image: Tensor) -> Tensor:
-    """The highest of each 3×3 square. torch's pooling takes several times as long."""
-    x = functional.pad(image, (1, 1, 1, 1))
-    x = torch.maximum(torch.maximum(x[..., :-2, :], x[..., 2:, :]), x[..., 1:-1, :])
-    return torch.maximum(torch.maximum(x[..., :-2], x[..., 2:]), x[..., 1:-1])
 
 
 def _around(image: Tensor) -> Tensor:

@@ -19,8 +19,8 @@ from gr2r.noise.model import Floats
 
 # Held-out losses are noisy: newer weights are dropped only if worse by this many standard errors.
 _TOLERANCE = 1.5
-# AdamW's learning rate, and Muon's as a multiple of it.
-_RATE, _MUON_RATE = 1e-3, 40
+
+_RATE = 1e-3  # AdamW's
 _T = TypeVar("_T")
 
 
@@ -51,7 +51,7 @@ class Loop:
         done = self.steps_done / self.examples.recipe.steps
         self._adam.param_groups[0]["lr"] = rate = _RATE * min(10 * done, (1 - done) / 0.9 + 0.02, 1)
         self._adam.step()
-        self._muon.step(_MUON_RATE * rate)
+        self._muon.step(self.examples.recipe.pace * rate)
         pairs = zip(self.averaged.parameters(), self.network.parameters(), strict=True)
         for mean, new in pairs:
             mean.lerp_(new.detach(), max(0.02, 9 / (9 + self.steps_done)))

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 from torch import Tensor, nn
 
 from gr2r.learning.training_set import TrainingSet
+from gr2r.stacks.rings import Neighbourhood
 
 
 class Network(nn.Module, ABC):
@@ -26,6 +27,10 @@ class Network(nn.Module, ABC):
     """Shifting the input by a multiple of this shifts the output by the same."""
     reach: int
     """No pixel further away than this affects an output pixel."""
+
+    @property
+    def neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood(self.context)
 
     @classmethod
     @abstractmethod

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from gr2r.learning import losses
 from gr2r.learning.batches import Batch
@@ -31,6 +32,15 @@ def gr2r_objective(examples: TrainingSet) -> Objective:
         if gappy:
             known = (weights * batch.trained)[:gappy]
             total = total + losses.equivariance(again, f[:gappy], known).sum()
+        if lit := len(batch.events):
+            light, more = batch.events[:, :1], batch.events[:, 1:]
+            more = functional.pad(more, (0, 0, 0, 0, 0, batch.y1.shape[1] - more.shape[1]))
+            # Against the network's own estimate, this target has no noise.
+            added = network(batch.y1[:lit] + more, made_up=True) - f[:lit].detach()
+            known = (weights * (batch.trained > 0))[:lit]
+            total = (
+                total + examples.recipe.lessons.weight * (losses.mse(added, light) * known).sum()
+            )
         return total / batch.y2.numel()
 
     return objective

@@ -12,6 +12,17 @@ _EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 16)}
 _REFERENCE_PIXELS = 512 * 512
 # α starts here, and comes down over this last share of the run.
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
+# A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
+_FILM_ANNEALED = 0.4
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """How made-up events are taught."""
+
+    share: float = 0.0
+    """Of the patches."""
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -26,16 +37,27 @@ class Recipe:
     widths: tuple[int, ...]
     context: Context = field(default_factory=Context)
     architecture: str = "stabilised-unet"
+    pace: float = 40
+    """Muon's learning rate over AdamW's."""
+    lessons: Lessons = Lessons()
 
     def alpha_at(self, step: int) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
-        left = min(max(1 - step / self.steps, 0) / _ANNEALED, 1)
+        left = min(
+            max(1 - step / self.steps, 0)
+            / (_FILM_ANNEALED if self.context.neighbourhood.film else _ANNEALED),
+            1,
+        )
         # In a few stages, since each α has its own table of draws.
         return self.alpha + round(left * _STAGES) / _STAGES * max(_FIRST_ALPHA - self.alpha, 0)
 
 
 def completed(
-    settings: Settings, pixels: int, device: str, noise: Sequence[NoiseModel] = ()
+    settings: Settings,
+    pixels: int,
+    device: str,
+    noise: Sequence[NoiseModel] = (),
+    film: bool = False,
 ) -> Settings:
     """Fill in all that the channels have in common."""
     effort = settings.effort or "standard"
@@ -44,7 +66,9 @@ def completed(
     if any(each.sensor.shares_noise for each in noise):
         steps = min(steps, _EFFORTS["standard"][0])
     # More data rewards longer training, and little data is soon memorised.
-    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, 0.25), 2.5)
+    # A film's steps take longer, and events take some steps to learn however short it is.
+    least, most = (0.75, 2.0) if film else (0.25, 2.5)
+    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, least), most)
     return replace(
         settings,
         effort=effort,
@@ -55,20 +79,42 @@ def completed(
     )
 
 
-def automatic_alpha(noise: NoiseModel) -> float:
-    """From benchmarks/sweeps.py. A measured correlation is rough, and a high α forgives that."""
-    return noise.snapped(0.5 if noise.sensor.shares_noise else 0.15)
+def automatic_alpha(noise: NoiseModel, film: bool = False) -> float:
+    """From benchmarks/sweeps.py. A measured correlation is rough, and a high α forgives that.
+
+    But it hides an event among the few photons that it leaves to a frame.
+    """
+    return noise.snapped(0.5 if noise.sensor.shares_noise and not film else 0.15)
 
 
-def recipe_for(settings: Settings, noise: NoiseModel) -> Recipe:
+def recipe_for(
+    settings: Settings, noise: NoiseModel, context: Context | None = None, frames: int = 1
+) -> Recipe:
     """The recipe for one channel, from completed settings."""
     assert settings.steps is not None
-    return Recipe(
-        alpha=noise.snapped(settings.alpha) if settings.alpha else automatic_alpha(noise),
+    context = context or Context()
+    film = context.neighbourhood.film
+    recipe = Recipe(
+        alpha=noise.snapped(settings.alpha) if settings.alpha else automatic_alpha(noise, film),
         loss=settings.loss or noise.default_loss,
         steps=settings.steps,
         seed=settings.seed or 0,
         # A GPU takes many more patches in about the same time.
         batch=4 if settings.device == "cpu" else 32,
         widths=(24, 48),
+        context=context,
     )
+    return _for_a_film(recipe, frames) if film else recipe
+
+
+def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
+    """From benchmarks/films.py and benchmarks/context.py."""
+    recipe = replace(recipe, architecture="temporal-unet")
+    if recipe.context.moving:
+        return replace(recipe, pace=30, lessons=Lessons(0.07))
+    # Where structures stay in place, what is measured is a trace. Events must then hold their own
+    # against the film's real error, which grows with its changes and falls with its length.
+    stress = min(6 * max(recipe.context.change, 0) + 150 / frames, 20)
+    share = min(max(stress / 16, 0.25), 0.5)
+    # Little is left to learn but from noisy targets, which a small, slow network fits least.
+    return replace(recipe, widths=(16, 32), pace=15, lessons=Lessons(share, stress / (4 * share)))

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+DETAIL_NOISE = 41 / 64  # the share of white noise's variance that `blur` takes out
+
 
 def blur(image: Tensor, gap: int = 1) -> Tensor:
     """The 3×3 binomial blur of pixels a `gap` apart, as sums, which autocast leaves in float32."""
@@ -19,6 +21,18 @@ def gaussian(image: Tensor, width: float) -> Tensor:
     taps = (-(torch.arange(-reach, reach + 1).to(image) / width).square() / 2).softmax(0)
     x = functional.pad(image, (reach,) * 4, "replicate")
     return functional.conv2d(functional.conv2d(x, taps.view(1, 1, -1, 1)), taps.view(1, 1, 1, -1))
+
+
+def widened(image: Tensor) -> Tensor:
+    """The highest of each 3×3 square. torch's pooling takes several times as long."""
+    x = functional.pad(image, (1, 1, 1, 1))
+    x = torch.maximum(torch.maximum(x[..., :-2, :], x[..., 2:, :]), x[..., 1:-1, :])
+    return torch.maximum(torch.maximum(x[..., :-2], x[..., 2:]), x[..., 1:-1])
+
+
+def below(power: Tensor, limit: Tensor | float) -> Tensor:
+    """Falls smoothly from 1 to 0 as `power` passes `limit`."""
+    return 1 / (1 + (power / limit).clamp(max=1e6).square())
 
 
 def details(image: Tensor) -> Iterator[Tensor]:

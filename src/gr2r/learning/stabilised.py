@@ -10,10 +10,11 @@ from pydantic import Field, validate_call
 from scipy.optimize import lsq_linear
 from torch import Tensor
 
+from gr2r.learning.backbone import ContextPlanes, Widths
 from gr2r.learning.losses import excess_variance, variance_at
-from gr2r.learning.scales import blur, gaussian
+from gr2r.learning.scales import below, blur, gaussian
 from gr2r.learning.training_set import TrainingSet
-from gr2r.learning.unet import ContextPlanes, UNet, Widths
+from gr2r.learning.unet import UNet
 from gr2r.noise.model import Floats
 from gr2r.stacks.hiding import FAIR
 
@@ -73,7 +74,7 @@ class StabilisedUNet(UNet):
         with torch.no_grad():
             power = blur(detail.square()) / variance.clamp(min=1)
             power = power * (variance / _RARE).clamp(1, _RAREST)
-            blurring, correcting = _below(power, _CERTAIN), scale * _below(power, _UNTOUCHED)
+            blurring, correcting = below(power, _CERTAIN), scale * below(power, _UNTOUCHED)
         f = y1 - (1 - self.kept) * blurring * detail
         f = f + correcting * self._correction(level, seen, changes)
         for share, band in zip(self.smoothing, self._faint_bands(f), strict=False):
@@ -121,7 +122,7 @@ class StabilisedUNet(UNet):
     def _lead(self, f: Tensor, y1: Tensor, width: float) -> Tensor:
         """What it holds beyond a blur, where that is no stronger than noise."""
         lead = f - gaussian(y1, width)
-        return lead * _below(
+        return lead * below(
             blur(lead.square()), _FAINT * variance_at(f, self.curve).clamp(min=0.25)
         )
 
@@ -130,7 +131,7 @@ class StabilisedUNet(UNet):
         variance = variance_at(f, self.curve).clamp(min=0.25)
         for level, share in enumerate(_BANDS):
             band = f - (f := blur(f, 2**level))
-            yield band * _below(blur(band.square(), 2**level), _FAINT * share * variance)
+            yield band * below(blur(band.square(), 2**level), _FAINT * share * variance)
 
 
 def _shares(bands: Floats, error: Floats, repeats: float) -> list[float]:
@@ -153,8 +154,3 @@ def _mixture(
     lead, prior = leads[best], chance / _MIXED_SCATTER**2
     share = (lead @ error + learnt + prior * _MIXED) / (lead @ lead + prior + 1e-12)
     return (_WIDTHS[best], round(min(float(share), 1), 2)) if share > _LEAST_MIXED else None
-
-
-def _below(power: Tensor, limit: Tensor | float) -> Tensor:
-    """Falls smoothly from 1 to 0 as `power` passes `limit`."""
-    return 1 / (1 + (power / limit).clamp(max=1e6).square())

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.binning import binned, binning_for, mixed
+from gr2r.learning.lessons import film_batch
 from gr2r.learning.losses import Scaling, excess_variance, variance_at, variance_terms
 from gr2r.learning.recipe import Recipe
 from gr2r.learning.scales import blur
@@ -15,20 +16,24 @@ from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.gaps import bridged
 from gr2r.stacks.hiding import hidden, hidden_in_rings, to_hide
 from gr2r.stacks.patches import PatchSource
+from gr2r.stacks.surroundings import Surroundings
 
 _PATCH, _VALIDATION_PATCHES = 64, 96
 _WEIGHED_FROM = 8  # times the variance at the mean: up to here, the error counts as users score it
 
 
 class TrainingSet:
-    def __init__(self, excerpts: list[Excerpt], noise: NoiseModel, recipe: Recipe) -> None:
+    def __init__(
+        self, excerpts: list[Excerpt], noise: NoiseModel, recipe: Recipe, channel: int = 0
+    ) -> None:
         self.noise, self.recipe = noise, recipe
         stride = sum(each.planes.size for each in excerpts) // 1_000_000 | 1
         self.values = np.concatenate([e.planes[np.isfinite(e.planes)][::stride] for e in excerpts])
         self.scaling, self.limit = _scaling(self.values, noise), bulk_limit(self.values, noise)
         self.curve = variance_terms(noise, self.scaling)
         rng = np.random.default_rng([recipe.seed, 0])
-        self.source = PatchSource(excerpts, noise, _PATCH, len(recipe.context.weights), self.limit)
+        surroundings = Surroundings(excerpts, recipe.context.neighbourhood, channel)
+        self.source = PatchSource(excerpts, noise, _PATCH, surroundings, self.limit)
         patches = self.source.draw(_VALIDATION_PATCHES, rng)
         self.validation = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
         share, self._binned_until = binning_for(self.source, noise, self.scaling, recipe.seed)
@@ -64,6 +69,8 @@ class TrainingSet:
         """Fresh patches and fresh noise, decided by the seed and the step alone."""
         rng, (alpha, halved) = np.random.default_rng([self.recipe.seed, 1, step]), self.plan(step)
         patches = self.source.draw(self.recipe.batch - halved, rng)
+        if self.source.around.film:
+            return film_batch(patches, self.noise, alpha, self.recipe, self.scaling, rng)
         full = recorrupted(patches, self.noise, alpha, self.scaling, rng)
         if not halved:
             return full

@@ -23,6 +23,8 @@ def command_of(result: "Result") -> str:
     stem, dot, suffixes = output.name.partition(".")
     repeat = str((output if written else source).parent / f"{stem}-repeat{dot}{suffixes}")
     words = [_bare(str(source)), "-o", _bare(repeat), "--axes", image.axes_in_file]
+    if image.interleaved > 1:
+        words[-1:] = image.axes_in_file.replace("C", ""), "--interleaved", str(image.interleaved)
     words += ["--stack"] * (source.is_dir() and not is_zarr(source))
     words += ["--dtype", "input"] * bool(written and written.keep_type)
     if image.mask or not image.defects_sought:

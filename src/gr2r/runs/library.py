@@ -32,19 +32,22 @@ def run(
     mask: Image | None = None,
     model: Denoiser | None = None,
     progress: Listener | None = None,
+    interleaved: int = 1,
 ) -> Result:
     """Calibrate, train, denoise and assess, as the command and the dock do.
 
     Parameters
     ----------
     image
-        An array, or the path of an image file or of a folder of planes.
+        An array, or the path of an image file or of a folder of planes or of a film's parts.
     axes, noise, settings, mask
         As for `train`. A file's own axes apply by default.
     model
         A denoiser to apply, in place of training one.
     progress
         Called with each finding, and each step of a per cent. ``str`` makes a line of either.
+    interleaved
+        How many channels take turns as the image's frames. The result has a C axis for them.
 
     Examples
     --------
@@ -54,7 +57,7 @@ def run(
     """
     if model is not None and (not isinstance(model, Denoiser) or noise is not None):
         raise InputError("model takes a Denoiser, which brings its own noise model.", "model")
-    source = source_of(image, axes, mask, model.axes if model else "")
+    source = source_of(image, axes, mask, model.axes if model else "", interleaved=interleaved)
     last = None
     for event in Run(Request([source], noise, settings or Settings(), model=model)):
         if progress and isinstance(event, Progress | Finding) and str(event) != last:

@@ -4,7 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from gr2r.assessment.transients import KEPT
 from gr2r.calibration.choice import Basis
+from gr2r.settings import MOST_CONTEXT
+from gr2r.stacks.course import LONG
 from gr2r.stacks.gaps import WIDEST_FILLED
 
 if TYPE_CHECKING:
@@ -19,7 +22,7 @@ _TORCH = (
     "Paszke et al., PyTorch: An Imperative Style, High-Performance Deep Learning Library, "
     "NeurIPS 2019"
 )
-_NETWORKS = {"unet": "U-Net", "stabilised-unet": "U-Net"}
+_NETWORKS = {"unet": "U-Net", "stabilised-unet": "U-Net", "temporal-unet": "U-Net"}
 _CORRECTIONS = {
     "kernels": "noise that neighbouring pixels share",
     "rows": "stripes along the rows",
@@ -89,6 +92,15 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
             f"The network also saw up to {channel.context} neighbouring plane(s) on each side "
             f"along {channel.along}."
         )
+    if channel.context and channel.architecture == "temporal-unet":
+        long = f", with the mean of up to {LONG} frames on each side" * (
+            channel.context == MOST_CONTEXT
+        )
+        yield (
+            f"Past and future frames reached it apart{long}, corrected for any clear rigid motion "
+            "or change of overall brightness; the result is not registered. Simulated events were "
+            "added to some training patches, and what stood far out of the residual was put back."
+        )
     if channel.rescaling:
         yield (
             f"The weights of step {channel.step} were kept, and their output was rescaled (× "
@@ -110,6 +122,11 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
             f"{found.raw_rmse:.3g} to {found.rmse:.3g} grey levels "
             f"(95 % interval {low:.3g}–{high:.3g})."
         )
+        if least := found.smallest_transient:
+            yield (
+                f"Transients added to the data kept {KEPT:.0%} of their height from "
+                f"{least.height:.2g} standard deviations of the noise in their raw trace."
+            )
 
 
 def _filling(record: "Record") -> str:

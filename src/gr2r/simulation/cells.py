@@ -20,7 +20,7 @@ def crawling_cells(frames: int, side: int, seed: int = 0) -> Floats:
         heading, curl = rng.uniform(0, 2 * np.pi, 26), rng.normal(0, 0.5, (2, 26))
         bearing, distance = rng.uniform(0, 2 * np.pi, 22), rng.uniform(0.4, 0.9, 22)
         brightness, speed = rng.uniform(12, 32, 22), rng.normal(0, 0.008, (2, 22))
-        grain = _texture((side, side), 3, rng)
+        grain = texture((side, side), 3, rng)
         offsets = np.indices((side, side)) - centre[:, None, None]
         for t, frame in enumerate(film):
             shape = radius, angle, outline, 0.03 * t
@@ -33,8 +33,8 @@ def crawling_cells(frames: int, side: int, seed: int = 0) -> Floats:
             tubes = _polar(centre, along * _edge(theta, *shape), theta)
             theta, out = bearing + speed[0] * t, (distance + speed[1] * t).clip(0.35, 0.95)
             vesicles = _polar(centre, out * _edge(theta, *shape), theta)
-            frame += gaussian_filter(_deposit(tubes, 0.55 * radius / side, frame.shape), 1.1)
-            frame += gaussian_filter(_deposit(vesicles, brightness, frame.shape), 1.6)
+            frame += gaussian_filter(deposit(tubes, 0.55 * radius / side, frame.shape), 1.1)
+            frame += gaussian_filter(deposit(vesicles, brightness, frame.shape), 1.6)
     film /= film.mean()
     return film
 
@@ -50,10 +50,8 @@ def stained_cells(slices: int, side: int, seed: int = 0) -> Floats:
         u = (y - centre[0]) * np.cos(angle) + (x - centre[1]) * np.sin(angle)
         v = (x - centre[1]) * np.cos(angle) - (y - centre[0]) * np.sin(angle)
         depth = np.sqrt((u**2 / 0.22 + v**2 / 0.13) / radius**2 + (2 * z / slices - 1) ** 2 / 1.2)
-        chromatin = (
-            1 + 0.3 * _texture(shape, 1.3, rng) + 0.5 * np.exp(-(((depth - 0.95) * 12) ** 2))
-        )
-        nucleoli = expit((_texture(shape, 3.5, rng) - 1.3) * 6)
+        chromatin = 1 + 0.3 * texture(shape, 1.3, rng) + 0.5 * np.exp(-(((depth - 0.95) * 12) ** 2))
+        nucleoli = expit((texture(shape, 3.5, rng) - 1.3) * 6)
         nuclei += expit((1 - depth) * 30) * chromatin.clip(0) * (1 - 0.8 * nucleoli)
         for _ in range(60):
             bearing, steps = rng.uniform(0, 2 * np.pi), int(rng.uniform(0.3, 1.4) * radius) + 2
@@ -61,7 +59,7 @@ def stained_cells(slices: int, side: int, seed: int = 0) -> Floats:
             heading = bearing + rng.normal(0, 0.8) + np.cumsum(rng.normal(0, 0.13, steps))
             path = start + 0.3 * np.cumsum([np.sin(heading), np.cos(heading)], axis=1)
             height = rng.uniform(0.1, 0.9) * slices + np.cumsum(rng.normal(0, 0.05, steps))
-            mitochondria += _deposit(np.vstack([height, path]), rng.uniform(0.6, 1.4), shape)
+            mitochondria += deposit(np.vstack([height, path]), rng.uniform(0.6, 1.4), shape)
     channels = [gaussian_filter(nuclei, 0.8), gaussian_filter(mitochondria, (1.3, 1.3, 1.3))]
     return np.stack([0.2 + 0.8 * channel / channel.mean() for channel in channels], axis=1)
 
@@ -82,7 +80,7 @@ def _polar(centre: Floats, distance: Floats, theta: Floats) -> Floats:
     return points
 
 
-def _deposit(points: Floats, weight: Floats | float, shape: tuple[int, ...]) -> Floats:
+def deposit(points: Floats, weight: Floats | float, shape: tuple[int, ...]) -> Floats:
     """Put point sources on a grid, each shared between the pixels around it."""
     grid = np.zeros(shape)
     for corner in np.ndindex(*(2,) * len(shape)):
@@ -93,7 +91,7 @@ def _deposit(points: Floats, weight: Floats | float, shape: tuple[int, ...]) -> 
     return grid
 
 
-def _texture(shape: tuple[int, ...], size: float, rng: np.random.Generator) -> Floats:
+def texture(shape: tuple[int, ...], size: float, rng: np.random.Generator) -> Floats:
     field: Floats = gaussian_filter(rng.standard_normal(shape), size, mode="wrap")
     field /= field.std()
     return field

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gr2r.noise import Camera, Poisson
 from gr2r.simulation.cells import crawling_cells, stained_cells
+from gr2r.simulation.films import calcium_film
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,14 @@ def time_lapse() -> Sample:
         (1.0, 0.16, 0.16),
         ("s", "µm", "µm"),
     )
+
+
+def calcium() -> Sample:
+    """Neurons that fire, under a two-photon microscope that counts one photon a pixel."""
+    truth = calcium_film(240, 96).film
+    noisy = Poisson().corrupt(truth, np.random.default_rng(3))
+    pixels = noisy.astype(np.uint16), truth.astype(np.float32)
+    return Sample("calcium", *pixels, "TYX", (1 / 30, 1.2, 1.2), ("s", "µm", "µm"))
 
 
 def z_stack() -> Sample:

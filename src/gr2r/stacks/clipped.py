@@ -24,6 +24,7 @@ def lost_tail(clipped: Flags, chance: Floats) -> Floats:
     A plateau holds no noise and stays at the limit.
     """
     count = np.rint(uniform_filter(clipped * 1.0, _SIDE, axes=(-2, -1)) * _SIDE**2)
-    share = np.minimum(count.clip(1) / _SIDE**2, 0.9)
-    tail = ndtri(share) - ndtri(share * chance.clip(1e-4, 0.999))
-    return np.where(clipped & (count < _SIDE**2), tail, 0.0)
+    tail, cut = np.zeros(clipped.shape), clipped & (count < _SIDE**2)
+    share = np.minimum(count[cut].clip(1) / _SIDE**2, 0.9)
+    tail[cut] = ndtri(share) - ndtri(share * chance[cut].clip(1e-4, 0.999))
+    return tail

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Excerpt:
     """Planes × rows × columns."""
     origin: tuple[int, int] = (0, 0)
     """The row and column of the detector at which they begin."""
+    stack: Stack | None = field(default=None, repr=False)
+    plane: int = 0
+    """The number of the first, in the `stack` that they were cut from."""
 
 
 def excerpts(
@@ -77,4 +80,4 @@ def _cut(stack: Stack, channel: int, region: Region, run: int) -> Iterator[Excer
     loaded, planes = stack.loaded(region), stack.planes_in(region)
     for first in range(0, len(planes), run):
         pixels = [loaded.read(channel, plane, window) for plane in planes[first : first + run]]
-        yield Excerpt(np.stack(pixels), (window[0].start, window[1].start))
+        yield Excerpt(np.stack(pixels), (window[0].start, window[1].start), stack, planes[first])

@@ -3,12 +3,16 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gr2r.stacks.regions import Region, shape_of
+from gr2r.stacks.slab import fetched
+
+_T = TypeVar("_T")
 
 
 class LazyArray(ABC):
@@ -55,3 +59,39 @@ class Stacked(LazyArray):
 
     def read(self, region: Region) -> NDArray[Any]:
         return np.stack([part.read(region[1:]) for part in self._parts[region[0]]])
+
+
+class Joined(LazyArray):
+    """Arrays end to end along an axis, as the files of one recording."""
+
+    def __init__(self, parts: Sequence[LazyArray], axis: int) -> None:
+        self._parts, self._axis, self.dtype = parts, axis, parts[0].dtype
+        self._edges = [0, *accumulate(part.shape[axis] for part in parts)]
+        self.shape = _with(parts[0].shape, axis, self._edges[-1])
+
+    def read(self, region: Region) -> NDArray[Any]:
+        span, pixels = region[self._axis], []
+        for part, (start, stop) in zip(self._parts, pairwise(self._edges), strict=True):
+            if start < span.stop and span.start < stop:
+                own = slice(max(span.start - start, 0), min(span.stop, stop) - start)
+                pixels.append(part.read(_with(region, self._axis, own)))
+        return np.concatenate(pixels, self._axis)
+
+
+class Unwoven(LazyArray):
+    """With a new axis after `axis`, for so many channels that take turns along it."""
+
+    def __init__(self, data: Any, axis: int, channels: int) -> None:
+        self._data, self._axis, self.dtype = data, axis, data.dtype
+        self.shape = _with(tuple(data.shape), axis, data.shape[axis] // channels, channels)
+
+    def read(self, region: Region) -> NDArray[Any]:
+        axis, count = self._axis, self.shape[self._axis + 1]
+        frames = slice(region[axis].start * count, region[axis].stop * count)
+        pixels = fetched(self._data[(*region[:axis], frames, *region[axis + 2 :])])
+        apart = pixels.reshape(_with(pixels.shape, axis, -1, count))
+        return apart[(*[slice(None)] * (axis + 1), region[axis + 1])]
+
+
+def _with(values: tuple[_T, ...], axis: int, *instead: _T) -> tuple[_T, ...]:
+    return *values[:axis], *instead, *values[axis + 1 :]

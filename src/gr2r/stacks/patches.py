@@ -1,7 +1,7 @@
 """Training patches that favour signal over empty background."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,15 +9,18 @@ from numpy.typing import NDArray
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.held_out import HeldOut
-from gr2r.stacks.regions import shape_of, shifted, window_around
-from gr2r.stacks.rings import ring_means, rings_of
+from gr2r.stacks.regions import shifted, window_around
+from gr2r.stacks.rings import Neighbourhood
 from gr2r.stacks.stack import Flags
+from gr2r.stacks.surroundings import Surroundings
 
 _CELL = 32
 # This share of the patches falls anywhere, so that background is learnt too.
 _UNIFORM_SHARE = 0.5
 # This share comes without its neighbours, so that the network also serves for single planes.
 _ALONE_SHARE = 0.08
+# Of a film's, this share comes with a few frames instead, so that it serves for a short film.
+_SHORT_SHARE = 0.5
 _Value = TypeVar("_Value", bound=np.generic)
 
 
@@ -35,6 +38,15 @@ class Patches:
     origins: list[tuple[int, int]]
     moves: NDArray[np.int64]
     """For each patch, −1 to flip it upside down, to flip it left to right, and to transpose it."""
+    steps: list[range]
+    """For each patch, from its plane to those that its rings could draw on."""
+
+    def __getitem__(self, which: NDArray[np.intp]) -> "Patches":
+        parts: list[Any] = [
+            [each[i] for i in which] if isinstance(each, list) else each[which]
+            for each in vars(self).values()
+        ]
+        return Patches(*parts)
 
     def moved(self, values: NDArray[_Value]) -> NDArray[_Value]:
         """`values` with each patch under its own random flip or quarter turn."""
@@ -46,19 +58,21 @@ class Patches:
 
 
 class PatchSource:
-    """Cuts patches out of excerpts of any sizes, with `context` planes on each side."""
+    """Cuts patches out of excerpts of any sizes, with the rings of their `surroundings`."""
 
     def __init__(
         self,
         excerpts: list[Excerpt],
         noise: NoiseModel,
         side: int,
-        context: int = 0,
+        surroundings: Surroundings | None = None,
         limit: float = np.inf,
     ) -> None:
         """What is brighter than `limit` draws no more patches for it."""
         self.limit, self._ceiling = limit, noise.sensor.ceiling
-        self.excerpts, self.context = excerpts, context
+        self.excerpts = excerpts
+        self.surroundings = surroundings or Surroundings(excerpts, Neighbourhood())
+        self.around = self.surroundings.around
         self._places = [
             (i, at) for i, each in enumerate(excerpts) for at in range(len(each.planes))
         ]
@@ -80,8 +94,9 @@ class PatchSource:
     def draw(self, count: int, rng: np.random.Generator, times: int = 1) -> Patches:
         shape = times * self.shape[0], times * self.shape[1]
         y = np.full((count, *shape), np.nan)
-        rings = np.zeros((count, 2 * len(rings_of(self.context)), *shape))
+        rings = np.zeros((count, 2 * len(self.around), *shape), self.around.dtype)
         untrained, scored, origins = np.zeros(y.shape, bool), np.zeros(y.shape, bool), []
+        steps = [range(0)] * count
         picks = np.searchsorted(self._odds, rng.random(count) * self._odds[-1], side="right")
         for i, (index, top, left) in enumerate(self._corners[picks]):
             which, at = self._places[index]
@@ -91,16 +106,29 @@ class PatchSource:
             place = shifted(window, excerpt.origin)
             part = np.s_[i, : window[0].stop - window[0].start, : window[1].stop - window[1].start]
             y[part] = excerpt.planes[at][window]
-            if self.context and rng.random() > _ALONE_SHARE:
-                first = max(at - self.context, 0)
-                near = excerpt.planes[first : at + self.context + 1, *window]
-                planes = dict(enumerate(near, first - at))
-                rings[i][:, *part[1:]] = ring_means(planes, self.context, shape_of(window))
+            if self.around and (chance := rng.random()) > _ALONE_SHARE:
+                steps[i], known = self.surroundings.steps(which, at), None
+                if self.around.film and (most := len(steps[i])) <= 2 * self.around.context + 1:
+                    # Every frame of a short film is the film's sum less its rings, and one image
+                    # is soon learnt by heart. So the ends are left out, more or less.
+                    before, after = rng.integers(most // 3 + 1, size=2)
+                    steps[i] = known = range(
+                        max(min(steps[i].start + before, -1), steps[i].start),
+                        min(max(steps[i].stop - after, 2), steps[i].stop),
+                    )
+                rings[i][:, *part[1:]] = self.surroundings.rings(which, at, window, known)
+            elif self.around.film and chance < _SHORT_SHARE * _ALONE_SHARE:
+                every, (before, after) = (
+                    self.surroundings.steps(which, at),
+                    rng.integers(12, size=2),
+                )
+                steps[i] = range(max(every.start, -before), min(every.stop, after + 1))
+                rings[i][:, *part[1:]] = self.surroundings.rings(which, at, window, steps[i])
             untrained[part], scored[part] = self.held_out.masks(place)
             origins.append((place[0].start, place[1].start))
         measured = np.isfinite(y) & (y != self._ceiling)  # a saturated plateau holds no noise
         moves = 2 * rng.integers(2, size=(count, 3)) - 1
-        return Patches(y, rings, measured & ~untrained, scored & measured, origins, moves)
+        return Patches(y, rings, measured & ~untrained, scored & measured, origins, moves, steps)
 
 
 def _cells(plane: Floats, index: int) -> Floats:

@@ -11,13 +11,14 @@ from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.padding import padded, padding_value
-from gr2r.stacks.regions import Window, everything, shape_of, shifted, window_around
+from gr2r.stacks.regions import everything
 from gr2r.stacks.stack import Stack
 
 _BUDGET, _DARK_BUDGET = 6_000_000, 4_000_000  # pixels of each channel
 _FAR = 5  # planes this far apart share no noise, even after a short running mean
 _PLACES, _SIDE = 6, 256  # of the triplets in a stack
 _AVERAGED, _FEWEST_AVERAGED = 24, 3  # planes that show a fixed pattern of a tenth of the noise
+_CONSECUTIVE = 16
 _FEW_STACKS, _MOST_STACKS = 4, 100  # beyond a few, triplets are fewer and smaller, to bound memory
 FEWEST_FRAMES, _MOST_FRAMES = 8, 400  # that give each pixel a dark level of its own
 
@@ -44,6 +45,8 @@ class Sample:
     shapes: set[tuple[int, int]]
     """Of the stacks' planes."""
     screen: bool
+    consecutive: Floats
+    """A few planes that follow each other, in the stack that has most."""
 
 
 class Moments(NamedTuple):
@@ -84,7 +87,14 @@ def sample_of(stacks: list[Stack], channel: int) -> Sample:
         for stack in long[:: len(long) // _MOST_STACKS + 1]:
             series.append(_series(stack, channel, axis, 2 if len(long) > _FEW_STACKS else 1))
     shapes = {stack.plane_shape for stack in stacks}
-    return Sample(parts, series, padding, shapes, all(stack.screen for stack in stacks))
+    return Sample(
+        parts,
+        series,
+        padding,
+        shapes,
+        all(stack.screen for stack in stacks),
+        _consecutive(stacks, channel),
+    )
 
 
 def dark_sample_of(dark: list[Stack], channel: int, shapes: set[tuple[int, int]]) -> DarkSample:
@@ -107,20 +117,22 @@ def moments_of(stacks: list[Stack], channel: int, shapes: set[tuple[int, int]]) 
     return Moments(count, mean, squares / (count - 1))
 
 
+def _consecutive(stacks: list[Stack], channel: int) -> Floats:
+    stack = max(stacks, key=lambda each: each.planes)
+    most = 1 if (axis := stack.series_axis) is None else shape_of(stack.sampled)[axis]
+    planes, window = stack.planes_in(stack.sampled)[: min(most, _CONSECUTIVE)], stack.middle(_SIDE)
+    loaded = stack.loaded(stack.region_of(channel, planes, window))
+    return np.stack([loaded.read(channel, plane, window) for plane in planes])
+
+
 def _fingerprint(stack: Stack, channel: int) -> tuple[tuple[int, ...], int]:
-    pixels = stack.read(channel, stack.planes // 2, _middle(stack, _SIDE))
+    pixels = stack.read(channel, stack.planes // 2, stack.middle(_SIDE))
     return stack.shape, zlib.crc32(pixels.data)
-
-
-def _middle(stack: Stack, side: int) -> Window:
-    rows, columns = shape_of(part := stack.window_of(stack.sampled))
-    middle = window_around((rows // 2, columns // 2), (side, side), (rows, columns))
-    return shifted(middle, (part[0].start, part[1].start))
 
 
 def _series(stack: Stack, channel: int, axis: str, thinned: int) -> Series:
     far, planes = min(_FAR, stack.length(axis) - 1), stack.planes_in(stack.sampled)
-    window, firsts = _middle(stack, _SIDE // thinned), set()
+    window, firsts = stack.middle(_SIDE // thinned), set()
     for plane in (planes[int(at)] for at in np.linspace(0, len(planes) - 1, _PLACES // thinned)):
         at, stride = stack.along(axis, plane)
         firsts.add(plane - stride * max(at + far + 1 - stack.length(axis), 0))

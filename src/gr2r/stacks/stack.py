@@ -4,7 +4,7 @@ import math
 import zlib
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,16 @@ from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.checks import as_array, checked_mask
-from gr2r.stacks.regions import Region, Window, everything, shape_of, widened
+from gr2r.stacks.regions import (
+    Region,
+    Window,
+    everything,
+    shape_of,
+    shifted,
+    widened,
+    window_around,
+)
+from gr2r.stacks.rings import Step
 from gr2r.stacks.slab import Slab, fetched
 
 # NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
@@ -36,6 +45,8 @@ class Stack:
     axes_in_file: str = field(default="", kw_only=True)
     """If they lie in another order there."""
     mask_name: str = field(default="", kw_only=True)
+    interleaved: int = field(default=1, kw_only=True)
+    """How many channels take turns there, as frames."""
     confined: Region | None = field(default=None, kw_only=True)
     """The only part to calibrate and train on."""
     margin: ClassVar[int] = 0
@@ -109,6 +120,33 @@ class Stack:
     def with_window(self, region: Region, window: Window) -> Region:
         named = {"Y": window[0], "X": window[1]}
         return tuple(named.get(a, span) for a, span in zip(self.axes, region, strict=True))
+
+    def region_of(self, channel: int, planes: list[int], window: Window) -> Region:
+        """The box from the first of these planes to the last."""
+        ends = (self._index(channel, plane, window) for plane in (planes[0], planes[-1]))
+        return tuple(
+            slice(a, b + 1) if isinstance(a, int) and isinstance(b, int) else cast(slice, a)
+            for a, b in zip(*ends, strict=True)
+        )
+
+    def middle(self, side: int) -> Window:
+        """Of the part that is sampled."""
+        rows, columns = shape_of(part := self.window_of(self.sampled))
+        middle = window_around((rows // 2, columns // 2), (side, side), (rows, columns))
+        return shifted(middle, (part[0].start, part[1].start))
+
+    def neighbours(self, plane: int, along: str, steps: list[Step]) -> dict[Step, int]:
+        """The numbers of the planes at those of the steps that stay in the sampled part."""
+        if (axis := self.axis_of(along)) is None:
+            return {}
+        (at, stride), (z, slices) = self.along(along, plane), self.along("Z", plane)
+        span, depth = self.sampled[axis], slice(0, 1)
+        depth = self.sampled[self.axes.index("Z")] if "Z" in self.axes else depth
+        return {
+            (on, up): plane + on * stride + up * slices
+            for on, up in steps
+            if span.start <= at + on < span.stop and depth.start <= z + up < depth.stop
+        }
 
     def axis_of(self, letter: str) -> int | None:
         return self.axes.index(letter) if letter and letter in self.axes else None

@@ -13,6 +13,10 @@ def time_lapse() -> list[LayerData]:
     return _layers(samples.time_lapse())
 
 
+def calcium() -> list[LayerData]:
+    return _layers(samples.calcium())
+
+
 def z_stack() -> list[LayerData]:
     return _layers(samples.z_stack())
 

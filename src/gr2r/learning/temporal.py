@@ -1,0 +1,150 @@
+"""The network for films, which sees past and future apart."""
+
+import copy
+from typing import Self
+
+import numpy as np
+import torch
+from pydantic import validate_call
+from torch import Tensor, nn
+from torch.nn import functional
+
+from gr2r.learning.backbone import Backbone, ContextPlanes, Widths
+from gr2r.learning.losses import excess_variance, variance_at
+from gr2r.learning.lost_signal import LEVELS, REACH, lost_signal, scatter_of
+from gr2r.learning.pedestal import levelled
+from gr2r.learning.scales import DETAIL_NOISE, below, blur
+from gr2r.learning.training_set import TrainingSet
+from gr2r.stacks.rings import Neighbourhood
+
+_SHARP = 4  # rings that it sees pixel by pixel; the others it sees at half size
+_SCALED_FROM = 3  # times the variance at the mean, beyond which it sees in local units
+_LEVEL_KNEE, _KNEE = 6.0, 8.0  # in contrasts and in σ: where its inputs turn logarithmic
+_CERTAIN = 25
+_LOG_RATE = 20  # the mismatches have far to go, so their logarithms learn this many times as fast
+_TERMS = 5
+
+
+class TemporalUNet(Backbone):
+    """It starts from a weighted mean of the frame and its rings, and sees how each differs from it.
+
+    The U-Net puts out how much brighter the mean's structures are now, and how much of the frame's
+    own difference to add. So a cell that fires keeps the shape that hundreds of frames gave it.
+    """
+
+    architecture = "temporal-unet"
+    curve: Tensor
+    """The terms of the variance."""
+    detail: Tensor
+    """The power of the specimen's finest detail, over the noise's."""
+    scatter: Tensor
+    """Of the residual at each scale; see `lost_signal`."""
+
+    @validate_call
+    def __init__(
+        self, widths: Widths, context: ContextPlanes, depth: bool = False, checked: bool = False
+    ) -> None:
+        rings = len(around := Neighbourhood(context, True, depth))
+        super().__init__(widths, widths[0], _TERMS)
+        self._sharp = min(rings, _SHARP)
+        self.mixer = nn.Conv2d(4 * (2 + self._sharp) + 2 + 2 * (1 + rings), widths[0], 1)
+        self.options = {"widths": widths, "context": context, "depth": depth}
+        self.context, self._around = context, around
+        # Of each ring with the frame, in variances of the noise. It does not average out.
+        self.mismatch = nn.Parameter(torch.zeros(rings, 1, 1))
+        self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
+        self.register_buffer("detail", torch.zeros(()))
+        self.register_buffer("scatter", torch.ones(LEVELS))
+        self._own_reach = self.reach + 8
+        self._check(checked)
+
+    @property
+    def neighbourhood(self) -> Neighbourhood:
+        return self._around
+
+    @classmethod
+    @torch.no_grad()
+    def untrained(cls, examples: TrainingSet) -> Self:
+        recipe, context = examples.recipe, examples.recipe.context
+        network = cls([*recipe.widths], len(context.weights), context.depth)
+        network.initialise(recipe.seed).level_pedestal(examples)
+        network.curve.copy_(torch.tensor(examples.curve))
+        network.mismatch.copy_(torch.from_numpy(np.log(context.mismatches))[:, None, None])
+        network.mismatch /= _LOG_RATE
+        _, mean, own = network._mean(examples.validation.y1)
+        blurred = blur(mean)
+        bulk = (blurred < (examples.limit - examples.scaling.centre) / examples.scaling.unit) & (
+            own <= 1.5 * own.median()
+        )
+        network.contrast.fill_(max(float(blurred[bulk].std().nan_to_num()), 0.3))
+        noise = DETAIL_NOISE * own * variance_at(blurred, network.curve).clamp(min=0)
+        power = ((mean - blurred).square() - noise / (1 - recipe.alpha))[bulk].mean()
+        network.detail.fill_(max(float(power.nan_to_num()) / DETAIL_NOISE, 1e-4))
+        return network
+
+    def forward(self, y1: Tensor, made_up: bool = False) -> Tensor:
+        """What is `made_up` says nothing of how this film's frames differ."""
+        rows, columns = y1.shape[-2:]
+        y1 = self.padded(y1)
+        plane, mean, own = self._mean(y1, made_up)
+        blurred = blur(mean)
+        detail, change = mean - blurred, plane - mean
+        with torch.no_grad():
+            _, means, counts = y1.split([1, len(self._around), len(self._around)], 1)
+            variance = variance_at(torch.maximum(blurred, blur(plane)), self.curve)
+            scale = excess_variance(variance, _SCALED_FROM).sqrt()
+            left = own * scale.square()
+            certain = 1 - below(blur(detail.square()) / left, _CERTAIN)
+            kept = torch.maximum(self.detail / (self.detail + left), certain)
+            level = _LEVEL_KNEE * torch.asinh(
+                (mean - (1 - kept) * detail) / (_LEVEL_KNEE * self.contrast)
+            )
+            changes = (means - mean).mul_(counts.clamp(max=64).sqrt_().sqrt_()).div_(scale)
+            changes = torch.cat([change / scale, changes], 1)
+            sharp = torch.cat([0.3 * detail / left.sqrt(), 0.5 * changes[:, : 1 + self._sharp]], 1)
+            half = functional.avg_pool2d(torch.cat([level, own.sqrt(), changes], 1), 2)
+            # Smoothed to the size of a spot and of a cell, an event stands out before any learning.
+            spots = blur(half[:, 2:])
+            parts = (
+                functional.pixel_unshuffle(sharp, 2),
+                half[:, :2],
+                spots,
+                1.5 * blur(spots, 2),
+            )
+            seen = torch.cat(parts, 1)
+            seen = (seen * (1 + seen.square() / _KNEE**2).rsqrt().sqrt()).contiguous(
+                memory_format=torch.channels_last
+                if seen.device.type != "mps"
+                else torch.contiguous_format
+            )
+        added, brighter, sharper, coarse, fine = self._head(self.mixer(seen)).split(1, 1)
+        amplitude = self.contrast.clamp(max=1.5)
+        f = blurred + (kept + sharper) * detail + coarse * blur(change) + 0.3 * fine * change
+        f = f + scale * (0.3 * added + amplitude * (1.5 + level) * brighter)
+        if self.checked:
+            f = f + lost_signal(plane, f, self.curve, self.scatter)
+        result: Tensor = f[..., :rows, :columns]
+        return result
+
+    @torch.no_grad()
+    def finished(self, examples: TrainingSet) -> Self:
+        """It gives back whatever stands far out of its residual."""
+        network, y1 = copy.deepcopy(self), examples.validation.y1[:32]
+        network._check(True)
+        planes = network.padded(y1[:, :1]), network.padded(self(y1))
+        network.scatter.copy_(scatter_of(*planes, self.curve))
+        return network
+
+    def _check(self, checked: bool) -> None:
+        self.checked = self.options["checked"] = checked
+        self.stride = max(self.stride, 2 ** (LEVELS - 1) * checked)
+        self.reach = self._own_reach + REACH * checked
+
+    def _mean(self, y1: Tensor, fixed: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """The frame, its weighted mean with the rings, and its share of that."""
+        plane, means, counts = y1.split([1, len(self._around), len(self._around)], 1)
+        plane = levelled(plane, self.pedestal[0], self.pedestal[1])
+        mismatch = (_LOG_RATE * self.mismatch).exp()
+        weights = counts / (1 + counts * (mismatch.detach() if fixed else mismatch))
+        own = 1 / (1 + weights.sum(1, keepdim=True))
+        return plane, own * (plane + (weights * means).sum(1, keepdim=True)), own.detach()
