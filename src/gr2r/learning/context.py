@@ -25,8 +25,8 @@ _VISIBLE = 0.5
 _RELATED = 0.5
 # Planes beyond the second cost time, and are taken only down to this weight.
 _USEFUL = 0.5
-_SOON, _GONE = 4, 0.25
-_FINEST = 0.3
+_SOON, _GONE = 4, 0.25  # structures move if this share of their detail is gone in so many frames
+_FINEST = 0.3  # the share of a difference between frames that is left at the finest scale
 _STEADIED = 16  # frames that are enough to be aligned on each other
 
 
@@ -39,15 +39,12 @@ class Context:
     """Whether a film's slices above and below help too."""
     moving: bool = False
     """Whether a film's structures move about, and do not just brighten and fade."""
+    activity: float = 0.0
+    """What changes in it within four frames at the scale of a cell, in variances of the noise."""
 
     @cached_property
     def neighbourhood(self) -> Neighbourhood:
         return Neighbourhood(len(self.weights), self.axis == "T", self.depth)
-
-    @property
-    def change(self) -> float:
-        """How the furthest planes differ from a plane, in variances of the noise."""
-        return float(np.mean(1 / np.array(self.weights[-8:]) - 1))
 
     @cached_property
     def mismatches(self) -> Floats:
@@ -66,13 +63,13 @@ def context_of(
     stacks: list[Stack], channel: int, noise: NoiseModel, axes: str, wanted: int | None
 ) -> Context:
     """T if its frames are related, else Z. With `wanted` planes on each side, or as many as help."""
-    found, moving = {}, False
+    found, changes = {}, (False, 0.0)
     for letter in axes if wanted != 0 else "":
         most = min(wanted or MOST_CONTEXT, max(stack.length(letter) for stack in stacks) - 1)
         if most:
             runs = list(excerpts(stacks, channel, _BUDGET, most + 4, letter))
             if letter == "T":
-                moving = _moving(runs := list(map(_steadied, runs)))
+                changes = _changes(runs := list(map(_steadied, runs)))
             found[letter] = _likeness(runs, noise, most)
     related = [letter for letter, each in found.items() if each[0][0] >= _RELATED]
     if not (letters := related or (list(found) if wanted else [])):
@@ -84,7 +81,7 @@ def context_of(
         if wanted is None and letters[0] == "Z" and spent:
             break
         weights.append(weight)
-    return Context(letters[0], tuple(weights), len(related) == 2, moving)
+    return Context(letters[0], tuple(weights), len(related) == 2, *changes)
 
 
 def unrelated(stack: Stack, channel: int, noise: NoiseModel, along: str, film: bool) -> bool:
@@ -93,16 +90,18 @@ def unrelated(stack: Stack, channel: int, noise: NoiseModel, along: str, film: b
     return _likeness(map(_steadied, runs) if film else runs, noise, 1)[0][0] < _RELATED / 2
 
 
-def _moving(runs: list[Excerpt]) -> bool:
-    """Whether much of the detail is gone within four frames, beyond what noise does within one."""
-    gone = detail = 0.0
+def _changes(runs: list[Excerpt]) -> tuple[bool, float]:
+    """Whether a film is `moving`, and its `activity`. From one frame to the next, most is noise."""
+    sums = np.zeros((2, 3))
     for run in (each for each in runs if len(each.planes) > _SOON):
         planes = filled(run.planes)
-        for band in islice(details(torch.from_numpy(planes - planes.mean())[:, None]), 1, 2):
+        bands = islice(details(torch.from_numpy(planes - planes.mean())[:, None]), 1, 3)
+        for total, band in zip(sums, bands, strict=False):
             first, second, later = band[:-_SOON], band[1 : 1 - _SOON], band[_SOON:]
-            gone += float((later - first).square().sum() - (second - first).square().sum()) / 2
-            detail += float((first * second).sum())
-    return gone > _GONE * detail > 0
+            terms = (second - first).square() / 2, (later - first).square() / 2, first * second
+            total += [float(each.sum()) for each in terms]
+    (soon, late, detail), (noise, changed, _) = sums.tolist()
+    return late - soon > _GONE * detail > 0, max(changed / noise - 1, 0) if noise else 0.0
 
 
 def _steadied(run: Excerpt) -> Excerpt:

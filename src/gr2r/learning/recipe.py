@@ -14,6 +14,7 @@ _REFERENCE_PIXELS = 512 * 512
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 # A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
 _FILM_ANNEALED = 0.4
+_FEW_LIT = 0.07
 
 
 @dataclass(frozen=True)
@@ -111,10 +112,10 @@ def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
     """From benchmarks/films.py and benchmarks/context.py."""
     recipe = replace(recipe, architecture="temporal-unet")
     if recipe.context.moving:
-        return replace(recipe, pace=30, lessons=Lessons(0.07))
+        return replace(recipe, pace=30, lessons=Lessons(_FEW_LIT))
     # Where structures stay in place, what is measured is a trace. Events must then hold their own
     # against the film's real error, which grows with its changes and falls with its length.
-    stress = min(6 * max(recipe.context.change, 0) + 150 / frames, 20)
-    share = min(max(stress / 16, 0.25), 0.5)
+    stress = min((20 * recipe.context.activity) ** 2 + (64 / frames) ** 2, 20)
+    share = min(max(stress / 16, _FEW_LIT), 0.5)
     # Little is left to learn but from noisy targets, which a small, slow network fits least.
-    return replace(recipe, widths=(16, 32), pace=15, lessons=Lessons(share, stress / (4 * share)))
+    return replace(recipe, widths=(16, 32), pace=15, lessons=Lessons(share, max(stress / (4 * share), 1)))

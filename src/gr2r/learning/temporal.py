@@ -37,6 +37,8 @@ class TemporalUNet(Backbone):
     """The terms of the variance."""
     detail: Tensor
     """The power of the specimen's finest detail, over the noise's."""
+    alertness: Tensor
+    """The gain of its smoothed inputs. More finds events sooner, and fits more noise."""
     scatter: Tensor
     """Of the residual at each scale; see `lost_signal`."""
 
@@ -54,6 +56,7 @@ class TemporalUNet(Backbone):
         self.mismatch = nn.Parameter(torch.zeros(rings, 1, 1))
         self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
         self.register_buffer("detail", torch.zeros(()))
+        self.register_buffer("alertness", torch.ones(()))
         self.register_buffer("scatter", torch.ones(LEVELS))
         self._own_reach = self.reach + 8
         self._check(checked)
@@ -70,6 +73,7 @@ class TemporalUNet(Backbone):
         network.initialise(recipe.seed).level_pedestal(examples)
         network.curve.copy_(torch.tensor(examples.curve))
         network.mismatch.copy_(torch.from_numpy(np.log(context.mismatches))[:, None, None])
+        network.alertness.fill_(max(8 * recipe.lessons.share, 1))
         network.mismatch /= _LOG_RATE
         _, mean, own = network._mean(examples.validation.y1)
         blurred = blur(mean)
@@ -105,13 +109,8 @@ class TemporalUNet(Backbone):
             half = functional.avg_pool2d(torch.cat([level, own.sqrt(), changes], 1), 2)
             # Smoothed to the size of a spot and of a cell, an event stands out before any learning.
             spots = blur(half[:, 2:])
-            parts = (
-                functional.pixel_unshuffle(sharp, 2),
-                half[:, :2],
-                spots,
-                1.5 * blur(spots, 2),
-            )
-            seen = torch.cat(parts, 1)
+            smooth = (1 + self.alertness) / 2 * spots, 1.5 * self.alertness * blur(spots, 2)
+            seen = torch.cat([functional.pixel_unshuffle(sharp, 2), half[:, :2], *smooth], 1)
             seen = (seen * (1 + seen.square() / _KNEE**2).rsqrt().sqrt()).contiguous(
                 memory_format=torch.channels_last
                 if seen.device.type != "mps"

@@ -11,7 +11,7 @@ from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.excerpts import Excerpt, excerpts
 from gr2r.stacks.padding import padded, padding_value
-from gr2r.stacks.regions import everything
+from gr2r.stacks.regions import everything, shape_of
 from gr2r.stacks.stack import Stack
 
 _BUDGET, _DARK_BUDGET = 6_000_000, 4_000_000  # pixels of each channel
