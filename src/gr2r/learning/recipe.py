@@ -115,7 +115,9 @@ def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
         return replace(recipe, pace=30, lessons=Lessons(_FEW_LIT))
     # Where structures stay in place, what is measured is a trace. Events must then hold their own
     # against the film's real error, which grows with its changes and falls with its length.
-    stress = min((20 * recipe.context.activity) ** 2 + (64 / frames) ** 2, 20)
+    stress = min((20 * recipe.context.activity) ** 2 + (42 / frames) ** 3, 20)
     share = min(max(stress / 16, _FEW_LIT), 0.5)
     # Little is left to learn but from noisy targets, which a small, slow network fits least.
-    return replace(recipe, widths=(16, 32), pace=15, lessons=Lessons(share, max(stress / (4 * share), 1)))
+    return replace(
+        recipe, widths=(16, 32), pace=15, lessons=Lessons(share, max(stress / (4 * share), 1))
+    )

@@ -22,7 +22,7 @@ _SCALED_FROM = 3  # times the variance at the mean, beyond which it sees in loca
 _LEVEL_KNEE, _KNEE = 6.0, 8.0  # in contrasts and in σ: where its inputs turn logarithmic
 _CERTAIN = 25
 _LOG_RATE = 20  # the mismatches have far to go, so their logarithms learn this many times as fast
-_TERMS = 5
+_TERMS = 6
 
 
 class TemporalUNet(Backbone):
@@ -49,7 +49,7 @@ class TemporalUNet(Backbone):
         rings = len(around := Neighbourhood(context, True, depth))
         super().__init__(widths, widths[0], _TERMS)
         self._sharp = min(rings, _SHARP)
-        self.mixer = nn.Conv2d(4 * (2 + self._sharp) + 2 + 2 * (1 + rings), widths[0], 1)
+        self.mixer = nn.Conv2d(4 * (2 + self._sharp) + 3 + 2 * (1 + rings), widths[0], 1)
         self.options = {"widths": widths, "context": context, "depth": depth}
         self.context, self._around = context, around
         # Of each ring with the frame, in variances of the noise. It does not average out.
@@ -93,6 +93,7 @@ class TemporalUNet(Backbone):
         plane, mean, own = self._mean(y1, made_up)
         blurred = blur(mean)
         detail, change = mean - blurred, plane - mean
+        texture = blurred - blur(blurred, 2)
         with torch.no_grad():
             _, means, counts = y1.split([1, len(self._around), len(self._around)], 1)
             variance = variance_at(torch.maximum(blurred, blur(plane)), self.curve)
@@ -106,19 +107,27 @@ class TemporalUNet(Backbone):
             changes = (means - mean).mul_(counts.clamp(max=64).sqrt_().sqrt_()).div_(scale)
             changes = torch.cat([change / scale, changes], 1)
             sharp = torch.cat([0.3 * detail / left.sqrt(), 0.5 * changes[:, : 1 + self._sharp]], 1)
-            half = functional.avg_pool2d(torch.cat([level, own.sqrt(), changes], 1), 2)
+            half = functional.avg_pool2d(
+                torch.cat([level, own.sqrt(), texture / left.sqrt(), changes], 1), 2
+            )
             # Smoothed to the size of a spot and of a cell, an event stands out before any learning.
-            spots = blur(half[:, 2:])
+            spots = blur(half[:, 3:])
             smooth = (1 + self.alertness) / 2 * spots, 1.5 * self.alertness * blur(spots, 2)
-            seen = torch.cat([functional.pixel_unshuffle(sharp, 2), half[:, :2], *smooth], 1)
+            seen = torch.cat([functional.pixel_unshuffle(sharp, 2), half[:, :3], *smooth], 1)
             seen = (seen * (1 + seen.square() / _KNEE**2).rsqrt().sqrt()).contiguous(
                 memory_format=torch.channels_last
                 if seen.device.type != "mps"
                 else torch.contiguous_format
             )
-        added, brighter, sharper, coarse, fine = self._head(self.mixer(seen)).split(1, 1)
+        added, brighter, sharper, rougher, coarse, fine = self._head(self.mixer(seen)).split(1, 1)
         amplitude = self.contrast.clamp(max=1.5)
-        f = blurred + (kept + sharper) * detail + coarse * blur(change) + 0.3 * fine * change
+        f = (
+            blurred
+            + (kept + sharper) * detail
+            + rougher * texture
+            + coarse * blur(change)
+            + 0.3 * fine * change
+        )
         f = f + scale * (0.3 * added + amplitude * (1.5 + level) * brighter)
         if self.checked:
             f = f + lost_signal(plane, f, self.curve, self.scatter)
