@@ -106,6 +106,7 @@ def hasty(request, monkeypatch):
     monkeypatch.setattr("gr2r.denoiser.balance._VIEWS", 4)
     monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 15_000)
     monkeypatch.setattr("gr2r.assessment.assess._PASSES", 4)
+    monkeypatch.setattr("gr2r.assessment.transients._ENOUGH", 2)
     monkeypatch.setattr("gr2r.assessment.second_opinion._VIEWS", 2)
 
 

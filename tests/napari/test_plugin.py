@@ -11,7 +11,8 @@ from gr2r.stacks.stack import Stack
 
 
 @pytest.mark.parametrize(
-    ("key", "axes", "gains"), [("time_lapse", "TYX", [1]), ("z_stack", "ZCYX", [2, 5]), ("calcium", "TYX", [1])]
+    ("key", "axes", "gains"),
+    [("time_lapse", "TYX", [1]), ("z_stack", "ZCYX", [2, 5]), ("calcium", "TYX", [1])],
 )
 def test_an_open_dock_measures_each_sample(key, axes, gains, open_dock, viewer, qtbot):
     dock = open_dock(viewer, "Denoise")

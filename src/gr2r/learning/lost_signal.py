@@ -9,30 +9,39 @@ from gr2r.learning.scales import below, blur, widened
 
 LEVELS = 4  # of 2×2 binning, with the image itself
 REACH = 56
-_CLEAR = 5.0  # standard deviations, at which half is given back
+# In standard deviations, at which half is given back: of a residual; of a flash, and of its residual.
+_CLEAR, _FLASH, _SHORT = 6.0, 5.0, 1.0
 _LEAST = 0.05  # of the variance at the mean, so that one photon in the dark is no event
 
 
-def lost_signal(y1: Tensor, f: Tensor, curve: Tensor, scatter: Tensor) -> Tensor:
-    """From coarse to fine, so that an event comes back no noisier than it must."""
-    lost = None
-    for level, (frame, estimate) in reversed(list(enumerate(_pyramid(y1, f)))):
-        lost = (
-            0 * frame
-            if lost is None
-            else functional.interpolate(lost, scale_factor=2, mode="bilinear")
-        )
-        score = widened(_score(frame, estimate + lost, curve) / scatter[level])
-        lost = lost + (1 - below(score.square(), _CLEAR**4)) * (frame - estimate - lost)
-    assert lost is not None
+def lost_signal(y1: Tensor, f: Tensor, around: Tensor, curve: Tensor, scatter: Tensor) -> Tensor:
+    """From coarse to fine, so that an event comes back no noisier than it must.
+
+    Where a frame stands out from the frames `around` it, an event is certain, and far less of a
+    residual shows that some of it was lost.
+    """
+    pyramid = _pyramid(y1, f, around)
+    lost = certain = torch.zeros_like(pyramid[-1][:, :1])
+    for level in reversed(range(LEVELS)):
+        frame, estimate, others = pyramid[level].split(1, 1)
+        estimate = estimate + lost
+        if level:  # optics spread a flash over more than a pixel or two, and chance does not
+            flash = _score(frame, others, curve) * (blur(frame - others) > 0)
+            certain = _above(flash / scatter[level], _FLASH)
+        left = _score(frame, estimate, curve) / scatter[level]
+        short = certain * _above(left * (blur(frame - estimate) > 0), _SHORT)
+        lost = lost + widened(torch.maximum(_above(left, _CLEAR), short)) * (frame - estimate)
+        if level:
+            lost = functional.interpolate(lost, scale_factor=2, mode="bilinear")
+            certain = functional.interpolate(certain, scale_factor=2)
     return lost
 
 
 def scatter_of(y1: Tensor, f: Tensor, curve: Tensor) -> Tensor:
     """The mean score of noise at each level. Measured, it holds for shared noise and stripes too."""
     means = []
-    for level, (frame, estimate) in enumerate(_pyramid(y1, f)):
-        score = _score(frame, estimate, curve)
+    for level, planes in enumerate(_pyramid(y1, f)):
+        score = _score(planes[:, :1], planes[:, 1:], curve)
         mean = score.mean()
         for _ in range(3):  # without the events themselves
             mean = torch.minimum(score, 9 * mean).mean()
@@ -49,9 +58,12 @@ def _score(frame: Tensor, estimate: Tensor, curve: Tensor) -> Tensor:
     )
 
 
-def _pyramid(y1: Tensor, f: Tensor) -> list[tuple[Tensor, Tensor]]:
-    pairs = [(y1, f)]
-    while len(pairs) < LEVELS:
-        frame, estimate = (functional.avg_pool2d(each, 2) for each in pairs[-1])
-        pairs.append((frame, estimate))
-    return pairs
+def _above(score: Tensor, deviations: float) -> Tensor:
+    return 1 - below((score / deviations**2).clamp(max=100) ** 4, 1)
+
+
+def _pyramid(*planes: Tensor) -> list[Tensor]:
+    levels = [torch.cat(planes, 1)]
+    while len(levels) < LEVELS:
+        levels.append(functional.avg_pool2d(levels[-1], 2))
+    return levels

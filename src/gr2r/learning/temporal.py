@@ -130,7 +130,10 @@ class TemporalUNet(Backbone):
         )
         f = f + scale * (0.3 * added + amplitude * (1.5 + level) * brighter)
         if self.checked:
-            f = f + lost_signal(plane, f, self.curve, self.scatter)
+            near = slice(0, min(2 * self.context, 4))  # the two frames on each side
+            total = (means[:, near] * counts[:, near]).sum(1, keepdim=True) + 1e-3 * plane
+            around = total / (counts[:, near].sum(1, keepdim=True) + 1e-3)
+            f = f + lost_signal(plane, f, around, self.curve, self.scatter)
         result: Tensor = f[..., :rows, :columns]
         return result
 

@@ -66,7 +66,7 @@ def levels_of(frames: Floats) -> Floats:
     chance, time = (misfit**2).mean(1) / mean.sum(), np.arange(len(frames)) - (len(frames) - 1) / 2
     # Bleaching is smooth, so it is known far better than any one frame's flicker.
     basis = np.linalg.qr(np.vander(time, min(len(frames), 3)))[0]
-    trend = basis @ (basis.T @ (levels - 1))
+    trend = np.exp(basis @ (basis.T @ np.log(levels.clip(_DIMMEST)))) - 1
     flicker = levels - 1 - trend
     trend *= _beyond(float(trend @ trend), _CLEAR**2 * chance.mean())
     steady = _beyond(float(np.mean(flicker**2)), _CLEAR * chance.mean())
