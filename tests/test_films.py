@@ -51,10 +51,9 @@ def test_the_report_agrees_with_what_is_kept(rng, monkeypatch):
     rest = 1.2 * bodies.sum(0) + 0.5
     regions = [body > body.max() / 2 for body in bodies]
     events = [(cell, int(rng.integers(6, 42)), (0.3, 0.6, 1.2)[cell % 3]) for cell in range(25)]
-    light = sum(
-        change * (time >= at)[:, None, None] * np.exp(-abs(time - at) / 5)[:, None, None] * rest * regions[cell]
-        for cell, at, change in events
-    )  # fmt: skip
+    light = np.zeros((48, *rest.shape))
+    for cell, at, change in events:
+        light[at:] += change * np.exp(-time[: 48 - at, None, None] / 5) * rest * regions[cell]
     calm = rng.poisson(rest, light.shape)
     noisy = calm + (added := rng.poisson(light))
     denoiser = gr2r.train(noisy, "TYX", settings=gr2r.Settings(steps=200, samples=2))

@@ -45,6 +45,15 @@ def test_every_version_opens_and_remembers_its_axes(version):
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+@pytest.mark.parametrize("network", ["fusion", "temporal"])
+def test_stored_models_of_films_predict_the_same_values(network):
+    loaded = gr2r.load(FIXTURES / f"model-v2-{network}.gr2r")
+    with np.load(FIXTURES / f"model-v2-{network}-example.npz") as example:
+        result = loaded.predict_lazy(example["noisy"])[-2:]
+        np.testing.assert_allclose(result, example["result"], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path, monkeypatch):
     class Linear(Network):
         architecture, context, stride = "linear", 0, 1

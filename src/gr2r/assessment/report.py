@@ -169,8 +169,8 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
         yield (
             "Transients",
             f"one that is {2 * RADIUS:g} pixels across and decays over {DECAY:g} frames keeps "
-            f"{kept}, where σ is the noise of its raw trace. A frame before its onset, {early} of it "
-            "appears.",
+            f"{kept}, where σ is the noise of its raw trace. A frame before its onset, "
+            f"{early} of it appears.",
         )
 
 

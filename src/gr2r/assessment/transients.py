@@ -38,7 +38,7 @@ class Transient:
 def transient_test(
     sample: list[Tile], noise: NoiseModel, passes: MonteCarlo, around: Neighbourhood
 ) -> Generator[None, None, tuple[Transient, ...]]:
-    """Add transients to a frame and its rings, denoise again, and read the change in their traces."""
+    """Add transients to a frame and its rings, denoise again, and see how their traces change."""
     rng, kinds = np.random.default_rng(0), list(product(_HEIGHTS, (0, 1)))
     shares: dict[tuple[float, int], list[float]] = {kind: [] for kind in kinds}
     changes: list[float] = []

@@ -45,7 +45,7 @@ def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
 def open_image(path: Path, axes: str | None = None) -> tuple[LazyArray, Layout]:
     """A folder is one stack, with its files along a new first axis.
 
-    They are one film, end to end, if `axes` leaves no letter for that axis or they differ in length.
+    They are one film, end to end, if `axes` has no letter for that axis or they differ in length.
     """
     if is_zarr(path):
         return open_zarr(path)

@@ -62,7 +62,7 @@ class Context:
 def context_of(
     stacks: list[Stack], channel: int, noise: NoiseModel, axes: str, wanted: int | None
 ) -> Context:
-    """T if its frames are related, else Z. With `wanted` planes on each side, or as many as help."""
+    """T if its frames are related, else Z. With `wanted` planes on each side, or all that help."""
     found, changes = {}, (False, 0.0)
     for letter in axes if wanted != 0 else "":
         most = min(wanted or MOST_CONTEXT, max(stack.length(letter) for stack in stacks) - 1)

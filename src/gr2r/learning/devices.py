@@ -11,9 +11,11 @@ import torch
 from torch import Tensor
 
 from gr2r.errors import InputError
+from gr2r.learning.backbone import Backbone
 from gr2r.learning.muon import orthogonalised
 from gr2r.learning.network import Network
 from gr2r.learning.stabilised import StabilisedUNet
+from gr2r.learning.temporal import TemporalUNet
 
 _GPU = threading.RLock()
 _NO_MEMORY = (
@@ -135,9 +137,13 @@ def _why_no_gpu() -> str:
 @cache
 def _trial(name: str) -> str:
     """Compare every operation of a step with the CPU's, and say what is wrong, if anything."""
-    network = StabilisedUNet([8, 8], context=2, smoothing=[0.5], mixture=(1.0, 0.2)).initialise(0)
+    plain = StabilisedUNet([8, 8], context=2, smoothing=[0.5], mixture=(1.0, 0.2))
+    return _fault(name, plain) or _fault(name, TemporalUNet([8, 8], context=1, checked=True))
+
+
+def _fault(name: str, network: Backbone) -> str:
     generator = torch.Generator().manual_seed(0)
-    network.head.weight.data.normal_(0, 0.1, generator=generator)
+    network.initialise(0).head.weight.data.normal_(0, 0.1, generator=generator)
     planes = torch.randn((2, 3, 34, 34), generator=generator)
     y1 = torch.cat([planes, torch.ones(2, 2, 34, 34)], 1)
 

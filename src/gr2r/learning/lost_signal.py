@@ -9,7 +9,7 @@ from gr2r.learning.scales import below, blur, widened
 
 LEVELS = 4  # of 2×2 binning, with the image itself
 REACH = 56
-# In standard deviations, at which half is given back: of a residual; of a flash, and of its residual.
+# The standard deviations at which half is given back: of a residual, a flash, and its residual.
 _CLEAR, _FLASH, _SHORT = 6.0, 5.0, 1.0
 _LEAST = 0.05  # of the variance at the mean, so that one photon in the dark is no event
 
@@ -38,7 +38,7 @@ def lost_signal(y1: Tensor, f: Tensor, around: Tensor, curve: Tensor, scatter: T
 
 
 def scatter_of(y1: Tensor, f: Tensor, curve: Tensor) -> Tensor:
-    """The mean score of noise at each level. Measured, it holds for shared noise and stripes too."""
+    """The mean score of noise at each level. Being measured, it holds for shared noise too."""
     means = []
     for level, planes in enumerate(_pyramid(y1, f)):
         score = _score(planes[:, :1], planes[:, 1:], curve)

@@ -14,15 +14,14 @@ _REFERENCE_PIXELS = 512 * 512
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 # A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
 _FILM_ANNEALED = 0.4
-_FEW_LIT = 0.07
 
 
 @dataclass(frozen=True)
 class Lessons:
-    """How made-up events are taught."""
+    """How much made-up events weigh, beyond the few that every patch of a film has."""
 
     share: float = 0.0
-    """Of the patches."""
+    """Of the patches: these are shown a second time, with many."""
     weight: float = 1.0
 
 
@@ -112,12 +111,10 @@ def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
     """From benchmarks/films.py and benchmarks/context.py."""
     recipe = replace(recipe, architecture="temporal-unet")
     if recipe.context.moving:
-        return replace(recipe, pace=30, lessons=Lessons(_FEW_LIT))
+        return replace(recipe, pace=30)
     # Where structures stay in place, what is measured is a trace. Events must then hold their own
     # against the film's real error, which grows with its changes and falls with its length.
     stress = min((20 * recipe.context.activity) ** 2 + (42 / frames) ** 3, 20)
-    share = min(max(stress / 16, _FEW_LIT), 0.5)
+    share = min(stress / 16, 0.5)
     # Little is left to learn but from noisy targets, which a small, slow network fits least.
-    return replace(
-        recipe, widths=(16, 32), pace=15, lessons=Lessons(share, max(stress / (4 * share), 1))
-    )
+    return replace(recipe, widths=(16, 32), pace=12, lessons=Lessons(share, max(stress / 2, 4)))

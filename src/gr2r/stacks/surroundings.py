@@ -21,7 +21,8 @@ class Surroundings:
         self._slices = [{0: each.planes.astype(around.dtype, copy=False)} for each in excerpts]
         recording = lru_cache(1)(Recording)
         for each, slices in zip(excerpts, self._slices, strict=True) if around.film else ():
-            assert isinstance(stack := each.stack, ScreenedStack)
+            stack = each.stack
+            assert isinstance(stack, ScreenedStack)
             window = shifted(everything(each.planes.shape[1:]), each.origin)
             frame, count = stack.along("T", each.plane)[0], len(each.planes)
             film = recording(stack, channel, each.plane - frame)
