@@ -12,7 +12,7 @@ from gr2r.learning.recipe import Recipe
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.patches import Patches
 
-_FEW, _MANY = 1 / 4096, 1 / 256  # events for each pixel
+_FEW, _MANY = 1 / 7000, 1 / 256  # events for each pixel
 
 
 def film_batch(
