@@ -73,44 +73,43 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Flash:
-    """Call it for the height kept and the most that a neighbour gets, over five flashes."""
+class Flashes:
+    """Call it for each kind's least height kept and the most that a neighbour gets, of five."""
 
-    width: float
-    height: float
-
-    def __call__(self) -> list[str]:
+    def __call__(self) -> list[list[str]]:
         rng, (rows, columns) = np.random.default_rng(0), np.indices((256, 256))
         calm = rng.poisson(2 * crawling_cells(24, 256, seed=7))
-        noisy, flashes = calm.copy(), {}
-        for frame in range(3, 23, 4):
-            row, column = rng.integers(30, 226, 2)
-            shape = np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / 2 / self.width**2)
-            flashes[frame] = shape
-            noisy[frame] += rng.poisson(self.height * shape)
+        noisy, flashes = calm.copy(), []
+        for (kind, (width, height)), frame in product(enumerate(FLASHES), range(3, 23, 4)):
+            # Each kind has a quarter of the field.
+            row, column = rng.integers(30, 98, 2) + 128 * np.array(divmod(kind, 2))
+            shape = np.exp(-((rows - row) ** 2 + (columns - column) ** 2) / 2 / width**2)
+            flashes.append((frame, shape))
+            noisy[frame] += rng.poisson(height * shape)
         denoiser = gr2r.train(noisy, "TYX")
         change = denoiser.predict(noisy) - denoiser.predict(calm)
-        shares = np.array(
-            [
-                (change[t - 2 : t + 3] * shape).sum((1, 2)) / np.vdot(noisy[t] - calm[t], shape)
-                for t, shape in flashes.items()
-            ]
-        )
-        return [f"{shares[:, 2].min():.0%}", f"{np.abs(np.delete(shares, 2, 1)).max():.0%}"]
+        shares = [
+            (change[t - 2 : t + 3] * shape).sum((1, 2)) / np.vdot(noisy[t] - calm[t], shape)
+            for t, shape in flashes
+        ]
+        return [
+            [f"{each[:, 2].min():.0%}", f"{np.abs(np.delete(each, 2, 1)).max():.0%}"]
+            for each in np.reshape(shares, (len(FLASHES), -1, 5))
+        ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ledger", type=Path, default=RESULTS / "context.json")
     pairs = {case: (Trial(case, 0), Trial(case, None)) for case in (*SIMULATED, REAL)}
-    flashes = [Flash(*each) for each in FLASHES]
     trials = [trial for pair in pairs.values() for trial in pair]
-    results, rows = measured([*trials, *flashes], parser.parse_args().ledger), []
+    results, rows = measured([*trials, Flashes()], parser.parse_args().ledger), []
     for case, pair in pairs.items():
         (alone, _, blur), (ours, context, _) = (results[trial] for trial in pair)
         rows.append([case, blur, alone, ours, context, f"{ours - alone:+.2f}"])
     print(table(["stack", "tuned 3-D blur", "single planes", "default", "context", "gain"], rows))
-    rows = [[f"σ {f.width} pixels, {f.height} photons", *results[f]] for f in flashes]
+    kinds = zip(FLASHES, results[Flashes()], strict=True)
+    rows = [[f"σ {width} pixels, {height} photons", *kept] for (width, height), kept in kinds]
     print(table(["flash", "least height kept", "most in a neighbour"], rows))
 
 

@@ -50,6 +50,8 @@ def deepcad(y: np.ndarray, seconds: float) -> np.ndarray:
         run = training_class(given | {"datasets_path": films, "colab_display": True})
         train_for(seconds, run.run)
         run.set_params({"overlap_factor": 0.6})
+        if side == max(y.shape[1:]):  # or its stitching leaves the far edges of one patch blank
+            run.gap_x = run.gap_y = side
         run.print_img_name = False
         names, pixels, places, _, mean, _ = data_process.test_preprocess_chooseOne(run, 0)
     TAKEN["asked"], result = 10 * 6000, np.zeros(y.shape)
