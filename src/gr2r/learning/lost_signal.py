@@ -10,24 +10,24 @@ from gr2r.learning.scales import below, blur, widened
 LEVELS = 4  # of 2×2 binning, with the image itself
 REACH = 56
 # The standard deviations at which half is given back: of a residual, a flash, and its residual.
-_CLEAR, _FLASH, _SHORT = 6.0, 5.0, 1.0
+_CLEAR, _FLASH, _SHORT = 6.0, 4.7, 1.0
 _LEAST = 0.05  # of the variance at the mean, so that one photon in the dark is no event
 
 
 def lost_signal(y1: Tensor, f: Tensor, around: Tensor, curve: Tensor, scatter: Tensor) -> Tensor:
     """From coarse to fine, so that an event comes back no noisier than it must.
 
-    Where a frame stands out from the frames `around` it, an event is certain, and far less of a
-    residual shows that some of it was lost.
+    Where a frame stands out from both planes `around` it, the past and the future, a flash is
+    certain, and far less of a residual shows that some of it was lost.
     """
     pyramid = _pyramid(y1, f, around)
     lost = certain = torch.zeros_like(pyramid[-1][:, :1])
     for level in reversed(range(LEVELS)):
-        frame, estimate, others = pyramid[level].split(1, 1)
+        frame, estimate, others = pyramid[level].split([1, 1, 2], 1)
         estimate = estimate + lost
         if level:  # optics spread a flash over more than a pixel or two, and chance does not
             flash = _score(frame, others, curve) * (blur(frame - others) > 0)
-            certain = _above(flash / scatter[level], _FLASH)
+            certain = _above(flash.amin(1, keepdim=True) / scatter[level], _FLASH)
         left = _score(frame, estimate, curve) / scatter[level]
         short = certain * _above(left * (blur(frame - estimate) > 0), _SHORT)
         lost = lost + widened(torch.maximum(_above(left, _CLEAR), short)) * (frame - estimate)

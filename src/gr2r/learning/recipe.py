@@ -14,6 +14,7 @@ _REFERENCE_PIXELS = 512 * 512
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 # A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
 _FILM_ANNEALED = 0.4
+_QUIET = 0.1  # up to this activity, the few events in every patch are enough
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
         return replace(recipe, pace=30)
     # Where structures stay in place, what is measured is a trace. Events must then hold their own
     # against the film's real error, which grows with its changes and falls with its length.
-    stress = min((20 * recipe.context.activity) ** 2 + (42 / frames) ** 3, 20)
+    stress = min(200 * max(recipe.context.activity - _QUIET, 0) + (42 / frames) ** 3, 20)
     share = min(stress / 16, 0.5)
     # Little is left to learn but from noisy targets, which a small, slow network fits least.
     return replace(recipe, widths=(16, 32), pace=12, lessons=Lessons(share, max(stress / 2, 4)))

@@ -130,9 +130,11 @@ class TemporalUNet(Backbone):
         )
         f = f + scale * (0.3 * added + amplitude * (1.5 + level) * brighter)
         if self.checked:
-            near = slice(0, min(2 * self.context, 4))  # the two frames on each side
-            total = (means[:, near] * counts[:, near]).sum(1, keepdim=True) + 1e-3 * plane
-            around = total / (counts[:, near].sum(1, keepdim=True) + 1e-3)
+            near, sides = min(2 * self.context, 4), (len(y1), -1, 2, *y1.shape[-2:])
+            total = (means[:, :near] * counts[:, :near]).reshape(sides).sum(1)
+            # A side with no frames stands back, and with neither there is no flash.
+            count = counts[:, :near].reshape(sides).sum(1)
+            around = (total + 1e-3 * mean) / (count + 1e-3)
             f = f + lost_signal(plane, f, around, self.curve, self.scatter)
         result: Tensor = f[..., :rows, :columns]
         return result
