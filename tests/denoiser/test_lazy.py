@@ -65,13 +65,13 @@ class Endless:
 
 
 def test_an_array_that_refuses_large_reads_trains_and_predicts(monkeypatch):
-    monkeypatch.setattr("gr2r.denoiser.training._BUDGET", 2_000_000)
+    monkeypatch.setattr("gr2r.denoiser.training._BUDGET", 1_000_000)
     image, brief = Endless(), gr2r.Settings(steps=2, samples=1, context=1)
     denoiser = gr2r.train(image, "TYX", settings=brief)
     assert denoiser.predict_lazy(image)[777, :99, :99].mean().compute() == pytest.approx(
         3, rel=0.03
     )
-    assert image.given < 1e8
+    assert image.given < 1.5e8
     with pytest.raises(gr2r.InputError, match="use predict_lazy"):
         denoiser.predict(image)
 

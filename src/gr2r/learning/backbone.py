@@ -24,11 +24,14 @@ class Backbone(Network):
     pedestal: Tensor
     """Its level and a photon's height, or zeros."""
 
-    def __init__(self, widths: list[int], inputs: int, outputs: int, stride: int = 2) -> None:
+    def __init__(self) -> None:
         super().__init__()
+        self.register_buffer("contrast", torch.ones(()))
+
+    def _build(self, widths: list[int], inputs: int, outputs: int, stride: int = 2) -> None:
+        """After a network's own parts: a partial output knows its model by the weights in order."""
         self.stride = stride = max(int(2 ** len(widths)), stride)
         self.reach = 1 + 2 + 2 + 3 * stride + 4 * (stride - 2)
-        self.register_buffer("contrast", torch.ones(()))
         self.register_buffer("pedestal", torch.zeros(2))
         self.encoders = nn.ModuleList(_Stage(a, b) for a, b in pairwise((inputs, *widths)))
         self.lifts = nn.ModuleList(nn.Conv2d(b, 4 * a, 1) for a, b in pairwise(widths))

@@ -27,6 +27,7 @@ _RELATED = 0.5
 _USEFUL = 0.5
 _SOON, _GONE = 4, 0.25  # structures move if this share of their detail is gone in so many frames
 _FINEST = 0.3  # the share of a difference between frames that is left at the finest scale
+_SHORTEST_FILM = 16
 _STEADIED = 16  # frames that are enough to be aligned on each other
 
 
@@ -35,6 +36,8 @@ class Context:
     axis: str = ""
     weights: tuple[float, ...] = ()
     """Of the planes at each distance."""
+    film: bool = False
+    """Whether it is along T, with enough frames to learn time from."""
     depth: bool = False
     """Whether a film's slices above and below help too."""
     moving: bool = False
@@ -44,7 +47,7 @@ class Context:
 
     @cached_property
     def neighbourhood(self) -> Neighbourhood:
-        return Neighbourhood(len(self.weights), self.axis == "T", self.depth)
+        return Neighbourhood(len(self.weights), self.film, self.depth)
 
     @cached_property
     def mismatches(self) -> Floats:
@@ -62,26 +65,29 @@ class Context:
 def context_of(
     stacks: list[Stack], channel: int, noise: NoiseModel, axes: str, wanted: int | None
 ) -> Context:
-    """T if its frames are related, else Z. With `wanted` planes on each side, or all that help."""
-    found, changes = {}, (False, 0.0)
+    """A film, or else the best of `axes`. With `wanted` planes on each side, or all that help."""
+    found, related = [Context()], ""
     for letter in axes if wanted != 0 else "":
-        most = min(wanted or MOST_CONTEXT, max(stack.length(letter) for stack in stacks) - 1)
-        if most:
-            runs = list(excerpts(stacks, channel, _BUDGET, most + 4, letter))
-            if letter == "T":
-                changes = _changes(runs := list(map(_steadied, runs)))
-            found[letter] = _likeness(runs, noise, most)
-    related = [letter for letter, each in found.items() if each[0][0] >= _RELATED]
-    if not (letters := related or (list(found) if wanted else [])):
-        return Context()
-    weights: list[float] = []
-    for correlation, weight in found[letters[0]]:
-        # In a film the network learns for itself how little a distant frame says.
-        spent = correlation < _RELATED or (len(weights) >= 2 and weight < _USEFUL)
-        if wanted is None and letters[0] == "Z" and spent:
-            break
-        weights.append(weight)
-    return Context(letters[0], tuple(weights), len(related) == 2, *changes)
+        length = max(stack.length(letter) for stack in stacks)
+        if not (most := min(wanted or MOST_CONTEXT, length - 1)):
+            continue
+        runs = list(excerpts(stacks, channel, _BUDGET, most + 4, letter))
+        if film := letter == "T" and length >= _SHORTEST_FILM:
+            runs = list(map(_steadied, runs))
+        likeness = _likeness(runs, noise, most)
+        related += letter * bool(likeness[0][0] >= _RELATED)
+        weights: list[float] = []
+        for correlation, weight in likeness:
+            spent = correlation < _RELATED or (len(weights) >= 2 and weight < _USEFUL)
+            # In a film the network learns for itself how little a distant frame says.
+            if wanted is None and spent and not (film and weights):
+                break
+            weights.append(weight)
+        if weights:
+            changes = _changes(runs) if film else (False, 0.0)
+            found.append(Context(letter, tuple(weights), film, False, *changes))
+    best = max(found, key=lambda each: (each.film and "T" in related, sum(each.weights)))
+    return replace(best, depth=best.film and "Z" in related)
 
 
 def unrelated(stack: Stack, channel: int, noise: NoiseModel, along: str, film: bool) -> bool:

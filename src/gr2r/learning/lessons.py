@@ -55,5 +55,5 @@ def film_batch(
     batch = batch_of(patches, (y1, y2, rings), noise, 0, scaling, rng)
     trained = batch.trained.float()
     trained[: len(lit)] *= recipe.alpha / alpha  # as their targets are the noisier
-    added = torch.from_numpy(patches[lit].moved(events[lit]) / scaling.unit)
+    added = torch.from_numpy(patches[lit].moved(events[lit]) / scaling.unit).float()
     return replace(batch, trained=trained, events=added)

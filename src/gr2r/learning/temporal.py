@@ -47,7 +47,8 @@ class TemporalUNet(Backbone):
         self, widths: Widths, context: ContextPlanes, depth: bool = False, checked: bool = False
     ) -> None:
         rings = len(around := Neighbourhood(context, True, depth))
-        super().__init__(widths, widths[0], _TERMS)
+        super().__init__()
+        self._build(widths, widths[0], _TERMS)
         self._sharp = min(rings, _SHARP)
         self.mixer = nn.Conv2d(4 * (2 + self._sharp) + 3 + 2 * (1 + rings), widths[0], 1)
         self.options = {"widths": widths, "context": context, "depth": depth}

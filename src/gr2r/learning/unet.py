@@ -27,11 +27,12 @@ class UNet(Backbone):
 
     @validate_call
     def __init__(self, widths: Widths, context: ContextPlanes = 0) -> None:
-        fusion = Fusion(context) if context else None
-        super().__init__(widths, 8 + (fusion.features if fusion else 0), 1, 4 if context else 2)
+        super().__init__()
         self.options, self.context = {"widths": widths, "context": context}, context
-        self.fusion, self.reach = fusion, self.reach + (REACH if context else 0)
+        self.fusion = fusion = Fusion(context) if context else None
         self.register_buffer("kept", torch.zeros(()))
+        self._build(widths, 8 + (fusion.features if fusion else 0), 1, 4 if context else 2)
+        self.reach += REACH if context else 0
 
     @classmethod
     def untrained(cls, examples: TrainingSet) -> Self:

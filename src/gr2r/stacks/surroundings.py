@@ -17,16 +17,18 @@ class Surroundings:
     """For a film, what lies beyond the excerpts is read now: its course, and any other slices."""
 
     def __init__(self, excerpts: list[Excerpt], around: Neighbourhood, channel: int = 0) -> None:
-        self.around, self._courses = around, list[tuple[Course, int]]()
+        self.around, self._courses = around, dict[int, tuple[Course, int]]()
         self._slices = [{0: each.planes.astype(around.dtype, copy=False)} for each in excerpts]
         recording = lru_cache(1)(Recording)
-        for each, slices in zip(excerpts, self._slices, strict=True) if around.film else ():
-            stack = each.stack
+        for index, each in enumerate(excerpts if around.film else ()):
+            stack, slices = each.stack, self._slices[index]
             assert isinstance(stack, ScreenedStack)
+            if "T" not in stack.axes:  # a plane among films
+                continue
             window = shifted(everything(each.planes.shape[1:]), each.origin)
             frame, count = stack.along("T", each.plane)[0], len(each.planes)
             film = recording(stack, channel, each.plane - frame)
-            self._courses.append((film.course(range(frame, frame + count), around, window), frame))
+            self._courses[index] = film.course(range(frame, frame + count), around, window), frame
             beside = stack.neighbours(each.plane, "T", [(0, -1), (0, 1)] * around.depth)
             for (_, up), first in beside.items():
                 planes = list(range(first, first + count))
@@ -47,7 +49,7 @@ class Surroundings:
             for on, up in self.around.steps
             if on in known and up in slices
         }
-        if not self.around.film:
+        if excerpt not in self._courses:
             near = {step: plane[window] for step, plane in near.items()}
             return ring_means(near, self.around, shape_of(window))
         course, first = self._courses[excerpt]
