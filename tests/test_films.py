@@ -67,10 +67,11 @@ def test_the_report_agrees_with_what_is_kept(rng, monkeypatch):
         places = [(at, regions[cell]) for cell, at, each in events if each == size]
         kept[size] = np.divide(*(sum(y[place].sum() for place in places) for y in (change, added)))
         expected = np.interp(size, [t.change for t in said], [t.kept for t in said])
-        print(size, kept[size], expected)
-    print(kept, said)
+        # Cells of the film's own shapes keep a little more than the report's discs.
+        assert -0.05 < kept[size] - expected < 0.2
     least = report.channels[0].smallest_transient.change
-    assert all(share > 0.75 if size > least else share < 0.85 for size, share in kept.items())
+    assert kept[0.3] < 0.8 < kept[1.2]
+    assert 0.3 < least < 1.2
     assert "keeps 80% of its height" in report.verdict
     # What comes before an onset, against the highest events.
     assert sum(change[at - 1][regions[c]].mean() for c, at, s in events if s > 1) < 0.2 * sum(
