@@ -318,6 +318,8 @@ def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     (layer,) = user.viewer.open(path, plugin="napari-gr2r")
     if axes in ("TYX", "SYX"):  # the command's test takes these long series whole
         layer.data = layer.data[:6]
+    elif min(layer.data.shape[-2:]) > 160:  # and these large ones
+        layer.data = layer.data[..., :160, :160]
     axes = axes.replace("SYXC", "SCYX")
     assert user.dock.source.axes.text() == axes
     assert ("assumed" in user.dock.source.note.text()) == ("S" in axes)

@@ -37,6 +37,14 @@ def test_tiles_with_the_stated_halo_meet_without_a_seam(denoiser, counts, tmp_pa
     np.testing.assert_allclose(tile, module(y)[..., 64:], atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+def test_the_model_of_a_film_takes_other_sizes_and_batches(counts, tmp_path):
+    gr2r.export_bioimageio(gr2r.load(MODEL.with_name("model-v2-temporal.gr2r")), tmp_path / "m.zip")
+    module, y = module_in(tmp_path / "m.zip"), counts[:2, None, :40, :56]
+    np.testing.assert_allclose(module(y)[1], module(y[1:])[0], atol=1e-4)
+    assert module(y).std() < y.std()
+
+
 def test_what_cannot_be_exported_is_said_there_too(with_context, film, tmp_path):
     with pytest.warns(gr2r.NoiseWarning, match="one plane at a time"):
         gr2r.export_bioimageio(with_context, tmp_path / "m.zip")

@@ -43,7 +43,7 @@ class Event:
 def disc(radius: float | Floats, softness: float = 0.5) -> Floats:
     """Half as bright at its radius, in Y and in X. With a softness of 1 it is a Gaussian."""
     distance = ((_FROM_MIDDLE / np.reshape(radius, (-1, 1, 1))) ** 2).sum(0)
-    return 0.5 ** np.minimum(distance ** (1 / softness), 60)
+    return np.asarray(0.5 ** np.minimum(distance ** (1 / softness), 60))
 
 
 def deviation(weights: Floats, x: Floats, noise: NoiseModel) -> float:
@@ -102,8 +102,8 @@ def add(
     else:
         more = (noise.variance(x + light) - noise.variance(x)).clip(0)
         excess = np.sqrt(more / frames) * rng.standard_normal(light.shape)
-    planes[lit, *there] += light + noise.sensor.spread(excess, (0, 0))
-    return whole
+    planes[lit, there[0], there[1]] += light + noise.sensor.spread(excess, (0, 0))
+    return np.asarray(whole)
 
 
 def shares_of(event: Event, around: Neighbourhood, frames: range) -> Floats:
@@ -111,6 +111,6 @@ def shares_of(event: Event, around: Neighbourhood, frames: range) -> Floats:
 
     The slices above and below get none, and the long mean holds next to none.
     """
-    time = np.arange(-around.context, around.context + 1)
+    time = np.arange(-around.context, around.context + 1, dtype=np.float64)
     taken = around.membership * ((time >= frames.start) & (time < frames.stop))
-    return np.append(event.at(np.zeros(1)), taken @ event.at(time) / taken.sum(1).clip(1))
+    return np.append(event.at(np.zeros(1)), taken.dot(event.at(time)) / taken.sum(1).clip(1))

@@ -20,7 +20,7 @@ from gr2r.stacks.rings import Neighbourhood
 _SHARP = 4  # rings that it sees pixel by pixel; the others it sees at half size
 _SCALED_FROM = 3  # times the variance at the mean, beyond which it sees in local units
 _LEVEL_KNEE, _KNEE = 6.0, 8.0  # in contrasts and in σ: where its inputs turn logarithmic
-_CERTAIN = 25
+_CERTAIN = 25  # variances of the noise: detail of this power is not blurred
 _LOG_RATE = 20  # the mismatches have far to go, so their logarithms learn this many times as fast
 _TERMS = 6
 
@@ -75,7 +75,7 @@ class TemporalUNet(Backbone):
         network.curve.copy_(torch.tensor(examples.curve))
         network.mismatch.copy_(torch.from_numpy(np.log(context.mismatches))[:, None, None])
         network.alertness.fill_(max(8 * recipe.lessons.share, 1))
-        network.mismatch /= _LOG_RATE
+        network.mismatch.div_(_LOG_RATE)
         _, mean, own = network._mean(examples.validation.y1)
         blurred = blur(mean)
         bulk = (blurred < (examples.limit - examples.scaling.centre) / examples.scaling.unit) & (
@@ -131,10 +131,10 @@ class TemporalUNet(Backbone):
         )
         f = f + scale * (0.3 * added + amplitude * (1.5 + level) * brighter)
         if self.checked:
-            near, sides = min(2 * self.context, 4), (len(y1), -1, 2, *y1.shape[-2:])
-            total = (means[:, :near] * counts[:, :near]).reshape(sides).sum(1)
+            near = min(2 * self.context, 4)
+            total = (means[:, :near] * counts[:, :near]).unflatten(1, (-1, 2)).sum(1)
             # A side with no frames stands back, and with neither there is no flash.
-            count = counts[:, :near].reshape(sides).sum(1)
+            count = counts[:, :near].unflatten(1, (-1, 2)).sum(1)
             around = (total + 1e-3 * mean) / (count + 1e-3)
             f = f + lost_signal(plane, f, around, self.curve, self.scatter)
         result: Tensor = f[..., :rows, :columns]

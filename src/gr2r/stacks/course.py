@@ -86,4 +86,5 @@ class Course:
 def _cubic(by: float) -> Floats:
     """The weights that move an image by so much of a pixel (Keys, 1981)."""
     d = np.abs(_TAPS + by).clip(0, 2)
-    return np.where(d < 1, 1 + d * d * (1.5 * d - 2.5), -0.5 * (d - 1) * (d - 2) ** 2)
+    near, far = 1 + d * d * (1.5 * d - 2.5), -0.5 * (d - 1) * (d - 2) ** 2
+    return np.asarray(np.where(d < 1, near, far))

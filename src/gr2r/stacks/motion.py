@@ -71,12 +71,12 @@ def levels_of(frames: Floats) -> Floats:
     trend *= _beyond(float(trend @ trend), _CLEAR**2 * chance.mean())
     steady = _beyond(float(np.mean(flicker**2)), _CLEAR * chance.mean())
     flicker *= np.maximum(_beyond(flicker**2, _CLEAR**2 * chance), steady)
-    return np.maximum(1 + trend + flicker, _DIMMEST)
+    return np.asarray(np.maximum(1 + trend + flicker, _DIMMEST))
 
 
 def _beyond(power: Floats | float, chance: Floats | float) -> Floats:
     """The share of a change to believe."""
-    return np.maximum(1 - chance / (power + 1e-30), 0)
+    return np.asarray(np.maximum(1 - chance / (power + 1e-30), 0))
 
 
 def moved(plane: Floats, by: tuple[int, ...], window: Window, fill: float = np.nan) -> Floats:
@@ -117,8 +117,7 @@ def _spectra(frames: Floats) -> NDArray[np.complex64]:
     detail *= np.outer(down, across) / _TAPER**2 / (np.abs(detail).max() or 1)
     k2 = 2 * np.pi**2 * (fftfreq(len(down))[:, None] ** 2 + rfftfreq(len(across)) ** 2)
     band = (np.exp(-k2 * _FINE**2) - np.exp(-k2 * _COARSE**2)).astype(np.float32)
-    spectra: NDArray[np.complex64] = rfft2(detail.astype(np.float32)) * band
-    return spectra
+    return np.asarray(rfft2(detail.astype(np.float32)) * band, np.complex64)
 
 
 def _aligned(

@@ -6,9 +6,10 @@ The stretches and the part of the field that is watched are fixed, so tiles cann
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gr2r.noise.model import Floats
 from gr2r.stacks.course import LONG, Course, Total
@@ -40,9 +41,9 @@ class Recording:
         self._span = stack.sampled[stack.axes.index("T")]
         self._count = -(-(self._span.stop - self._span.start) // _STRETCH)
         # Frames next to each other need much the same stretches.
-        self._track, self._link, self._total = (
-            lru_cache(_KEPT)(each) for each in (self._new_track, self._new_link, self._new_total)
-        )
+        self._track = lru_cache(_KEPT)(self._new_track)
+        self._link = lru_cache(_KEPT)(self._new_link)
+        self._total = lru_cache(_KEPT)(self._new_total)
 
     def course(self, frames: range, around: Neighbourhood, window: Window) -> Course:
         reach = LONG if around.long else around.context
@@ -65,14 +66,16 @@ class Recording:
         return range(*(self._span.start + i * length // self._count for i in (index, index + 1)))
 
     def _index_of(self, frame: int) -> int:
-        length = self._span.stop - self._span.start
-        return ((min(max(frame - self._span.start, 0), length - 1) + 1) * self._count - 1) // length
+        length: int = self._span.stop - self._span.start
+        return int(
+            ((min(max(frame - self._span.start, 0), length - 1) + 1) * self._count - 1) // length
+        )
 
     def _read(self, index: int, window: Window) -> Floats:
         """Light above black. Defects are sought in the mean alone, which is far quicker."""
         planes = [self._start + frame for frame in self._frames(index)]
         loaded = self._stack.loaded(self._stack.region_of(self._channel, planes, window))
-        light = np.empty((len(planes), *shape_of(window)), np.float32)
+        light: NDArray[Any] = np.empty((len(planes), *shape_of(window)), np.float32)
         for plane, into in zip(planes, light, strict=True):
             into[:] = loaded.read(self._channel, plane, window) - self._noise.black
         if self._screen:
@@ -94,7 +97,7 @@ class Recording:
         if places.any() and likeness(pair, places) < _SAME:
             places = 0 * places
         before, after = levels_of(filled(aligned(pair, places)))
-        origins = places - [_rest(each.places) for each in tracks]
+        origins = places - np.array([_rest(each.places) for each in tracks])
         return origins[1] - origins[0], float(after / before)
 
     def _new_total(self, index: int, *edges: int) -> Total:
