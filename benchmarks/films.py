@@ -26,7 +26,7 @@ CALCIUM = {
     "calcium, 0.5 photons, jitter": (0.5, 2),
     "calcium, 3 photons, jitter": (3, 2),
 }
-# The seconds of CPU time that a peer trains for: at least ten times ours.
+# The seconds of CPU time that a peer trains for: about ten times ours.
 RACES = {"calcium, 0.5 photons": 1200, "voltage, 5 photons": 1000, "organelles, 2 photons": 1000}
 PEERS = "DeepCAD-RT", "SUPPORT", "PMD"
 REAL = "calcium_600x60x80", "mouse_500x64x64"
