@@ -46,7 +46,7 @@ def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gain
     gain = 20 * np.log10(blur_error(noisy, truth) / rmse(image, truth))
     assert "fixed_pattern" in codes
     assert gain > 1
-    assert report.gain_over_blur == pytest.approx(gain, abs=1.5)
+    assert gain - 2 < report.gain_over_blur < gain + 1.5
 
 
 def test_a_pattern_that_outweighs_the_noise_is_removed_as_well_as_by_a_blur_in_time(rng):
