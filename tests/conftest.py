@@ -69,7 +69,7 @@ def counts(truth):
 
 @pytest.fixture(scope="session")
 def denoiser(counts):
-    settings = gr2r.Settings(steps=150, samples=2, context=0, device="cpu")
+    settings = gr2r.Settings(steps=80, samples=2, context=0, device="cpu")
     return gr2r.train(counts, "TYX", settings=settings)
 
 

@@ -1,7 +1,9 @@
 """Long work is a generator: it yields as it goes, so that it can be stopped, and then returns."""
 
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from typing import TypeAlias, TypeVar
 
 _Step = TypeVar("_Step")
@@ -23,6 +25,34 @@ def reported(
                 outcome: _Outcome = end.value
                 return outcome
             yield report(step)
+
+
+def ahead(make: Callable[[_Step], _Told], steps: Iterable[_Step]) -> Generator[_Told, None, None]:
+    """make(step) for each, the next one on a thread while this one is in use."""
+    with ThreadPoolExecutor(1, "gr2r-read") as pool:
+        coming: deque[Future[_Told]] = deque()
+        for step in steps:
+            coming.append(pool.submit(make, step))
+            if len(coming) > 1:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
+
+
+@contextmanager
+def behind(finish: Callable[..., None]) -> Iterator[Callable[..., None]]:
+    """Gives `finish` as a call that returns at once. Its fault is raised by the next, or at the end."""
+    with ThreadPoolExecutor(1, "gr2r-write") as pool:
+        running: deque[Future[None]] = deque()
+
+        def hand_over(*arguments: object) -> None:
+            while running:
+                running.pop().result()
+            running.append(pool.submit(finish, *arguments))
+
+        yield hand_over
+        while running:
+            running.pop().result()
 
 
 def finished(work: Generator[_Step, None, _Outcome]) -> _Outcome:

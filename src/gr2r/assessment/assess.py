@@ -12,7 +12,7 @@ from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
 from gr2r.assessment.second_opinion import second_opinion
 from gr2r.assessment.spots import detection_test
-from gr2r.assessment.transients import transient_test
+from gr2r.assessment.transients import Transient, transient_test
 from gr2r.denoiser.model import Denoiser, prediction_of, stack_for
 from gr2r.denoiser.monte_carlo import MonteCarlo, variance_left
 from gr2r.denoiser.prediction import Prediction
@@ -42,26 +42,32 @@ def _channel(
     prediction: Prediction, index: int
 ) -> Generator[None, None, tuple[ChannelReport, list[Finding]]]:
     predictor, sample = prediction.predictor, []
-    if (trained := predictor.channels[index]) is None:
+    if (trained := predictor.delivering(index)) is None:
         return ChannelReport(), []
     stack = screened(prediction.stack, prediction.calibration.noise)
     # The estimates hold for true splits, and a mirrored draw is none where noise is skewed.
-    passes = MonteCarlo(trained, prediction.device, _PASSES, predictor.seed, signs=(1, 1))
+    signs = (1,) if trained.plain else (1, 1)
+    passes = MonteCarlo(
+        trained, prediction.device, _PASSES // 2 * len(signs), predictor.seed, signs
+    )
     for plane, window in places(stack):
         tile = yield from measure_tile(trained, passes, passes.read(stack, index, plane, window))
         sample += [tile] if tile.valid.any() else []
     if not sample:
         return ChannelReport(), []
-    extra = (
-        variance_left(predictor.samples, trained.mirrored) - 2 / _PASSES,
-        max(1 / predictor.samples - 1 / _PASSES, 0),
-    )
+    extra = 0.0, 0.0
+    if samples := predictor.samples:
+        left = variance_left(samples, trained.mirrored)
+        extra = left - 2 / _PASSES, max(1 / samples - 1 / _PASSES, 0)
     uncertainty = prediction.calibration.evidence[index].uncertainty
     blur = best_blur(sample)
     second = yield from second_opinion(sample, passes, trained.noise, blur.width)
     error = error_of(sample, trained.alpha, extra, uncertainty, blur, second, trained.noise.sensor)
     if not error.of_raw > 0:
         return ChannelReport(), []
+    around, transients = trained.network.neighbourhood, tuple[Transient, ...]()
+    if trained.along == "T":
+        transients = yield from transient_test(sample, trained.noise, passes, around)
     report = ChannelReport(
         math.sqrt(error.estimate),
         (math.sqrt(error.low), math.sqrt(error.high)),
@@ -71,14 +77,7 @@ def _channel(
         *flux_of(sample, trained.noise),
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
-        transients=(
-            yield from transient_test(
-                sample * (trained.along == "T"),
-                trained.noise,
-                passes,
-                trained.network.neighbourhood,
-            )
-        ),
+        transients=transients,
     )
     return report, list(findings_of(report, error.lead))
 

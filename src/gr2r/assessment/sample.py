@@ -65,15 +65,18 @@ def measure_tile(
         outputs.append(f)
         excesses.append(np.nan_to_num(y1 - y))
         yield None
-    # Each draw was seen under two views.
-    first, second, excess = np.array(outputs[::2]), np.array(outputs[1::2]), np.array(excesses[::2])
+    # Each draw was seen under two views, unless it only probes a direct pass.
+    each = 1 if trained.plain else 2
+    first, second = np.array(outputs[::each]), np.array(outputs[each - 1 :: each])
+    excess = np.array(excesses[::each])
     f, views, draws = (first + second) / 2, ((first - second) ** 2).mean(0) / 2, len(excess)
-    sensor, result = trained.noise.sensor, f.mean(0)
+    sensor, answer = trained.noise.sensor, f - f.mean(0)
+    result = passes.plain(reading, 0) if trained.plain else f.mean(0)
     untrained, scored = HeldOut(trained.held_out, sensor.margin).masks(reading.window)
     valid = np.isfinite(y) & ~sensor.clipped(y)
     if sensor.ceiling is not None:
         valid &= ~((saturated := y >= sensor.ceiling) & crowded(saturated))
-    removed, added, moved = (_fine(np.where(valid, a, 0)) for a in (y - result, excess, f - result))
+    removed, added, moved = (_fine(np.where(valid, a, 0)) for a in (y - result, excess, answer))
     turned = _fine(np.where(valid, first - second, 0))
     followed, drawn = (moved * added).sum(), (added**2).sum()
     return Tile(
@@ -85,7 +88,7 @@ def measure_tile(
         f.var(0, ddof=1) - views / 2,
         views,
         odds * (excess**2).mean(0),
-        odds * ((f - result) * excess).sum(0) / (draws - 1),
+        odds * (answer * excess).sum(0) / (draws - 1),
         np.sqrt(odds) * excess[0],
         (
             float((removed**2).sum() + odds * (2 * followed / (draws - 1) - drawn / draws)),

@@ -46,7 +46,7 @@ def detection_test(
                 y[place] = noise.lit(y[place], tile.result[place], light, rng)
                 spots.append((level, place))
         outputs = []
-        for _, f in passes.passes(reading) if spots else ():
+        for _, f in passes.delivered(reading) if spots else ():
             outputs.append(f)
             yield None
         result = np.mean(outputs or [tile.result], 0)

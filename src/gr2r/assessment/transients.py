@@ -68,7 +68,7 @@ def transient_test(
             [],
             replace(reading, around=planes[0], rings=np.concatenate([planes[1:], counts])),
         )
-        for _, f in passes.passes(lit) if added else ():
+        for _, f in passes.delivered(lit) if added else ():
             outputs.append(f)
             yield None
         change = np.mean(outputs or [tile.result], 0) - tile.result

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.motion import cells_of
 
 _PERIODS, _BIN = (2, 3, 4), 8
 _FEWEST_TURNS = 3
@@ -12,9 +13,7 @@ _UNLIKE = 1.5  # times the difference from a channel's own next frame
 def period_of(planes: Floats) -> int:
     """How many take turns, if every plane is more like the one so many on than like any between."""
     side = max(min(_BIN, min(planes.shape[1:]) // 4), 1)
-    rows, columns = (length // side for length in planes.shape[1:])
-    cut = planes[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
-    binned = cut.mean((2, 4)).reshape(len(planes), -1)
+    binned = cells_of(planes, side)
     if not (binned := binned[:, np.isfinite(binned).all(0)]).size:
         return 1
     for period in (each for each in _PERIODS if len(planes) >= _FEWEST_TURNS * each):

@@ -131,8 +131,13 @@ def _training(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--alpha", type=float, metavar="A", help="share of the signal set aside as the target")
     add("--loss", choices=LOSSES, help="squared error or negative log-likelihood")
-    add("--effort", choices=EFFORTS, help="how long to train (default: standard)")
+    add(
+        "--effort",
+        choices=EFFORTS,
+        help="how long and how large a network to train (default: standard)",
+    )
     add("--steps", type=int, metavar="N", help="training steps, in place of the effort's")
+    add("--start", type=Path, metavar="MODEL", help="go on from this model's weights")
     add("--context", type=int, metavar="N", help="planes on each side along T or Z (default: auto)")
     add(
         "--train-on", default="", metavar="RANGES", help="learn from a part, as in T=0:100,Y=50:300"
@@ -141,7 +146,12 @@ def _training(command: ArgumentParser) -> None:
 
 def _prediction(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("--samples", type=int, metavar="J", help="Monte Carlo passes to average")
+    add(
+        "--samples",
+        type=int,
+        metavar="J",
+        help="Monte Carlo passes to average (default: by effort; for large data, one direct pass)",
+    )
     add("--seed", type=int, metavar="S", help="decides every random draw (default: 0)")
     add("--device", metavar="D", help="cpu, cuda, cuda:N or mps (default: the fastest)")
 

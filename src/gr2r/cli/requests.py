@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import gr2r
 from gr2r.cli.arguments import noise_of, settings_of
 from gr2r.cli.console import complain, follow, say
 from gr2r.errors import FAULTS, InputError
@@ -27,7 +28,9 @@ def inputs_of(arguments: Namespace) -> list[Path]:
 
 
 def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None" = None) -> Request:
-    given, sources, trained = vars(arguments), [], model.axes if model else ""
+    given, sources = vars(arguments), []
+    start = gr2r.load(arguments.start) if given.get("start") else None
+    trained = known.axes if (known := model or start) else ""
     settings, noise = settings_of(arguments), noise_of(arguments)
     mask = True if (arguments.mask or "").lower() == "none" else arguments.mask
     for path in paths:
@@ -46,13 +49,13 @@ def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None"
         sources.append(source)
     dark = given.get("dark") and dark_frames(arguments.dark, sources[0].stack)
     part, profiles = given.get("train_on", ""), tuple(given.get("noise") or ())
-    return Request(sources, noise, settings, dark, part, model, profiles=profiles)
+    return Request(sources, noise, settings, dark, part, model, profiles=profiles, start=start)
 
 
 def check_output(path: Path, arguments: Namespace) -> None:
     """Refuse to write over anything that the command reads, or, unless told to, anything at all."""
     given = vars(arguments)
-    names = *map(given.get, ("model", "mask", "dark", "flat")), *(given.get("noise") or [])
+    names = *map(given.get, ("model", "start", "mask", "dark", "flat")), *(given.get("noise") or [])
     others = [Path(name) for name in names if name and is_on_disk(name)]
 
     def inputs() -> Iterator[Path]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
+from gr2r.denoiser.monte_carlo import MonteCarlo, Reading, windows_of
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import Scaling
 from gr2r.stacks.patches import PatchSource
@@ -34,14 +34,15 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
     share = _PIXELS / sum(each.planes.size for each in excerpts)
     picks = np.random.default_rng(0).permutation(len(places))[: math.ceil(share * len(places))]
     passes, sums = MonteCarlo(trained, device, 2, 0, signs=(1, -1)), np.zeros((2, 5))
-    for view, index in enumerate(np.resize(picks, max(len(picks), _VIEWS))):
+    for view, index in enumerate(np.resize(picks, max(len(picks), _VIEWS * (not trained.plain)))):
         which, plane, window = places[index]
         y = excerpts[which].planes[plane]
-        seen, drawn = passes.windows(window, y.shape)
+        seen, drawn = windows_of(trained.network, window, y.shape)
         rings = source.surroundings.rings(which, plane, drawn)
         reading = Reading(y[drawn], (0, view), window, seen, drawn, rings)
         reading = reading.placed(excerpts[which].origin)
-        pair = [each for both in passes.passes(reading, view) for each in both]
+        both = list(passes.delivered(reading, view))
+        pair = [*both[0], *both[-1]]
         measured = np.isfinite(reading.y) & ~trained.noise.sensor.clipped(reading.y)
         for total, part in zip(sums, (measured, measured & (pair[1] < source.limit)), strict=True):
             total += part.sum(), *(each[part].sum() for each in pair)

@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.monte_carlo import CELL, Estimate, MonteCarlo, margin_of
+from gr2r.denoiser.direct_pass import DirectPass
+from gr2r.denoiser.estimate import Estimate
+from gr2r.denoiser.monte_carlo import CELL, MonteCarlo, margin_of
 from gr2r.denoiser.repairs import Repairs
 from gr2r.denoiser.turns import turn
-from gr2r.learning.devices import Device, is_out_of_memory
+from gr2r.learning.devices import Device, cpu, is_out_of_memory
 from gr2r.noise import Noiseless, NoiseModel
+from gr2r.stacks.arrays import HOST
 from gr2r.stacks.defects import DEFECT_REACH
 from gr2r.stacks.recording import Films, films_of
 from gr2r.stacks.regions import (
@@ -32,7 +35,7 @@ from gr2r.stacks.screening import ScreenedStack, screened
 from gr2r.stacks.stack import Stack
 from gr2r.work import Work, finished
 
-_SIDE, _SMALLEST_TILE = 512, 64
+_SIDE = 512
 _PIXELS, _CHANNELS = 2**22, 4
 
 
@@ -42,8 +45,6 @@ class Block:
     spread: NDArray[np.float32] | None
     repairs: list[Repairs]
     """For each channel."""
-    checksum: int
-    """Of its input, with the surroundings and the context but not the long mean."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Predictor:
 
     channels: tuple[TrainedChannel | None, ...]
     samples: int
+    """0 for the direct pass."""
     seed: int
     device: str | None = None
     spread: bool = False
@@ -70,10 +72,17 @@ class Predictor:
         return tuple(each.noise if each else Noiseless() for each in self.channels)
 
     @cached_property
-    def _films(self) -> Callable[[Stack], Films]:
+    def _films(self) -> Callable[[Stack, Device | None], Films]:
         """Kept from block to block, as one who browses asks for a frame at a time."""
         noise = self._noise
-        return lru_cache(1)(lambda stack: films_of(screened(stack, noise)))
+        return lru_cache(1)(
+            lambda stack, device: films_of(screened(stack, noise), device.site if device else HOST)
+        )
+
+    def delivering(self, channel: int) -> TrainedChannel | None:
+        """The channel, with the network that gives the result."""
+        trained = self.channels[channel]
+        return trained.as_direct() if trained and not self.samples else trained
 
     def margins(self, stack: Stack) -> list[int]:
         """How far along each axis the input of a block extends beyond it."""
@@ -100,70 +109,89 @@ class Predictor:
     def regions(self, stack: Stack) -> list[Region]:
         return list(blocks(everything(stack.shape), self.sides(stack)))
 
+    def in_order(self, stack: Stack) -> list[int]:
+        """The regions' indices. A film's tile is followed to its end, as its long mean is kept."""
+        regions, time = self.regions(stack), stack.axis_of("T" * self.follows_film)
+        starts = [[s.start for axis, s in enumerate(each) if axis != time] for each in regions]
+        return sorted(range(len(regions)), key=starts.__getitem__)
+
     def input_of(self, stack: Stack, region: Region) -> Stack:
         """The stack, with all that `region` depends on in memory."""
         window = grown(stack.window_of(region), 0, CELL, stack.plane_shape)
         aligned = stack.with_window(region, window)
         return stack.loaded(widened(aligned, self.margins(stack), stack.shape))
 
-    def block(self, stack: Stack, region: Region) -> Block:
-        """For callers on many threads, or on a cluster."""
+    def block(self, stack: Stack, region: Region, raw: Stack | None = None) -> Block:
+        """For callers on many threads, or on a cluster. `raw` is its input, if that is at hand."""
         with turn(self.device) as device:
-            return finished(self.refine(stack, region, device))
+            return finished(self.refine(stack, region, raw or self.input_of(stack, region), device))
 
-    def refine(self, stack: Stack, region: Region, device: Device) -> Work[Block]:
-        raw, shape = self.input_of(stack, region), shape_of(region)
-        clean, films = screened(raw, self._noise), self._films(stack)
-        mean = Stack(np.empty(shape, np.float32), stack.axes)
+    def refine(self, stack: Stack, region: Region, raw: Stack, device: Device) -> Work[Block]:
+        mean = Stack(np.empty(shape := shape_of(region), np.float32), stack.axes)
         spread = Stack(np.empty(shape, np.float32), stack.axes) if self.spread else None
         repairs, done = [Repairs() for _ in self.channels], 0.0
-        whole, planes = stack.window_of(region), list(enumerate(stack.planes_in(region)))
+        whole, planes = stack.window_of(region), stack.planes_in(region)
+        places = {plane: at for at, plane in enumerate(planes)}
         first = region[stack.axes.index("C")].start if "C" in stack.axes else 0
-        for channel in range(first, first + mean.channels):
-            trained = self.channels[channel]
-            passes = (
-                MonteCarlo(trained, device, self.samples, self.seed, (), films) if trained else None
+        for channel, window in product(
+            range(first, first + mean.channels), tiles(whole, self.tile)
+        ):
+            share = math.prod(shape_of(window)) / mean.data.size
+            for item in self._estimates(stack, raw, device, channel, planes, window):
+                if isinstance(item, float):
+                    yield done + share * item
+                    continue
+                plane, estimate = item
+                repairs[channel].count(raw, channel, plane, window, estimate)
+                place = channel - first, places[plane], inside(window, whole)
+                mean.write(*place, estimate.mean)
+                if spread and estimate.spread is not None:
+                    spread.write(*place, estimate.spread)
+                yield (done := done + share)
+        return Block(mean.data, spread.data if spread else None, repairs)
+
+    def _estimates(
+        self,
+        stack: Stack,
+        raw: Stack,
+        device: Device,
+        channel: int,
+        planes: list[int],
+        window: Window,
+    ) -> Iterator[tuple[int, Estimate] | float]:
+        """Each plane's number with its estimate, and in between the share of it that is done."""
+        clean, trained = screened(raw, self._noise), self.delivering(channel)
+        if trained and trained.plain:
+            yield from self._direct(trained, stack, device, (clean, channel, planes, window))
+        elif trained:
+            passes = MonteCarlo(
+                trained, device, self.samples, self.seed, (), self._films(stack, None)
             )
-            for window, (at, plane) in product(tiles(whole, self.tile), planes):
-                share, j = math.prod(shape_of(window)) / mean.data.size, 0
-                for item in _estimates(passes, device, raw, clean, (channel, plane, window)):
-                    if item is None:
-                        yield done + share * min((j := j + 1) / self.samples, 1)
-                        continue
-                    part, estimate = item
-                    repairs[channel].count(raw, channel, plane, part, estimate)
-                    mean.write(channel - first, at, inside(part, whole), estimate.mean)
-                    if spread:
-                        spread.write(channel - first, at, inside(part, whole), estimate.spread)
-                done += share
-        return Block(mean.data, spread.data if spread else None, repairs, raw.checksum())
+            for plane in planes:
+                for j, estimate in enumerate(passes.refine(clean, channel, plane, window)):
+                    yield (plane, estimate) if estimate else j / self.samples
+        else:
+            for plane in planes:
+                y = replace(raw, mask=None).read(channel, plane, window)
+                yield plane, Estimate(y, 0 * y, np.isnan(y))
 
-
-def _estimates(
-    passes: MonteCarlo | None,
-    device: Device,
-    raw: Stack,
-    clean: ScreenedStack,
-    place: tuple[int, int, Window],
-) -> Iterator[tuple[Window, Estimate] | None]:
-    """None after each pass; then the window, in several parts if memory ran out."""
-    channel, plane, window = place
-    if passes is None:
-        y = replace(raw, mask=None).read(*place)
-        yield window, Estimate(y, 0 * y, np.isnan(y))
-        return
-    side = max(shape_of(window))
-    try:
-        for estimate in passes.refine(clean, *place):
-            if estimate and (value := clean.noise[channel].sensor.padding) is not None:
-                blank = clean.padding(*place)
-                estimate.mean[blank], estimate.spread[blank] = value, 0
-                estimate.missing[blank] = False
-            yield (window, estimate) if estimate else None
-        return
-    except (RuntimeError, MemoryError) as error:
-        if not is_out_of_memory(error) or side <= _SMALLEST_TILE:
-            raise
-    device.release_memory()
-    for part in tiles(window, -(-side // 2)):
-        yield from _estimates(passes, device, raw, clean, (channel, plane, part))
+    def _direct(
+        self,
+        trained: TrainedChannel,
+        stack: Stack,
+        device: Device,
+        task: tuple[ScreenedStack, int, list[int], Window],
+    ) -> Iterator[tuple[int, Estimate]]:
+        """If a GPU has no room for the planes, the CPU prepares the rest, and it gets only tiles."""
+        (clean, channel, planes, window), done = task, 0
+        for host in (device, cpu()):
+            passes = DirectPass(trained, device, host.site, self._films(stack, host))
+            try:
+                for item in passes.refine(clean, channel, planes[done:], window):
+                    done += 1
+                    yield item
+                return
+            except RuntimeError as error:
+                if host.kind == "cpu" or not is_out_of_memory(error):
+                    raise
+            device.release_memory()

@@ -1,5 +1,6 @@
 """The trained denoiser."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,9 @@ from gr2r.work import finished
 
 if TYPE_CHECKING:
     import dask.array
+
+# Beyond so many pixels, the direct pass is the automatic choice.
+DIRECT_FROM = 4_000_000
 
 
 class Denoiser:
@@ -77,7 +81,8 @@ class Denoiser:
         axes
             By default, the axes that the model was trained on.
         samples
-            J, the number of copies. By default, that of the training's settings.
+            J, the number of copies. By default, the number given in the training's settings. If
+            none was, a large image gets one direct pass, which was fitted to that mean.
         mask
             True where a pixel was measured, as for `gr2r.train`.
 
@@ -183,6 +188,9 @@ def prediction_of(
         )
     if (samples := settings.samples or 1) < 2 and spread:
         raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
+    asked = overrides.samples or spread or denoiser._model.training.requested.samples
+    if not asked and math.prod(stack.shape) > DIRECT_FROM and all(c.direct for c in channels if c):
+        samples = 0
     device = choose_device(settings.device)
     calibration = calibration or calibrate_stacks([stack], denoiser.noise, trained=True)
     channels, found = suited(channels, stack, calibration)

@@ -14,18 +14,20 @@ from pydantic import Field
 
 from gr2r import __version__
 from gr2r.atomic import replacing
-from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.channel import Direct, TrainedChannel
 from gr2r.denoiser.record import TrainingRecord
 from gr2r.errors import InputError
 from gr2r.findings import Finding, finding
 from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.losses import Scaling
+from gr2r.learning.network import Network
 from gr2r.noise.notation import from_record, to_record
 from gr2r.settings import Settings
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stored import Stored, version_of
 
 FORMAT, VERSION = "gr2r-model", 2
+_DIRECT = "direct."
 _Arrays = Mapping[str, Any]
 _MOST_BYTES = 2**30
 _LARGEST = float(np.finfo(np.float32).max)  # as results are float32
@@ -62,6 +64,8 @@ class _Channel(Stored):
     options: dict[str, Any]
     input: _Scaling
     output: _Scaling
+    direct_output: _Scaling | None = None
+    """Of the direct pass, if it has one. That has the same architecture and options."""
 
 
 class _Header(Stored):
@@ -82,6 +86,8 @@ def write_model(model: Model, path: Path) -> None:
     arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8)}
     for index, each in enumerate(model.channels):
         weights = each.network.state_dict() if each else {}
+        if each and each.direct:
+            weights |= each.direct.network.state_dict(prefix=_DIRECT)
         arrays |= {f"{index}.{name}": w.contiguous().numpy() for name, w in weights.items()}
     with replacing(path) as stream:
         np.savez(stream, **arrays)
@@ -122,6 +128,7 @@ def channel_record(channel: TrainedChannel) -> dict[str, Any]:
         "options": channel.network.options,
         "input": asdict(channel.scaling),
         "output": asdict(channel.output),
+        "direct_output": channel.direct and asdict(channel.direct.output),
     }
 
 
@@ -143,13 +150,20 @@ def _model(header: _Header, arrays: _Arrays) -> Model:
 def _channel(stored: _Channel | None, arrays: _Arrays, prefix: str) -> TrainedChannel | None:
     if stored is None:
         return None
+    scaling, output = Scaling(**dict(stored.input)), Scaling(**dict(stored.output))
+    built = {"noise", "architecture", "options", "input", "output", "direct_output"}
+    parts = stored.model_dump(exclude=built) | {"network": _network(stored, arrays, prefix)}
+    if stored.direct_output:
+        network = _network(stored, arrays, prefix + _DIRECT)
+        parts["direct"] = Direct(network, Scaling(**dict(stored.direct_output)))
+    return TrainedChannel(from_record(stored.noise), scaling=scaling, output=output, **parts)
+
+
+def _network(stored: _Channel, arrays: _Arrays, prefix: str) -> Network:
     network = ARCHITECTURES[stored.architecture](**stored.options).requires_grad_(False).eval()
     weights = {name: torch.tensor(arrays[prefix + name]) for name in network.state_dict()}
     finite = all(each.isfinite().all() for each in weights.values())
     if not finite or bool(stored.along) != bool(network.context):
         raise ValueError("impossible network")
     network.load_state_dict(weights)
-    scaling, output = Scaling(**dict(stored.input)), Scaling(**dict(stored.output))
-    plain = stored.model_dump(exclude={"noise", "architecture", "options", "input", "output"})
-    noise = from_record(stored.noise)
-    return TrainedChannel(noise, scaling=scaling, output=output, network=network, **plain)
+    return network

@@ -5,37 +5,27 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-import torch
-from torch.nn import functional
 
 from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.estimate import Estimate, estimates
 from gr2r.learning.devices import Device
+from gr2r.learning.losses import under_view, upright
 from gr2r.learning.network import Network
-from gr2r.noise.model import Floats, NoiseModel
+from gr2r.learning.placed import Placed
+from gr2r.noise.model import Floats
 from gr2r.noise.sensor import REACH
+from gr2r.stacks.arrays import HOST
 from gr2r.stacks.course import STRAY
-from gr2r.stacks.gaps import BRIDGE_REACH, bridged, too_wide
+from gr2r.stacks.gaps import BRIDGE_REACH, bridged
 from gr2r.stacks.recording import Films, films_of
 from gr2r.stacks.regions import Window, everything, grown, inside, shape_of, shifted, tiles
 from gr2r.stacks.rings import recorrupted_rings, ring_means, with_pattern
-from gr2r.stacks.stack import Flags, Stack
+from gr2r.stacks.stack import Stack
 
 # Each cell of this fixed grid has its own random stream, so tiling cannot change a draw.
 CELL = 64
 # Mirroring leaves about this much of the variance that independent draws would.
 _UNCANCELLED = 0.25
-# In σ: the room under a floor in which a dark region keeps its mean, and how far past a limit a
-# pixel shows that it was never clipped.
-_BELOW_FLOOR, _BEYOND = 0.25, 5
-
-
-@dataclass(frozen=True)
-class Estimate:
-    mean: Floats
-    spread: Floats
-    """The standard deviation of the passes: sensitivity to noise, not a confidence interval."""
-    missing: Flags
-    """Where nothing was measured. The mean is NaN there only if the gap is too wide to fill."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +62,12 @@ def margin_of(trained: TrainedChannel) -> int:
     return -(-(reach + _rim(trained.network)) // CELL) * CELL
 
 
+def windows_of(network: Network, window: Window, shape: tuple[int, ...]) -> tuple[Window, Window]:
+    """What is seen and what is drawn, in a plane of this shape."""
+    seen = grown(window, network.reach, network.stride, shape)
+    return seen, grown(seen, _rim(network), CELL, shape)
+
+
 def _rim(network: Network) -> int:
     """From how far away pixels come into what the network sees."""
     return STRAY if network.neighbourhood.film else BRIDGE_REACH + REACH
@@ -100,9 +96,9 @@ class MonteCarlo:
         films: Films | None = None,
     ) -> None:
         """`films` are those of the whole stack, where only a part of it is to be read from."""
-        self._trained, self._device, self._samples, self._seed = trained, device, samples, seed
+        self._trained, self._samples, self._seed = trained, samples, seed
         self._signs = signs or ((1, -1) if trained.mirrored else (1,))
-        self._network = device.place(trained.network)
+        self._network, self._placed = trained.network, Placed(trained.network, device)
         # A plane is context for the next ones too.
         self._read_plane = lru_cache(len(trained.network.neighbourhood.steps) + 4)(_read_plane)
         self._films_of = (lambda _: films) if films else lru_cache(1)(films_of)
@@ -124,23 +120,13 @@ class MonteCarlo:
             mean += change / (j + 1)
             squares += change * (f - mean)
             yield None
-        if not np.isfinite(mean).all():
-            raise FloatingPointError(
-                "The network overflowed; this image is unlike its training data."
-            )
         spread = np.sqrt(squares / max(self._samples - 1, 1))
-        mean = _within_limits(mean, y := reading.y, self._trained.noise)
-        wide = too_wide(np.isnan(reading.around))[inside(window, reading.drawn)]
-        mean[wide] = spread[wide] = np.nan
-        yield Estimate(mean, spread, np.isnan(y))
-
-    def windows(self, window: Window, shape: tuple[int, ...]) -> tuple[Window, Window]:
-        """What is seen and what is drawn, in a plane of this shape."""
-        seen = grown(window, self._network.reach, self._network.stride, shape)
-        return seen, grown(seen, _rim(self._network), CELL, shape)
+        around, part = reading.around[None], inside(window, reading.drawn)
+        padding = stack.padding(channel, [plane], window, HOST)
+        yield from estimates(mean[None], spread[None], around, part, self._trained.noise, padding)
 
     def read(self, stack: Stack, channel: int, plane: int, window: Window) -> Reading:
-        seen, drawn = self.windows(window, stack.plane_shape)
+        seen, drawn = windows_of(self._network, window, stack.plane_shape)
         around, along = self._network.neighbourhood, self._trained.along
         edges = [edge for span in drawn for edge in (span.start, span.stop)]
         y = self._read_plane(stack, channel, plane, *edges)
@@ -173,6 +159,12 @@ class MonteCarlo:
                 )
                 yield y1[window], self._pass(y1, rings, view + j)[window]
 
+    def delivered(self, reading: Reading, view: int = 0) -> Iterator[tuple[Floats, Floats]]:
+        """Those of `passes` whose mean is the result; for a direct pass, y and f(y) instead."""
+        if self._trained.plain:
+            return iter([(reading.y, self.plain(reading, 0))])
+        return self.passes(reading, view)
+
     def plain(self, reading: Reading, view: int) -> Floats:
         """f(y) in the window, with no draw."""
         window, seen = inside(reading.window, reading.seen), inside(reading.seen, reading.drawn)
@@ -201,29 +193,11 @@ class MonteCarlo:
 
     def _pass(self, y1: Floats, rings: Floats, j: int) -> Floats:
         """f(y1), under the j-th of the eight flips and quarter turns of Y and X."""
-        (rows, columns), stride = y1.shape, self._network.stride
-        x = self._trained.scaling.with_rings(y1[None], rings[None])
+        view = 0 if self._trained.plain else j
         # Padded before it is turned, so that the network's grid falls alike in every tile.
-        if rows % stride or columns % stride:
-            x = functional.pad(x, (0, -columns % stride, 0, -rows % stride), "replicate")
-        turns, flip = (0, 2, 1, 3)[j % 4], -1 if j & 4 else 1
-        x = (x.flip(-1) if flip < 0 else x).rot90(turns, (-2, -1)).contiguous()
-        # Always float32: with fewer bits, the rounding would depend on the tiles.
-        with torch.no_grad(), self._device.alone(), self._device.full_precision():
-            f = self._trained.output.outward(self._network(self._device.send(x)))[0]
-        upright: Floats = np.rot90(f, -turns)[:, ::flip]
-        return upright[:rows, :columns]
-
-
-def _within_limits(mean: Floats, y: Floats, noise: NoiseModel) -> Floats:
-    """A clipped pixel says only "at least this far", and a plateau holds no noise to remove."""
-    sensor = noise.sensor
-    for level, side, room in ((sensor.floor, -1, _BELOW_FLOOR), (sensor.ceiling, 1, 0)):
-        if level is not None:
-            sigma = np.sqrt(noise.variance(level))
-            cut = (side * (mean - level) > room * sigma) & ~(side * (y - level) > _BEYOND * sigma)
-            mean = np.where(cut, level + side * room * sigma, mean)
-    return np.where(sensor.clipped(y), y, mean)
+        x = self._network.padded(self._trained.scaling.with_rings(y1[None], rings[None]))
+        f = upright(self._placed(under_view(x, view)), view)
+        return self._trained.output.outward(f)[0, : y1.shape[0], : y1.shape[1]]
 
 
 def _read_plane(stack: Stack, channel: int, plane: int, *edges: int) -> Floats:

@@ -1,6 +1,8 @@
 """A model, checked against one stack and ready to denoise it."""
 
 import math
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +15,7 @@ from gr2r.learning.devices import Device
 from gr2r.stacks.checks import check_room
 from gr2r.stacks.regions import Region, shape_of
 from gr2r.stacks.stack import Stack
-from gr2r.work import Work, reported
+from gr2r.work import Work, ahead, reported
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +29,31 @@ class Prediction:
 
     @property
     def description(self) -> str:
-        return f"{self.predictor.samples} passes on {self.device.description}"
+        passes = f"{j} passes" if (j := self.predictor.samples) else "one direct pass"
+        return f"{passes} on {self.device.description}"
 
     def compute(self) -> Work[Block]:
         """All of it, in memory."""
         check_room(self.stack.shape, copies=2 if self.predictor.spread else 1)
         mean, done, repairs = np.empty(self.stack.shape, np.float32), 0.0, []
         spread = np.empty_like(mean) if self.predictor.spread else None
-        for region in self.predictor.regions(self.stack):
-            block = yield from self.refine(region, done)
-            mean[region], done = block.mean, done + self.share_of(region)
-            if spread is not None:
-                spread[region] = block.spread
-            repairs.append(block.repairs)
-        return Block(mean, spread, summed(repairs), 0)
+        with closing(self.inputs(self.predictor.in_order(self.stack))) as inputs:
+            for _, region, raw in inputs:
+                block = yield from self.refine(region, raw, done)
+                mean[region], done = block.mean, done + self.share_of(region)
+                if spread is not None:
+                    spread[region] = block.spread
+                repairs.append(block.repairs)
+        return Block(mean, spread, summed(repairs))
 
-    def refine(self, region: Region, done: float) -> Work[Block]:
+    def inputs(self, indices: list[int]) -> Generator[tuple[int, Region, Stack], None, None]:
+        """Of these blocks, each read while the one before is computed."""
+        regions, read = self.predictor.regions(self.stack), self.predictor.input_of
+        return ahead(lambda i: (i, regions[i], read(self.stack, regions[i])), indices)
+
+    def refine(self, region: Region, raw: Stack, done: float) -> Work[Block]:
         """One block, with progress as a share of the stack."""
-        work = self.predictor.refine(self.stack, region, self.device)
+        work = self.predictor.refine(self.stack, region, raw, self.device)
         return reported(work, lambda share: done + self.share_of(region) * share)
 
     def share_of(self, region: Region) -> float:

@@ -50,6 +50,16 @@ class NoiseRecord(Grounds):
 class Requested(Stored):
     context: int | None
     train_on: str
+    samples: int | None = None
+
+
+class Start(Stored):
+    """The model that a training went on from."""
+
+    file: str
+    steps: int
+    """That it had been trained for, with those of any start of its own."""
+    images: int
 
 
 class Schedule(Stored):
@@ -72,6 +82,9 @@ class TrainingRecord(Circumstances):
     stopped_at: int | None = None
     schedules: tuple[Schedule | None, ...] = ()
     """For each channel. Version 1 did not keep them."""
+    start: Start | None = None
+    direct_steps: int = 0
+    """Those that fitted the direct pass."""
 
 
 def circumstances(device: Device) -> dict[str, Any]:

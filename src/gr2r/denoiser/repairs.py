@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gr2r.denoiser.monte_carlo import Estimate
+from gr2r.denoiser.estimate import Estimate
 from gr2r.findings import Finding, finding, of_channel
 from gr2r.stacks.gaps import WIDEST_FILLED
 from gr2r.stacks.regions import Window
@@ -32,14 +32,16 @@ class Repairs:
     def count(
         self, stack: Stack, channel: int, plane: int, window: Window, estimate: Estimate
     ) -> None:
-        if not estimate.missing.any():
+        if estimate.missing is None or not (at := np.flatnonzero(estimate.missing)).size:
             return
-        y, filled = stack.read(channel, plane, window), np.isfinite(estimate.mean)
-        unmasked = replace(stack, mask=None).read(channel, plane, window)
-        invalid = filled & np.isnan(unmasked)
+        pixels, mean = np.divmod(at, estimate.mean.shape[1]), estimate.mean.flat[at]
+        y = unmasked = stack.read(channel, plane, window)[pixels]
+        if stack.mask is not None:
+            unmasked = replace(stack, mask=None).read(channel, plane, window)[pixels]
+        invalid = (filled := np.isfinite(mean)) & np.isnan(unmasked)
         self.add(Repairs({"empty": int((~filled).sum()), "invalid": int(invalid.sum())}))
-        for kind, side in (("hot", y > estimate.mean), ("dead", y <= estimate.mean)):
-            places = np.argwhere(estimate.missing & side) + np.array([s.start for s in window])
+        for kind, side in (("hot", y > mean), ("dead", y <= mean)):
+            places = np.transpose(pixels)[side] + np.array([span.start for span in window])
             self.add(Repairs({kind: len(places)}, {kind: places[: _PLACES_NAMED + 1].tolist()}))
 
     def findings(self) -> Iterator[Finding]:

@@ -19,7 +19,7 @@ class SinglePass(nn.Module):
 
     def __init__(self, channels: Sequence[TrainedChannel | None]) -> None:
         super().__init__()
-        self._channels = channels
+        self._channels = channels = [c.as_direct() if c and c.direct else c for c in channels]
         self.networks = nn.ModuleList(each.network if each else nn.Identity() for each in channels)
 
     def forward(self, y: Tensor) -> Tensor:

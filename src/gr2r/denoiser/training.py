@@ -1,5 +1,6 @@
 """Training all channels of a denoiser."""
 
+import copy
 from collections.abc import Generator
 from dataclasses import replace
 from functools import lru_cache
@@ -9,18 +10,20 @@ import torch
 
 from gr2r.calibration.measure import Calibration
 from gr2r.denoiser.balance import balanced
-from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.channel import Direct, TrainedChannel
 from gr2r.denoiser.model import Denoiser
 from gr2r.denoiser.model_file import Model
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.record import TrainingRecord, schedule_of
+from gr2r.denoiser.start import context_from, starts_of
 from gr2r.findings import finding, of_channel
 from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.context import Context, context_of
 from gr2r.learning.devices import choose_device
+from gr2r.learning.direct import direct_loop
 from gr2r.learning.loop import Loop
 from gr2r.learning.objective import gr2r_objective
-from gr2r.learning.recipe import completed, recipe_for
+from gr2r.learning.recipe import Kind, completed, going_on, recipe_for
 from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
@@ -39,23 +42,35 @@ _CHECKS = 20
 
 
 class Training:
-    """Iterate to train. To stop, stop iterating: `denoiser` gives the best weights so far."""
+    """Iterate to train, then over `finish`. To stop either, stop iterating: the best so far is kept."""
 
-    def __init__(self, stacks: list[Stack], calibration: Calibration, settings: Settings) -> None:
+    def __init__(
+        self,
+        stacks: list[Stack],
+        calibration: Calibration,
+        settings: Settings,
+        start: Model | None = None,
+    ) -> None:
         self._axes, self._wanted_device = stacks[0].axes, settings.device
         self.device, self._calibration = choose_device(settings.device), calibration
         stacks = [screened(stack, calibration.noise) for stack in stacks]
         pixels = sum(stack.sampled_pixels for stack in stacks)
         self._findings = list(calibration.findings)
+        self._start = starts_of(start, stacks, settings)
         noisy = {
-            channel: context_of(
-                stacks, channel, noise, calibration.evidence[channel].independent, settings.context
-            )
+            channel: context_from(earlier, stacks, channel, noise, axes)
+            if (earlier := self._start[channel])
+            else context_of(stacks, channel, noise, axes, settings.context)
             for channel, noise in enumerate(calibration.noise)
+            for axes in [calibration.evidence[channel].independent]
             if noise.noisy
         }
-        film = any(context.neighbourhood.film for context in noisy.values())
-        self.settings = completed(settings, pixels, self.device.name, calibration.noise, film)
+        film = any(context.film for context in noisy.values())
+        alone = not any(context.axis for context in noisy.values())
+        kind: Kind = "film" if film else "plane" if alone else "stack"
+        self.settings = completed(settings, pixels, self.device.name, calibration.noise, kind)
+        self._finished: dict[int, TrainedChannel] = {}
+        self._direct: dict[int, Loop] = {}
         self.loops: dict[int, Loop] = {}
         self._films = lru_cache(1)(lambda stack: films_of(screened(stack, calibration.noise)))
         self._copies: dict[int, int] = {}
@@ -83,6 +98,23 @@ class Training:
             for loop in self.loops.values():
                 loop.batches.close()
 
+    def finish(self) -> Generator[float, None, None]:
+        """Trim each network, and fit its direct pass. Yields the share that is done."""
+        self._check()
+        for channel, loop in self.loops.items():
+            self._finished[channel] = trained = _finished(loop)
+            self._direct[channel] = direct_loop(loop, trained.mirrored)
+        steps = max((loop.recipe.steps for loop in self._direct.values()), default=0)
+        try:
+            for step in range(1, steps + 1):
+                with self.device.alone():
+                    for loop in self._direct.values():
+                        loop.step()
+                yield step / steps
+        finally:
+            for loop in self._direct.values():
+                loop.batches.close()
+
     def preview(self, stack: Stack, channel: int, plane: int, window: Window) -> Floats:
         """One pass of the best weights so far."""
         if (loop := self.loops.get(self._copies.get(channel, channel))) is None:
@@ -94,12 +126,9 @@ class Training:
 
     def denoiser(self, record: TrainingRecord) -> Denoiser:
         """`record` says what the training was given."""
-        self._check()
-        every, done = (
-            range(len(self._calibration.noise)),
-            {c: _finished(x) for c, x in self.loops.items()},
-        )
-        done |= {copy: replace(done[first], copy_of=first) for copy, first in self._copies.items()}
+        every = range(len(self._calibration.noise))
+        done = {c: _with_direct(each, self._direct[c]) for c, each in self._finished.items()}
+        done |= {twin: replace(done[first], copy_of=first) for twin, first in self._copies.items()}
         loops = [self.loops.get(self._copies.get(channel, channel)) for channel in every]
         channels = tuple(map(done.get, every))
         alphas = {each.alpha for each in channels if each}
@@ -114,6 +143,7 @@ class Training:
         outcome = {
             "settings": settings,
             "stopped_at": self.step if stopped else None,
+            "direct_steps": max((loop.steps_done for loop in self._direct.values()), default=0),
             "schedules": tuple(each and schedule_of(each) for each in loops),
         }
         found, record = (*self._findings, *stopped), record.model_copy(update=outcome)
@@ -122,10 +152,14 @@ class Training:
     def _examples(self, stacks: list[Stack], channel: int, context: Context) -> TrainingSet:
         noise, frames = self._calibration.noise[channel], max(each.length("T") for each in stacks)
         recipe = recipe_for(self.settings, noise, context, frames)
+        if earlier := self._start[channel]:
+            recipe = going_on(
+                recipe, earlier.network.architecture, earlier.network.options["widths"]
+            )
         moved = snap_notice(self.settings.alpha or recipe.alpha, recipe.alpha)
         self._findings += of_channel(moved, channel, stacks[0].channels)
         budget, run = _BUDGET // stacks[0].channels, _RUN * len(context.weights) or 1
-        if context.neighbourhood.film and sum(each.sampled_pixels for each in stacks) <= budget:
+        if context.film and sum(each.sampled_pixels for each in stacks) <= budget:
             run = frames
         budget //= 3 if context.depth else 1
         parts = excerpts(stacks, channel, budget, run, context.axis or None)
@@ -141,6 +175,8 @@ class Training:
                 self._copies[channel] = first
                 return
         network = ARCHITECTURES[examples.recipe.architecture].untrained(examples)
+        if earlier := self._start[channel]:
+            network.take_weights(earlier.network)
         self.loops[channel] = Loop(network, gr2r_objective(examples), examples, self.device)
 
     def _check(self) -> list[tuple[float, float]]:
@@ -163,3 +199,11 @@ def _finished(loop: Loop) -> TrainedChannel:
         cost = float(moved.square().mean().sqrt()) * trained.scaling.unit
         trained = replace(trained, cost_alone=cost)
     return balanced(trained, loop.examples.source, loop.device)
+
+
+def _with_direct(trained: TrainedChannel, loop: Loop) -> TrainedChannel:
+    """Its last touches are the same as the Monte Carlo mean's."""
+    network = copy.deepcopy(trained.network).unsplit().take_weights(loop.averaged)
+    rough = replace(trained, direct=Direct(network, trained.scaling)).as_direct()
+    output = balanced(rough, loop.examples.source, loop.device).output
+    return replace(trained, direct=Direct(network, output))

@@ -62,11 +62,6 @@ class Backbone(Network):
             self.pedestal.copy_(torch.from_numpy(scaled))
         return self
 
-    def padded(self, y1: Tensor) -> Tensor:
-        """To a multiple of the stride."""
-        rows, columns = (-length % self.stride for length in y1.shape[-2:])
-        return functional.pad(y1, (0, columns, 0, rows), "replicate") if rows or columns else y1
-
     def _head(self, x: Tensor) -> Tensor:
         skips = []
         for depth, encoder in enumerate(self.encoders):

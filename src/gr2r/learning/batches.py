@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
@@ -38,6 +38,8 @@ class Batch:
     """A·T·y1 for the first few patches, if they have gaps: turned, then seen through them again."""
     events: Tensor = field(default_factory=lambda: torch.zeros(0))
     """For the first few patches of a film: made-up light, then what it adds to y1 and each ring."""
+    y: Tensor = field(default_factory=lambda: torch.zeros(0))
+    """As y1, but not recorrupted; for the first few patches, or for none."""
 
     def sent(self, send: Callable[[Tensor], Tensor]) -> "Batch":
         return Batch(*map(send, vars(self).values()))
@@ -50,9 +52,20 @@ class Batch:
 
 
 def recorrupted(
-    patches: Patches, noise: NoiseModel, alpha: float, scaling: Scaling, rng: np.random.Generator
+    patches: Patches,
+    noise: NoiseModel,
+    alpha: float,
+    scaling: Scaling,
+    rng: np.random.Generator,
+    plain: bool = False,
 ) -> Batch:
-    return batch_of(patches, split(patches, noise, alpha, rng), noise, alpha, scaling, rng)
+    """If the `plain` patches are wanted too, they come as its `y`."""
+    batch = batch_of(patches, split(patches, noise, alpha, rng), noise, alpha, scaling, rng)
+    if not plain:
+        return batch
+    y, rings = patches.moved(patches.y), patches.moved(patches.rings)
+    order = gaps_first(np.isnan(y))[0]
+    return replace(batch, y=scaling.with_rings(bridged(y[order], scaling.centre), rings[order]))
 
 
 def batch_of(

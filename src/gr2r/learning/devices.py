@@ -3,21 +3,26 @@
 import copy
 import shutil
 import threading
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import cache
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from gr2r.errors import InputError
 from gr2r.learning.backbone import Backbone
-from gr2r.learning.muon import orthogonalised
 from gr2r.learning.network import Network
+from gr2r.learning.optimiser import Optimiser
+from gr2r.learning.primed import PrimedUNet
 from gr2r.learning.stabilised import StabilisedUNet
 from gr2r.learning.temporal import TemporalUNet
+from gr2r.stacks.arrays import Site
 
 _GPU = threading.RLock()
+_GPU_PIXELS = 2**22  # in one batch
 _NO_MEMORY = (
     *("out of memory", "can't allocate memory", "not enough memory"),
     *("alloc_failed", "unable to find an engine"),
@@ -42,6 +47,15 @@ class Device:
     def description(self) -> str:
         return f"{self.label} ({self.note})" if self.note else self.label
 
+    @property
+    def site(self) -> Site:
+        """Where a direct pass prepares its planes. Apple's GPU lacks the float64 for it."""
+        if self.kind == "cpu":
+            return Site(torch.from_numpy, np.float32)
+        if self.kind == "mps":
+            return Site(torch.from_numpy, np.float32, _GPU_PIXELS)
+        return Site(lambda pixels: self.send(torch.from_numpy(pixels)), np.float32, _GPU_PIXELS)
+
     def place(self, network: Network) -> Network:
         """A copy of `network` on this device."""
         with self.alone():
@@ -53,9 +67,11 @@ class Device:
         return network
 
     def send(self, values: Tensor) -> Tensor:
-        if self.kind == "cuda":
-            return values.pin_memory().to(self.name, non_blocking=True)
-        return values.to(self.name)
+        return self.staged(values).to(self.name, non_blocking=self.kind == "cuda")
+
+    def staged(self, values: Tensor) -> Tensor:
+        """In memory from which an NVIDIA card can fetch them while it computes."""
+        return values.pin_memory() if self.kind == "cuda" and values.is_cpu else values
 
     def mixed_precision(self) -> AbstractContextManager[object]:
         kind = "cuda" if self.kind == "cuda" else "cpu"
@@ -67,18 +83,35 @@ class Device:
 
     def full_precision(self) -> AbstractContextManager[object]:
         """Left alone, NVIDIA's newer cards convolve float32 with 10 bits."""
-        if self.kind != "cuda":
-            return nullcontext()
-        flags: AbstractContextManager[object] = torch.backends.cudnn.flags(
-            enabled=True, deterministic=True, allow_tf32=False
+        return _exact_cuda() if self.kind == "cuda" else nullcontext()
+
+    def shortage(self, task: str) -> MemoryError:
+        return MemoryError(
+            f"{self.label} has too little free memory to {task}; "
+            "close other programs, or choose another device."
         )
-        return flags
 
     def release_memory(self) -> None:
         if self.kind == "cuda":
             torch.cuda.empty_cache()
         elif self.kind == "mps":
             torch.mps.empty_cache()
+
+
+@contextmanager
+def _exact_cuda() -> Iterator[None]:
+    """Not by `cudnn.flags`, which raises once anything has set torch's newer switch."""
+    cudnn, matmul = torch.backends.cudnn, torch.backends.cuda.matmul
+    wanted: list[tuple[object, str, object]] = [(cudnn, "deterministic", True)]
+    if convolutions := getattr(cudnn, "conv", None):  # from torch 2.9
+        wanted += [(each, "fp32_precision", "ieee") for each in (convolutions, matmul)]
+    else:
+        wanted += [(each, "allow_tf32", False) for each in (cudnn, matmul)]
+    with ExitStack() as restore:
+        for switches, name, value in wanted:
+            restore.callback(setattr, switches, name, getattr(switches, name))
+            setattr(switches, name, value)
+        yield
 
 
 def choose_device(wanted: str | None) -> Device:
@@ -95,9 +128,13 @@ def choose_device(wanted: str | None) -> Device:
     if not present:
         return cpu(_why_no_gpu())
     name = wanted or present[0]
-    if fault := _trial(name):
-        return cpu(f"{name} {fault}")
-    return _gpu(name)
+    try:
+        return _tried(name)
+    except (RuntimeError, MemoryError) as error:
+        if not is_out_of_memory(error):
+            raise
+    # That may pass, so unlike other faults it is not remembered.
+    return cpu(f"{name} has no free memory now")
 
 
 def cpu(note: str = "") -> Device:
@@ -119,7 +156,7 @@ def _gpus() -> list[str]:
 
 
 def _gpu(name: str) -> Device:
-    if name == "mps":
+    if not name.startswith("cuda"):
         return Device(name, "Apple GPU")
     with torch.cuda.device(name):
         native = torch.cuda.is_bf16_supported(including_emulation=False)
@@ -135,28 +172,59 @@ def _why_no_gpu() -> str:
 
 
 @cache
-def _trial(name: str) -> str:
-    """Compare every operation of a step with the CPU's, and say what is wrong, if anything."""
-    plain = StabilisedUNet([8, 8], context=2, smoothing=[0.5], mixture=(1.0, 0.2))
-    return _fault(name, plain) or _fault(name, TemporalUNet([8, 8], context=1, checked=True))
+def _tried(name: str) -> Device:
+    """The GPU if it passes its trial, if need be without bfloat16; or else the CPU."""
+    try:
+        device = _gpu(name)
+    except RuntimeError as error:
+        return cpu(f"{name} {_failure(error)}")
+    if fault := _trial(replace(device, bfloat16=False)):
+        return cpu(f"{name} {fault}")
+    return replace(device, bfloat16=device.bfloat16 and not _trial(device))
 
 
-def _fault(name: str, network: Backbone) -> str:
-    generator = torch.Generator().manual_seed(0)
+def _trial(device: Device) -> str:
+    """Compare a step and a prediction with the CPU's, and say what is wrong, if anything."""
+    networks = (
+        PrimedUNet([8, 8], smoothing=[0.5], mixture=(1.0, 0.2)),
+        StabilisedUNet([8, 8], context=2),
+        TemporalUNet([8, 8], context=1, checked=True),
+    )
+    return next(filter(None, (_fault(device, each) for each in networks)), "")
+
+
+def _fault(device: Device, network: Backbone) -> str:
+    generator, rings = torch.Generator().manual_seed(0), len(network.neighbourhood)
     network.initialise(0).head.weight.data.normal_(0, 0.1, generator=generator)
-    planes = torch.randn((2, 3, 34, 34), generator=generator)
-    y1 = torch.cat([planes, torch.ones(2, 2, 34, 34)], 1)
+    planes = torch.randn((2, 1 + rings, 34, 34), generator=generator)
+    y1 = torch.cat([planes, torch.ones(2, rings, 34, 34)], 1)
 
     def outcomes(device: Device) -> list[Tensor]:
         placed = device.place(network)
-        f = placed(device.send(y1))
-        (slope,) = torch.autograd.grad(f.square().mean(), placed.inner_kernels()[0])
-        return [each.detach().cpu() for each in (f, slope, orthogonalised(slope.flatten(1)))]
+        with device.mixed_precision():
+            loss = placed(device.send(y1)).square().mean()
+        loss.backward()
+        kernel = placed.inner_kernels()[0]
+        assert kernel.grad is not None
+        slope = kernel.grad.clone()
+        Optimiser(placed, 10).step(1)
+        with torch.no_grad(), device.full_precision():
+            results = [each.cpu() for each in (placed(device.send(y1)), slope, kernel)]
+            moved = results.pop() - network.inner_kernels()[0]
+            # AdamW's first step is the gradient's sign, which rounding can turn; not so its size.
+            return [*results, moved, (placed.head.weight.cpu() - network.head.weight).norm()]
 
     try:
         with torch.enable_grad(), _GPU:
-            pairs = list(zip(outcomes(Device(name, name)), outcomes(cpu()), strict=True))
+            pairs = list(zip(outcomes(device), outcomes(Device("cpu", "CPU")), strict=True))
     except RuntimeError as error:  # NotImplementedError is one
-        return f"failed a trial: {str(error).partition(chr(10))[0][:160]}"
-    right = all((theirs - ours).norm() < 0.05 * ours.norm() for theirs, ours in pairs)
+        return _failure(error)
+    allowed = 0.2 if device.bfloat16 else 0.05
+    right = all((theirs - ours).norm() < allowed * ours.norm() for theirs, ours in pairs)
     return "" if right else "gave wrong results in a trial"
+
+
+def _failure(error: RuntimeError) -> str:
+    if is_out_of_memory(error):
+        raise error
+    return f"failed a trial: {str(error).partition(chr(10))[0][:160]}"

@@ -25,18 +25,12 @@ def film_batch(
 ) -> Batch:
     """The rings are not recorrupted: their noise is independent of y2's as it is."""
     y1, y2, rings = split(patches, noise, alpha, rng)
-    (means, counts), around = np.split(rings, 2, 1), recipe.context.neighbourhood
+    means, counts = np.split(rings, 2, 1)
 
     def light_up(i: int, density: float, alpha: float, into: Floats) -> None:
-        """Add the events' light now, then what they add to y1, and to each ring."""
-        still, frames = still_of(y1[i], rings[i]), np.insert(counts[i], 0, 1 - alpha, 0)
-        for _ in range(rng.poisson(density * still.size)):
-            if event := any_event(still, noise, rng):
-                shares = shares_of(event, around, patches.steps[i])
-                light = add(event, into[1:], frames, shares, still, noise, rng)
-                into[0][event.window_in(still.shape)[0]] += shares[0] * light
+        _light_up(y1[i], rings[i], patches.steps[i], density, alpha, into, noise, recipe, rng)
 
-    events = np.zeros((len(y1), 2 + len(around), *y1.shape[1:]), rings.dtype)
+    events = np.zeros((len(y1), 2 + means.shape[1], *y1.shape[1:]), rings.dtype)
     lit = gaps_first(np.isnan(y1))[0][: int(recipe.lessons.share * len(y1) + rng.random())]
     for i in (each for each in range(len(y1)) if each not in lit):
         light_up(i, _FEW, alpha, events[i])
@@ -57,3 +51,37 @@ def film_batch(
     trained[: len(lit)] *= recipe.alpha / alpha  # as their targets are the noisier
     added = torch.from_numpy(patches[lit].moved(events[lit]) / scaling.unit).float()
     return replace(batch, trained=trained, events=added)
+
+
+def with_events(
+    patches: Patches, noise: NoiseModel, recipe: Recipe, rng: np.random.Generator
+) -> Patches:
+    """As if they had been recorded, before any split."""
+    y, rings = patches.y.copy(), patches.rings.copy()
+    for i, means in enumerate(np.split(rings, 2, 1)[0]):
+        added = np.zeros((2 + len(means), *y.shape[1:]), rings.dtype)
+        density = _MANY if rng.random() < recipe.lessons.share else _FEW
+        _light_up(y[i], rings[i], patches.steps[i], density, 0, added, noise, recipe, rng)
+        y[i] += added[1]
+        means += added[2:]
+    return replace(patches, y=y, rings=rings)
+
+
+def _light_up(
+    y1: Floats,
+    rings: Floats,
+    steps: range,
+    density: float,
+    alpha: float,
+    into: Floats,
+    noise: NoiseModel,
+    recipe: Recipe,
+    rng: np.random.Generator,
+) -> None:
+    """Add events' light now, then what they add to y1, and to each ring, `into` these planes."""
+    still, frames = still_of(y1, rings), np.insert(np.split(rings, 2)[1], 0, 1 - alpha, 0)
+    for _ in range(rng.poisson(density * still.size)):
+        if event := any_event(still, noise, rng):
+            shares = shares_of(event, recipe.context.neighbourhood, steps)
+            light = add(event, into[1:], frames, shares, still, noise, rng)
+            into[0][event.window_in(still.shape)[0]] += shares[0] * light

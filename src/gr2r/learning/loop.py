@@ -2,25 +2,25 @@
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import torch
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from gr2r.learning import losses
 from gr2r.learning.batches import Batch, feed
 from gr2r.learning.devices import Device, is_out_of_memory
-from gr2r.learning.muon import Muon
 from gr2r.learning.network import Network
 from gr2r.learning.objective import Objective
+from gr2r.learning.optimiser import Optimiser
+from gr2r.learning.recipe import Recipe
 from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats
 
 # Held-out losses are noisy: newer weights are dropped only if worse by this many standard errors.
 _TOLERANCE = 1.5
 
-_RATE = 1e-3  # AdamW's
 _T = TypeVar("_T")
 
 
@@ -28,41 +28,45 @@ class Loop:
     """Call `step` to learn and `check` to score; `best` always holds the weights to keep."""
 
     def __init__(
-        self, network: Network, objective: Objective, examples: TrainingSet, device: Device
+        self,
+        network: Network,
+        objective: Objective,
+        examples: TrainingSet,
+        device: Device,
+        recipe: Recipe | None = None,
+        draw: Callable[[int], Batch] | None = None,
     ) -> None:
+        """The `recipe`, and how to `draw` a step's batch, are those of the examples by default."""
+        self.recipe, drawn = recipe or examples.recipe, draw or examples.draw
         self.objective, self.examples, self.device = objective, examples, device
         self.best, self.steps_done, self.best_step = network.requires_grad_(False).eval(), 0, 0
         # Patches in one pass. After running out of memory, a batch takes several passes.
-        self.at_once = examples.recipe.batch
+        self.at_once = self.recipe.batch
         self.network = device.place(network).requires_grad_(True).train()
-        self._muon = Muon(self.network.inner_kernels())
+        self._optimiser = Optimiser(self.network, self.recipe.pace)
         # The running mean of the weights is steadier than they are, so a run can stop at any time.
         self.averaged = device.place(network)
-        self.batches = feed(examples.draw, ahead=device.kind != "cpu")
+        self.batches = feed(lambda step: drawn(step).sent(device.staged), device.kind != "cpu")
         self._first: Floats | None = None
         self._lowest: Floats | None = None
 
     def step(self) -> None:
         batch = next(self.batches)
         self._within_memory(lambda: self._backward(batch))
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         # One cycle: up for a tenth of the run, then down.
         self.steps_done += 1
-        done = self.steps_done / self.examples.recipe.steps
-        self._adam.param_groups[0]["lr"] = rate = _RATE * min(10 * done, (1 - done) / 0.9 + 0.02, 1)
-        self._adam.step()
-        self._muon.step(self.examples.recipe.pace * rate)
-        pairs = zip(self.averaged.parameters(), self.network.parameters(), strict=True)
-        for mean, new in pairs:
-            mean.lerp_(new.detach(), max(0.02, 9 / (9 + self.steps_done)))
-        for kept, latest in zip(self.averaged.buffers(), self.network.buffers(), strict=True):
-            kept.copy_(latest)
+        done = self.steps_done / self.recipe.steps
+        self._optimiser.step(min(10 * done, (1 - done) / 0.9 + 0.02, 1))
+        follow = get_ema_multi_avg_fn(1 - max(0.02, 9 / (9 + self.steps_done)))
+        follow(list(self.averaged.parameters()), list(self.network.parameters()), None)
 
     def check(self) -> tuple[float, float]:
         """Keep the current weights unless they are clearly worse.
 
         Gives the squared error on trained and on held-out pixels, in noise variances from step 0.
         """
+        for kept, latest in zip(self.averaged.buffers(), self.network.buffers(), strict=True):
+            kept.copy_(latest)
         if not np.isfinite(scores := self._within_memory(self._scores)).all():
             raise FloatingPointError("Training diverged; check the noise model and its parameters.")
         if self._first is None or self._lowest is None:
@@ -74,14 +78,6 @@ class Loop:
             self._lowest = scores
         trained, held_out = (scores - self._first).mean(0).tolist()
         return trained, held_out
-
-    @cached_property
-    def _adam(self) -> torch.optim.Optimizer:
-        # Made at the first step: torch takes a second to load it, which need not delay a preview.
-        inner = set(map(id, self.network.inner_kernels()))
-        others = [each for each in self.network.parameters() if id(each) not in inner]
-        fused = self.device.kind in ("cpu", "cuda")
-        return torch.optim.AdamW(others, betas=(0.9, 0.99), fused=fused)
 
     def _backward(self, batch: Batch) -> None:
         self.network.zero_grad()
@@ -111,9 +107,6 @@ class Loop:
                 if not is_out_of_memory(error):
                     raise
                 if self.at_once == 1:
-                    raise MemoryError(
-                        f"{self.device.label} has too little free memory to train; "
-                        "close other programs, or choose another device."
-                    ) from error
+                    raise self.device.shortage("train") from error
             self.at_once //= 2
             self.device.release_memory()

@@ -12,6 +12,7 @@ from gr2r.noise.model import Floats, NoiseModel
 
 # How far inside the model's range the likelihood is used, as a share of the way to the mean.
 _MARGIN = 0.1
+_TURNS = 0, 2, 1, 3
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,18 @@ def nll(f: Tensor, y2: Tensor, noise: NoiseModel, scaling: Scaling) -> Tensor:
 def turned(patches: Tensor) -> Tensor:
     """T, which moves the specimen under the gaps: a quarter turn, or a half if not square."""
     return patches.rot90(1 if patches.shape[-2] == patches.shape[-1] else 2, (-2, -1))
+
+
+def under_view(planes: Tensor, view: int) -> Tensor:
+    """Under one of the eight flips and quarter turns."""
+    flipped = planes.flip(-1) if view & 4 else planes
+    return flipped.rot90(_TURNS[view % 4], (-2, -1)).contiguous()
+
+
+def upright(planes: Tensor, view: int) -> Tensor:
+    """Back from that view."""
+    planes = planes.rot90(-_TURNS[view % 4], (-2, -1))
+    return planes.flip(-1) if view & 4 else planes
 
 
 def equivariance(again: Tensor, f: Tensor, measured: Tensor) -> Tensor:

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
+import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from gr2r.learning.training_set import TrainingSet
 from gr2r.stacks.rings import Neighbourhood
@@ -44,3 +46,19 @@ class Network(nn.Module, ABC):
     def finished(self, examples: TrainingSet) -> Self:
         """The network to deliver, once this one has been trained."""
         return self
+
+    def unsplit(self) -> Self:
+        """Suit it to inputs that were not recorrupted."""
+        return self
+
+    @torch.no_grad()
+    def take_weights(self, other: "Network") -> Self:
+        """Only what was learnt: what suits it to its own pixels stays."""
+        for ours, theirs in zip(self.parameters(), other.parameters(), strict=True):
+            ours.copy_(theirs)
+        return self
+
+    def padded(self, y1: Tensor) -> Tensor:
+        """To a multiple of the stride."""
+        rows, columns = (-length % self.stride for length in y1.shape[-2:])
+        return functional.pad(y1, (0, columns, 0, rows), "replicate") if rows or columns else y1

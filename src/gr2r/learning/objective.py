@@ -1,7 +1,6 @@
 """What training minimises, for any network."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TypeAlias
 
 import torch
@@ -18,17 +17,24 @@ Objective: TypeAlias = Callable[[Network, Batch], Tensor]
 
 def gr2r_objective(examples: TrainingSet) -> Objective:
     """A·f(y1) against y2 (eq. 17), plus equivariant imaging where there are gaps (eq. 18)."""
-    nll = partial(losses.nll, noise=examples.noise, scaling=examples.scaling)
+
+    def loss(f: Tensor, y2: Tensor, weights: Tensor) -> Tensor:
+        if examples.recipe.loss == "nll":  # which weighs each pixel by its noise already
+            return losses.nll(f, y2, examples.noise, examples.scaling)
+        return weights * losses.mse(f, y2)
 
     def objective(network: Network, batch: Batch) -> Tensor:
-        gappy = len(batch.remeasured)
-        f, again = network(torch.cat([batch.y1, batch.remeasured])).split([len(batch), gappy])
+        gappy, inputs = len(batch.remeasured), (batch.y1, batch.remeasured, batch.y)
+        outputs = network(torch.cat([each for each in inputs if len(each)]))
+        f, again, plain = outputs.split(list(map(len, inputs)))
         weights = examples.weights(batch.y1)
-        # The likelihood weighs each pixel by its noise already.
-        loss = (
-            nll(f, batch.y2) if examples.recipe.loss == "nll" else weights * losses.mse(f, batch.y2)
-        )
-        total: Tensor = (loss * batch.trained).sum()
+        total = (loss(f, batch.y2, weights) * batch.trained).sum()
+        if count := len(plain):
+            # y2 has the mean y, so this term has the mean 0. But it shares most of the noise that
+            # the draw puts into the gradient, and takes that away.
+            theirs, y2, y = examples.weights(batch.y), batch.y2[:count], batch.y[:, :1]
+            control = loss(plain, y, theirs) - loss(plain, y2, theirs)
+            total = total + (control * batch.trained[:count]).sum()
         if gappy:
             known = (weights * batch.trained)[:gappy]
             total = total + losses.equivariance(again, f[:gappy], known).sum()

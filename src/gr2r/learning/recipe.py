@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 from gr2r.learning.context import Context
 from gr2r.noise import NoiseModel
 from gr2r.settings import Settings
 
-# Steps and Monte Carlo samples for one 512×512 plane.
-_EFFORTS = {"quick": (250, 4), "standard": (800, 8), "best": (3200, 16)}
+# What the network sees: single planes, a stack's fixed context, or a film.
+Kind: TypeAlias = Literal["plane", "stack", "film"]
+# For 512×512 pixels: steps from nothing, steps from a primer, and Monte Carlo samples.
+_EFFORTS = {"quick": (250, 80, 4), "standard": (800, 240, 8), "best": (3200, 500, 16)}
 _REFERENCE_PIXELS = 512 * 512
 # α starts here, and comes down over this last share of the run.
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 # A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
 _FILM_ANNEALED = 0.4
+_SMALL, _LARGE = (16, 32, 64), (32, 64, 96)
 _QUIET = 0.1  # up to this activity, the few events in every patch are enough
 
 
@@ -41,12 +45,15 @@ class Recipe:
     pace: float = 40
     """Muon's learning rate over AdamW's."""
     lessons: Lessons = Lessons()
+    controlled: bool = False
+    """Whether a pass on the plain patch takes the draw's noise out of the gradient."""
 
     def alpha_at(self, step: int) -> float:
         """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
+        if self.controlled:
+            return self.alpha
         left = min(
-            max(1 - step / self.steps, 0)
-            / (_FILM_ANNEALED if self.context.neighbourhood.film else _ANNEALED),
+            max(1 - step / self.steps, 0) / (_FILM_ANNEALED if self.context.film else _ANNEALED),
             1,
         )
         # In a few stages, since each α has its own table of draws.
@@ -58,14 +65,15 @@ def completed(
     pixels: int,
     device: str,
     noise: Sequence[NoiseModel] = (),
-    film: bool = False,
+    kind: Kind = "plane",
 ) -> Settings:
     """Fill in all that the channels have in common."""
     effort = settings.effort or "standard"
-    steps, samples = _EFFORTS[effort]
+    (stack, plane, samples), film = _EFFORTS[effort], kind == "film"
+    steps = plane if kind == "plane" else stack
     # A long run would learn to keep the noise that a measured correlation leaves out.
     if any(each.sensor.shares_noise for each in noise):
-        steps = min(steps, _EFFORTS["standard"][0])
+        steps = min(steps, _EFFORTS["standard"][kind == "plane"])
     # More data rewards longer training, and little data is soon memorised.
     # A film's steps take longer, and events take some steps to learn however short it is.
     least, most = (0.75, 2.0) if film else (0.25, 2.5)
@@ -94,7 +102,7 @@ def recipe_for(
     """The recipe for one channel, from completed settings."""
     assert settings.steps is not None
     context = context or Context()
-    film = context.neighbourhood.film
+    film = context.film
     recipe = Recipe(
         alpha=noise.snapped(settings.alpha) if settings.alpha else automatic_alpha(noise, film),
         loss=settings.loss or noise.default_loss,
@@ -105,7 +113,21 @@ def recipe_for(
         widths=(24, 48),
         context=context,
     )
+    if not context.axis:
+        widths = _LARGE if settings.effort == "best" else _SMALL
+        return replace(recipe, architecture="primed-unet", widths=widths, pace=12, controlled=True)
     return _for_a_film(recipe, frames) if film else recipe
+
+
+def going_on(recipe: Recipe, architecture: str, widths: Sequence[int]) -> Recipe:
+    """From a trained network of this build, which long steps would throw off."""
+    pace = recipe.pace if recipe.controlled else recipe.pace / 2
+    return replace(recipe, architecture=architecture, widths=tuple(widths), pace=pace)
+
+
+def direct_recipe(recipe: Recipe, steps_done: int) -> Recipe:
+    """For the direct pass of a network that was trained by `recipe`."""
+    return replace(recipe, steps=min(-(-steps_done // 4), 400), pace=5)
 
 
 def _for_a_film(recipe: Recipe, frames: int) -> Recipe:

@@ -35,6 +35,11 @@ def below(power: Tensor, limit: Tensor | float) -> Tensor:
     return 1 / (1 + (power / limit).clamp(max=1e6).square())
 
 
+def softened(x: Tensor, knee: float) -> Tensor:
+    """Beyond the `knee` it grows as a square root."""
+    return x * (x / knee).square_().add_(1).rsqrt_().sqrt_()
+
+
 def details(image: Tensor) -> Iterator[Tensor]:
     """What the blur takes out, at full size and after each 2×2 binning."""
     while min(image.shape[-2:]) >= 8:

@@ -21,7 +21,7 @@ from gr2r.stacks.hiding import FAIR
 _SCALED_FROM = 3  # times the variance at the mean, beyond which the network sees in local units
 _LEVEL_KNEE, _DETAIL_KNEE = 6.0, 12.0  # in contrasts and in σ: where its inputs turn logarithmic
 # In variances of the noise: detail that is not blurred, and detail that is left as it was measured.
-_CERTAIN, _UNTOUCHED = 25, 100
+_CERTAIN, UNTOUCHED = 25, 100
 # From so many times the variance at the mean, pixels are too few to learn from: those limits fall.
 _RARE, _RAREST = 20, 16
 _BANDS = 0.64, 0.084, 0.015, 0.0035  # the shares of white noise's variance, from fine to coarse
@@ -66,22 +66,24 @@ class StabilisedUNet(UNet):
     def forward(self, y1: Tensor) -> Tensor:
         rows, columns = y1.shape[-2:]
         y1, changes = self._fused(y1)
+        f = self._estimate(y1, changes)
+        for share, band in zip(self.smoothing, self._faint_bands(f), strict=False):
+            f = f - share * band
+        if self.mixture:
+            f = f - self.mixture[1] * self._lead(f, y1, self.mixture[0])
+        return f[..., :rows, :columns]
+
+    def _estimate(self, y1: Tensor, changes: Tensor | None) -> Tensor:
         blurred = blur(y1)
         detail, variance = y1 - blurred, variance_at(blurred, self.curve)
         scale = excess_variance(variance, _SCALED_FROM).sqrt()
         level = _LEVEL_KNEE * torch.asinh(blurred / (_LEVEL_KNEE * self.contrast))
         seen = _DETAIL_KNEE * torch.asinh(detail / (_DETAIL_KNEE * scale))
         with torch.no_grad():
-            power = blur(detail.square()) / variance.clamp(min=1)
-            power = power * (variance / _RARE).clamp(1, _RAREST)
-            blurring, correcting = below(power, _CERTAIN), scale * below(power, _UNTOUCHED)
+            power = detail_power(detail, variance)
+            blurring, correcting = below(power, _CERTAIN), scale * below(power, UNTOUCHED)
         f = y1 - (1 - self.kept) * blurring * detail
-        f = f + correcting * self._correction(level, seen, changes)
-        for share, band in zip(self.smoothing, self._faint_bands(f), strict=False):
-            f = f - share * band
-        if self.mixture:
-            f = f - self.mixture[1] * self._lead(f, y1, self.mixture[0])
-        return f[..., :rows, :columns]
+        return f + correcting * self._correction(level, seen, changes)
 
     @torch.no_grad()
     def finished(self, examples: TrainingSet) -> Self:
@@ -132,6 +134,11 @@ class StabilisedUNet(UNet):
         for level, share in enumerate(_BANDS):
             band = f - (f := blur(f, 2**level))
             yield band * below(blur(band.square(), 2**level), _FAINT * share * variance)
+
+
+def detail_power(detail: Tensor, variance: Tensor) -> Tensor:
+    """In variances of the noise, and overstated where pixels are too rare to learn from."""
+    return blur(detail.square()) / variance.clamp(min=1) * (variance / _RARE).clamp(1, _RAREST)
 
 
 def _shares(bands: Floats, error: Floats, repeats: float) -> list[float]:

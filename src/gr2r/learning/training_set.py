@@ -71,7 +71,7 @@ class TrainingSet:
         patches = self.source.draw(self.recipe.batch - halved, rng)
         if self.source.around.film:
             return film_batch(patches, self.noise, alpha, self.recipe, self.scaling, rng)
-        full = recorrupted(patches, self.noise, alpha, self.scaling, rng)
+        full = recorrupted(patches, self.noise, alpha, self.scaling, rng, self.recipe.controlled)
         if not halved:
             return full
         return mixed(full, binned(self.source, halved, self.noise, alpha, self.scaling, rng))

@@ -79,8 +79,8 @@ class Binomial(NoiseModel):
             )
 
     def _check_range(self, y: Floats) -> None:
-        z = y[np.isfinite(y)] / self.gain
-        if z.size and not -_SLACK <= z.min() <= z.max() <= self.trials + _SLACK:
+        z = y[abs(y) < np.inf] / self.gain
+        if len(z) and not -_SLACK <= z.min() <= z.max() <= self.trials + _SLACK:
             raise InputError(
                 f"{self.trials} trials with a gain of {self.gain:g} give values from 0 to "
                 f"{self.mean_range[1]:g}, but the image runs from {z.min() * self.gain:g} to "

@@ -26,7 +26,7 @@ class Gamma(NoiseModel):
         return 0.0, math.inf
 
     def check(self, y: Floats) -> None:
-        if ((y < 0) & np.isfinite(y)).any():
+        if ((y < 0) & (y > -np.inf)).any():
             raise InputError(
                 "Gamma noise cannot give negative values, and this image has some; "
                 "use the intensities before background subtraction, or another noise model.",

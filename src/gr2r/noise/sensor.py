@@ -1,5 +1,6 @@
 """What a noise model's formula leaves out: all that depends on a pixel's place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -149,19 +150,22 @@ class Sensor:
         return down[..., :, None] + across[..., None, :]
 
     def clipped(self, y: Floats) -> NDArray[np.bool_]:
-        at = np.zeros(y.shape, bool)
+        at = y > np.inf
         for level in {self.floor, self.ceiling} - {None}:
             at |= y == level
         return at
 
-    def evened(self, y: Floats, origin: Origin, black: float) -> Floats:
+    def evened(
+        self, y: Floats, origin: Origin, black: float, send: Callable[[Floats], Any] = np.asarray
+    ) -> Floats:
         """Without each pixel's own offset and gain, as far as maps of them are known."""
-        even = y
+        even, cut = 1 * y, self.clipped(y)
         if self.offsets is not None:
-            even = even - part_of(self.offsets, y.shape, origin)
+            even -= send(part_of(self.offsets, y.shape, origin))
         if self.gains is not None:
-            even = black + (even - black) / part_of(self.gains, y.shape, origin)
-        return np.where(self.clipped(y), y, even)
+            even = black + (even - black) / send(part_of(self.gains, y.shape, origin))
+        even[cut] = y[cut]
+        return even
 
     def check_fits(self, shape: tuple[int, ...]) -> None:
         for each in (self.offsets, self.variances, self.gains):

@@ -1,6 +1,7 @@
 """Noise that follows no formula of ours."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,8 +36,13 @@ class VarianceCurve(NoiseModel):
             )
 
     def variance_curve(self, x: Floats) -> Floats:
-        sigmas = np.array([self.dark_sigma, self.middle_sigma, self.bright_sigma])
-        return np.asarray(np.interp(x, [self.dark, self.middle, self.bright], sigmas**2))
+        levels = self.dark, self.middle, self.bright
+        variances = self.dark_sigma**2, self.middle_sigma**2, self.bright_sigma**2
+        lower, upper = (
+            (x.clip(start, stop) - start) * ((last - first) / (stop - start))
+            for (start, stop), (first, last) in zip(pairwise(levels), pairwise(variances), strict=True)
+        )
+        return variances[0] + lower + upper
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         total = ((f.clip(max=self.dark) - y2) / self.dark_sigma) ** 2 / 2

@@ -30,13 +30,14 @@ def command_of(result: "Result") -> str:
     if image.mask or not image.defects_sought:
         words += ["--mask", _file(image.mask, "MASK.tif") if image.mask else "none"]
     device = result.prediction.device.name
-    settings = {"samples": predictor.samples, "seed": predictor.seed, "device": device}
+    settings = {"samples": predictor.samples or None, "seed": predictor.seed, "device": device}
     model = result.denoiser.file if result.request.model else ""
     if not model and _trained_alone(training, image) and training.settings.seed == predictor.seed:
         asked = training.requested
         settings = vars(training.settings) | settings | {"context": asked.context}
         settings |= {"train-on": asked.train_on or None}
         words = ["denoise", *words, *_noise_options(training, result.request.profiles)]
+        words += ["--start", _file(training.start.file, "START.gr2r")] if training.start else []
     else:
         words = ["apply", _file(model, "MODEL.gr2r"), *words]
     for name, value in settings.items():

@@ -1,6 +1,7 @@
 """Denoising a stack straight into a file."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ from gr2r.runs.receipts import Receipt, for_the_file
 from gr2r.runs.request import Destination
 from gr2r.stacks.regions import Region
 from gr2r.stacks.stack import Stack
-from gr2r.work import Work
+from gr2r.work import Work, behind
 
 if TYPE_CHECKING:
     from gr2r.runs.result import Result
@@ -33,9 +34,9 @@ class _Job:
     output: Output
     partial: Partial | None
 
-    def store(self, index: int, block: Block) -> tuple[NDArray[Any] | None, Receipt]:
+    def store(self, index: int, block: Block, raw: Stack) -> tuple[NDArray[Any] | None, Receipt]:
         """The pixels come back unless they were written here."""
-        pixels, receipt = for_the_file(block, self.stack, self.regions[index], self.output)
+        pixels, receipt = for_the_file(block, raw, self.regions[index], self.output)
         if self.partial is None:
             return pixels, receipt
         self.partial.put(index, self.regions[index], pixels, receipt)
@@ -45,7 +46,8 @@ class _Job:
 def _on_worker(job: _Job, index: int) -> tuple[NDArray[Any] | None, Receipt]:
     if job.partial and not job.partial.folder.is_dir():
         raise InputError(f"A worker cannot see {job.partial.folder}; write to a shared disk.")
-    return job.store(index, job.predictor.block(job.stack, job.regions[index]))
+    raw = job.predictor.input_of(job.stack, region := job.regions[index])
+    return job.store(index, job.predictor.block(job.stack, region, raw), raw)
 
 
 class Export:
@@ -103,23 +105,28 @@ class Export:
     def _blocks(self, put: Put | None) -> Iterator[float]:
         job, done = self._job, self._done()
 
-        def receive(index: int, pixels: NDArray[Any] | None, receipt: Receipt) -> float:
+        def receive(index: int, pixels: NDArray[Any] | None, receipt: Receipt) -> None:
             if put and pixels is not None:
                 put(job.output.place_of(job.regions[index]), pixels)
             self._receipts[index] = receipt
-            return self._prediction.share_of(job.regions[index])
 
-        left = [index for index in range(len(job.regions)) if index not in self._receipts]
+        def write(index: int, block: Block, raw: Stack) -> None:
+            receive(index, *job.store(index, block, raw))
+
+        left = [i for i in job.predictor.in_order(job.stack) if i not in self._receipts]
         if cluster := self.destination.cluster:
             for index, stored in on_workers(cluster, _on_worker, job, left):
-                yield (done := done + receive(index, *stored))
+                receive(index, *stored)
+                yield (done := done + self._prediction.share_of(job.regions[index]))
             return
-        for index in left:
-            region = job.regions[index]
-            if ready := self._result.block:  # it is only copied, and its repairs are known
-                checksum = job.predictor.input_of(job.stack, region).checksum()
-                repairs = [Repairs() if index else each for each in ready.repairs]
-                block = Block(ready.mean[region], None, repairs, checksum)
-            else:
-                block = yield from self._prediction.refine(region, done)
-            yield (done := done + receive(index, *job.store(index, block)))
+        # One block is read and one is written while another is computed.
+        with closing(self._prediction.inputs(left)) as inputs, behind(write) as hand_over:
+            for index, region, raw in inputs:
+                if ready := self._result.block:  # it is only copied, and its repairs are known
+                    repairs = [Repairs() if index else each for each in ready.repairs]
+                    block = Block(ready.mean[region], None, repairs)
+                else:
+                    block = yield from self._prediction.refine(region, raw, done)
+                hand_over(index, block, raw)
+                del block, raw
+                yield (done := done + self._prediction.share_of(region))

@@ -33,6 +33,7 @@ def run(
     model: Denoiser | None = None,
     progress: Listener | None = None,
     interleaved: int = 1,
+    start: Denoiser | None = None,
 ) -> Result:
     """Calibrate, train, denoise and assess, as the command and the dock do.
 
@@ -40,7 +41,7 @@ def run(
     ----------
     image
         An array, or the path of an image file or of a folder of planes or of a film's parts.
-    axes, noise, settings, mask
+    axes, noise, settings, mask, start
         As for `train`. A file's own axes apply by default.
     model
         A denoiser to apply, in place of training one.
@@ -57,9 +58,12 @@ def run(
     """
     if model is not None and (not isinstance(model, Denoiser) or noise is not None):
         raise InputError("model takes a Denoiser, which brings its own noise model.", "model")
-    source = source_of(image, axes, mask, model.axes if model else "", interleaved=interleaved)
+    if model is not None and start is not None:
+        raise InputError("Give a model to apply, or a start to train on from; not both.", "start")
+    known = model or _checked(start)
+    source = source_of(image, axes, mask, known.axes if known else "", interleaved=interleaved)
     last = None
-    for event in Run(Request([source], noise, settings or Settings(), model=model)):
+    for event in Run(Request([source], noise, settings or Settings(), model=model, start=start)):
         if progress and isinstance(event, Progress | Finding) and str(event) != last:
             progress(event)
             last = str(event)
@@ -75,6 +79,7 @@ def train(
     noise: NoiseRequest = None,
     settings: Settings | None = None,
     mask: Image | None = None,
+    start: Denoiser | None = None,
 ) -> Denoiser:
     """Learn to denoise from the noisy image itself.
 
@@ -94,6 +99,9 @@ def train(
         A boolean array that broadcasts against the image, true where a pixel was measured; for a
         list of images, one mask or a list. NaN pixels, hot and dead pixels and dropped lines count
         as missing too; ``mask=True`` turns the search for the last three off.
+    start
+        A denoiser to go on from, on the same data or on more of its kind. It is not changed. Its
+        networks, their context and by default its axes are kept; the noise is measured afresh.
 
     Warns
     -----
@@ -110,11 +118,18 @@ def train(
     >>> gr2r.train(counts, "TYX", settings=gr2r.Settings(steps=10))
     <gr2r.Denoiser for TYX: Poisson(gain=1.0, offset=0.0)>
     """
-    sources = list(map(Source, as_stacks(image, axes, mask)))
-    events = Run(Request(sources, noise, settings or Settings(), until="model"))
+    known = start.axes if (start := _checked(start)) else ""
+    sources = list(map(Source, as_stacks(image, axes, mask, known)))
+    events = Run(Request(sources, noise, settings or Settings(), until="model", start=start))
     (denoiser,) = (event.denoiser for event in events if isinstance(event, Trained))
     warn(denoiser.findings)
     return denoiser
+
+
+def _checked(start: object) -> Denoiser | None:
+    if start is None or isinstance(start, Denoiser):
+        return start
+    raise InputError("start takes a Denoiser, from gr2r.train or gr2r.load.", "start")
 
 
 def denoise(

@@ -23,6 +23,7 @@ _TORCH = (
     "NeurIPS 2019"
 )
 _NETWORKS = {"unet": "U-Net", "stabilised-unet": "U-Net", "temporal-unet": "U-Net"}
+_NETWORKS |= {"primed-unet": "U-Net"}
 _CORRECTIONS = {
     "kernels": "noise that neighbouring pixels share",
     "rows": "stripes along the rows",
@@ -51,11 +52,28 @@ def methods_of(record: "Record") -> str:
         f"For each channel a {' or '.join(networks) or 'network'} was trained for "
         f"{training.stopped_at or training.settings.steps} steps on {stacks}{part}, with no clean "
         "data.",
+        *_start(record),
         *(each for index in range(len(record.channels)) for each in _channel(record, index)),
-        f"The result averages {record.samples} recorrupted passes{pairs} (seed {record.seed}).",
+        f"The result averages {record.samples} recorrupted passes{pairs} (seed {record.seed})."
+        if record.samples
+        else "The result is one pass on the image itself, by a copy of the network that was fitted "
+        f"for {training.direct_steps} steps to the mean of its recorrupted passes.",
         _filling(record),
     ]
     return f"{' '.join(sentences)}\n\n[1] {_GR2R}.\n[2] {_TORCH}."
+
+
+def _start(record: "Record") -> Iterator[str]:
+    if start := record.training.start:
+        yield (
+            f"It went on from a model that had been trained in the same way for {start.steps} "
+            f"steps, on {start.images} stack(s)."
+        )
+    if any(each.architecture == "primed-unet" for each in record.channels if each):
+        yield (
+            "The first weights had been learnt from simulated specimens, and a control variate "
+            "steadied the gradient."
+        )
 
 
 def _channel(record: "Record", index: int) -> Iterator[str]:

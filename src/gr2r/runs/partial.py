@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from gr2r.atomic import replacing
 from gr2r.calibration.measure import listed
 from gr2r.denoiser.blocks import Predictor
-from gr2r.denoiser.model import Denoiser, load
+from gr2r.denoiser.channel import TrainedChannel
+from gr2r.denoiser.model import Denoiser, load, model_of
 from gr2r.denoiser.model_file import channel_record
 from gr2r.denoiser.record import input_record
 from gr2r.errors import InputError
@@ -181,6 +182,8 @@ def _training_of(request: Request) -> dict[str, Any]:
     noise = [
         to_record(n) if isinstance(n, NoiseModel) else n and n.name for n in listed(request.noise)
     ]
+    if request.start:
+        options["start"] = _digest(model_of(request.start).channels)
     return {
         "input": json.loads(json.dumps(inputs)),
         "options": options | {"train_on": request.train_on},
@@ -188,20 +191,24 @@ def _training_of(request: Request) -> dict[str, Any]:
     }
 
 
-def identity_of(predictor: Predictor, stack: Stack, output: Output) -> dict[str, Any]:
-    """The pixels themselves are checked block by block."""
+def _digest(channels: Iterable[TrainedChannel | None]) -> str:
     digest = hashlib.sha256()
-    for each in filter(None, predictor.channels):
+    for each in filter(None, channels):
         record = channel_record(each)
         # Training decides these with the weights, and without them outputs of version 1 resume.
-        del record["architecture"], record["mirrored"], record["copy_of"]
+        del record["architecture"], record["mirrored"], record["copy_of"], record["direct_output"]
         options = record.pop("options")
         digest.update(json.dumps(record | options, sort_keys=True).encode())
         for weights in each.network.state_dict().values():
             digest.update(weights.contiguous().numpy().tobytes())
+    return digest.hexdigest()
+
+
+def identity_of(predictor: Predictor, stack: Stack, output: Output) -> dict[str, Any]:
+    """The pixels themselves are checked block by block."""
     return {
         "input": [stack.axes, *stack.shape, stack.data.dtype.name, stack.screen],
-        "model": digest.hexdigest(),
+        "model": _digest(map(predictor.delivering, range(stack.channels))),
         "draws": [predictor.seed, predictor.samples],
         "dtype": output.dtype.name,
         "block": predictor.sides(stack),

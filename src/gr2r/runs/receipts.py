@@ -16,7 +16,7 @@ from gr2r.stored import Stored
 
 class Receipt(Stored):
     source: int
-    """The checksum of its input."""
+    """The checksum of its input, with the surroundings and the context but not the long mean."""
     result: int
     clipped: int
     limits: list[list[float]]
@@ -25,14 +25,14 @@ class Receipt(Stored):
 
 
 def for_the_file(
-    block: Block, stack: Stack, region: Region, output: Output
+    block: Block, raw: Stack, region: Region, output: Output
 ) -> tuple[NDArray[Any], Receipt]:
     pixels, clipped = output.converted(block.mean)
-    axis = stack.axis_of("C")
+    axis = raw.axis_of("C")
     channels = [block.mean] if axis is None else np.moveaxis(block.mean, axis, 0)
     ends = [[float(f.reduce(each, None)) for f in (np.fmin, np.fmax)] for each in channels]
     found = dict(enumerate(ends, 0 if axis is None else region[axis].start))
-    limits = [found.get(channel, []) for channel in range(stack.channels)]
+    limits = [found.get(channel, []) for channel in range(raw.channels)]
     limits = [each if np.isfinite(each).all() else [] for each in limits]
-    sums = {"source": block.checksum, "result": zlib.crc32(pixels.data)}
+    sums = {"source": raw.checksum(), "result": zlib.crc32(pixels.data)}
     return pixels, Receipt(**sums, clipped=clipped, limits=limits, repairs=block.repairs)

@@ -7,12 +7,13 @@ from gr2r.assessment.report import ChannelReport
 from gr2r.calibration.channel import ChannelNoise
 from gr2r.calibration.measure import Calibration, for_each_channel, grounds_of
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.model import model_of
+from gr2r.denoiser.model import Denoiser, model_of
 from gr2r.denoiser.record import (
     Circumstances,
     InputRecord,
     NoiseRecord,
     Requested,
+    Start,
     TrainingRecord,
     circumstances,
     input_record,
@@ -59,6 +60,8 @@ class Record(Circumstances):
     version: Literal[1, 2] = 2
     input: InputRecord
     samples: int
+    """The Monte Carlo passes that were averaged; 0 for the direct pass."""
+    estimator: Literal["monte-carlo", "direct"] = "monte-carlo"
     seed: int
     channels: tuple[ChannelRecord | None, ...]
     training: TrainingRecord
@@ -79,8 +82,11 @@ def record_of(result: "Result") -> Record:
         **circumstances(result.prediction.device),
         input=result.input,
         samples=predictor.samples,
+        estimator="monte-carlo" if predictor.samples else "direct",
         seed=predictor.seed,
-        channels=tuple(_channel(each) if each else None for each in predictor.channels),
+        channels=tuple(
+            _channel(each, not predictor.samples) if each else None for each in predictor.channels
+        ),
         training=model_of(result.denoiser).training,
         assessment=result.report.channels if result.report else None,
         findings=result.findings,
@@ -101,12 +107,25 @@ def training_record(request: Request, calibration: Calibration, device: Device) 
         dark=tuple(map(input_record, request.dark or ())),
         bfloat16=device.bfloat16,
         noise=tuple(NoiseRecord(requested=_as_option(n), **dict(why)) for n, why in noise),
-        requested=Requested(context=request.settings.context, train_on=request.train_on.strip()),
+        requested=Requested(
+            context=request.settings.context,
+            train_on=request.train_on.strip(),
+            samples=request.settings.samples,
+        ),
+        start=request.start and _start(request.start),
     )
 
 
-def _channel(trained: TrainedChannel) -> ChannelRecord:
-    given, returned = trained.scaling, trained.output
+def _start(denoiser: Denoiser) -> Start:
+    training = model_of(denoiser).training
+    steps, images = training.stopped_at or training.settings.steps or 0, training.images
+    if earlier := training.start:
+        steps, images = steps + earlier.steps, images + earlier.images
+    return Start(file=denoiser.file, steps=steps, images=images)
+
+
+def _channel(trained: TrainedChannel, direct: bool) -> ChannelRecord:
+    given, returned = trained.scaling, (trained.as_direct() if direct else trained).output
     factor = returned.unit / given.unit
     return ChannelRecord(
         noise={"model": trained.noise.name, **trained.noise.numbers()},

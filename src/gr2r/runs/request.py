@@ -46,6 +46,8 @@ class Request:
     """For one source. Its result is then written as it is computed."""
     profiles: tuple[str, ...] = ()
     """The --noise options, which name any files that `noise` came from."""
+    start: "Denoiser | None" = None
+    """A model whose weights the training goes on from."""
     files: list[Path] = field(init=False)
     """All that it reads. Found at once, as the working folder may change before it writes."""
 
@@ -54,8 +56,9 @@ class Request:
             raise InputError(
                 f"settings must be a gr2r.Settings, not {self.settings!r}.", "settings"
             )
-        stacks, model = (*self.stacks, *(self.dark or ())), self.model.file if self.model else ""
-        names = model, *self.profiles, *(n for each in stacks for n in (each.name, each.mask_name))
+        stacks = *self.stacks, *(self.dark or ())
+        names = [each.file for each in (self.model, self.start) if each] + [*self.profiles]
+        names += [name for each in stacks for name in (each.name, each.mask_name)]
         object.__setattr__(self, "files", [Path(n).absolute() for n in names if is_on_disk(n)])
 
     @property

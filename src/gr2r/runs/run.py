@@ -11,7 +11,7 @@ import psutil
 
 from gr2r.assessment.assess import assessment
 from gr2r.calibration.measure import Calibration, calibrate_stacks
-from gr2r.denoiser.model import Denoiser, prediction_of, summary_of
+from gr2r.denoiser.model import Denoiser, model_of, prediction_of, summary_of
 from gr2r.denoiser.record import input_record
 from gr2r.denoiser.training import Training
 from gr2r.findings import Finding
@@ -78,7 +78,8 @@ class Run:
         if denoiser:
             yield Progress("Going on with the model of the unfinished run")
         else:
-            self.training = training = Training(stacks, calibration, request.settings)
+            start = model_of(request.start) if request.start else None
+            self.training = training = Training(stacks, calibration, request.settings, start)
             record = training_record(request, calibration, training.device)
             yield from self._train(training)
             self.training, denoiser = None, training.denoiser(record)
@@ -94,7 +95,13 @@ class Run:
                 if checks:
                     yield Checked(training.step, training.steps, *np.mean(checks, 0))
                 if self._enough:
-                    return
+                    break
+        self._enough = False
+        with closing(training.finish()) as shares:
+            for share in shares:
+                yield Progress("Fitting the direct pass", share)
+                if self._enough:
+                    break
 
     def _apply(
         self, denoiser: Denoiser, source: Source, calibration: Calibration | None
@@ -107,8 +114,8 @@ class Run:
         # Before the assessment, so that a model is safe as soon as it is trained.
         export = (yield from result.export_to(request.destination)) if request.destination else None
         if request.until == "pixels" or not (export or request.lazy or _is_large(source, request)):
-            averaging = partial(Progress, f"Averaging {prediction.description}")
-            block = yield from reported(prediction.compute(), averaging)
+            denoising = partial(Progress, f"Denoising with {prediction.description}")
+            block = yield from reported(prediction.compute(), denoising)
             result = replace(result, block=block, repairs=block.repairs)
             yield from result.findings
         yield Predicted(result)

@@ -2,9 +2,8 @@
 
 import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter
-from scipy.special import ndtri
 
-from gr2r.noise.model import Floats
+from gr2r.stacks.arrays import Array, library_of, over_squares, scientific
 from gr2r.stacks.stack import Flags
 
 _SIDE = 5
@@ -17,14 +16,17 @@ def crowded(clipped: Flags) -> Flags:
     return np.asarray(maximum_filter(crowds, 3, axes=(-2, -1)))
 
 
-def lost_tail(clipped: Flags, chance: Floats) -> Floats:
+def lost_tail(clipped: Array, chance: Array) -> Array:
     """A draw of how far beyond the limit each clipped pixel was, in standard deviations.
 
     The share of its neighbours that are clipped says where the limit cuts the distribution.
     A plateau holds no noise and stays at the limit.
     """
-    count = np.rint(uniform_filter(clipped * 1.0, _SIDE, axes=(-2, -1)) * _SIDE**2)
-    tail, cut = np.zeros(clipped.shape), clipped & (count < _SIDE**2)
-    share = np.minimum(count[cut].clip(1) / _SIDE**2, 0.9)
+    library, ndtri = library_of(chance), scientific(chance).special.ndtri
+    rows, columns = (np.pad(np.arange(n), _SIDE // 2, "symmetric") for n in clipped.shape[-2:])
+    ones = library.asarray(clipped, dtype=chance.dtype)
+    count = over_squares(library.add, ones[..., rows, :][..., columns], _SIDE)
+    tail, cut = library.zeros_like(ones), clipped & (count < _SIDE**2)
+    share = (count[cut] / _SIDE**2).clip(None, 0.9)
     tail[cut] = ndtri(share) - ndtri(share * chance[cut].clip(1e-4, 0.999))
     return tail

@@ -7,10 +7,18 @@ doubt a pixel is kept: to erase a real spot is worse than to leave a warm pixel.
 from itertools import chain
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from gr2r.noise.model import Floats, NoiseModel
+from gr2r.stacks.arrays import (
+    Array,
+    bordered,
+    covered,
+    has_gaps,
+    library_of,
+    on_host,
+    over_runs,
+    transposed,
+)
 from gr2r.stacks.stack import Flags
 
 # A dropped line is known by this many equal values in a row.
@@ -18,16 +26,25 @@ _RUN = 33
 DEFECT_REACH = _RUN
 # A spot as narrow as σ = 0.45 pixels still gives its four neighbours more than this share.
 _SHOULDER = 0.06
+_FAR = 1e30  # below any pixel
 _DISTANCE = np.maximum.outer(*[np.abs(np.arange(-2, 3))] * 2)
 
 
-def defects(y: Floats, noise: NoiseModel) -> Flags:
+def defects(y: Array, noise: NoiseModel) -> Array:
+    """In planes along any leading axes."""
+    library = library_of(y)
+    found = y > np.inf
     if not noise.noisy:
-        return np.zeros(y.shape, bool)
-    found = _dropped_rows(y, noise) | _dropped_rows(y.T, noise).T
-    padded = np.pad(np.where(found, np.nan, y), 2, constant_values=np.nan)
+        return found
+    for planes, into in ((y, found), (transposed(y), transposed(found))):
+        _mark_dropped_rows(planes, into, noise)
+    y = library.where(found, np.nan, y) if found.any() else y
+    padded, near = bordered(y, 2, 2, np.nan), np.arange(5)
     for sign in (1, -1):
-        found[_lone_pixels(padded, sign, noise)] = True
+        if (odd := _far_out(padded, sign, noise)).any():
+            *lead, row, column = (places := on_host(library.argwhere(odd)).T)[..., None, None]
+            around = on_host(padded[*lead, row + near[:, None], column + near])
+            found[*places[:, _lone(around.astype(np.float64), sign, noise)]] = True
     return found
 
 
@@ -40,60 +57,63 @@ def blank_defects(runs: list[Floats], noise: NoiseModel) -> bool:
     return found
 
 
-def _lone_pixels(padded: Floats, sign: int, noise: NoiseModel) -> tuple[np.ndarray, ...]:
-    """Pixels far above (sign 1) or below (−1) their neighbours, which do not follow them at all."""
-    s = sign * padded[1:-1, 1:-1]
-    beside = np.fmax(s[:, :-2], s[:, 2:])
-    triple = np.fmax(beside, s[:, 1:-1])
-    nearest = np.fmax(beside[1:-1], np.fmax(triple[:-2], triple[2:]))
-    lead = s[1:-1, 1:-1] - nearest
-    places = np.nonzero(lead > 0)
-    lead, nearest = lead[places], nearest[places]
+def _far_out(padded: Array, sign: int, noise: NoiseModel) -> Array:
+    """Pixels far above (sign 1) or below (−1) all their neighbours."""
+    library = library_of(padded)
+    s = library.nan_to_num(sign * padded[..., 1:-1, 1:-1], nan=-_FAR)
+    beside = library.maximum(s[..., :-2], s[..., 2:])
+    triple = library.maximum(beside, s[..., 1:-1])
+    nearest = library.maximum(triple[..., :-2, :], triple[..., 2:, :])
+    nearest = library.maximum(nearest, beside[..., 1:-1, :])
+    lead = (s[..., 1:-1, 1:-1] - nearest).clip(0)
     # Where the variance ends, one grey level down or one photon up would be infinitely odd.
-    level = np.maximum(sign * nearest, noise.mean_range[0]) + lead / 4
-    odd = lead > 9 * np.sqrt(noise.variance(level))
-    places, lead = (places[0][odd], places[1][odd]), lead[odd]
+    level = (sign * nearest).clip(noise.mean_range[0]) + lead / 4
+    return lead * lead > 9**2 * _variance(noise, level)
 
-    around = sign * sliding_window_view(padded, (5, 5))[places]
+
+def _lone(around: Floats, sign: int, noise: NoiseModel) -> Flags:
+    """Of 5×5 squares, those whose other pixels do not follow the middle one at all."""
+    around = sign * around
     ring, cross = around[:, _DISTANCE == 2], around[:, (1, 3, 2, 2), (2, 2, 1, 3)]
     # With no neighbour along an axis, a spot cannot be told from a defect.
-    seen = np.isfinite(cross[:, :2]).any(1) & np.isfinite(cross[:, 2:]).any(1)
+    seen: Flags = np.isfinite(cross[:, :2]).any(1) & np.isfinite(cross[:, 2:]).any(1)
     seen &= np.isfinite(ring).sum(1) >= 5
-    places, lead, around = (places[0][seen], places[1][seen]), lead[seen], around[seen]
-    ring, cross = ring[seen], cross[seen]
-    background = np.nanmedian(ring, 1) if len(ring) else lead
+    if not seen.any():
+        return seen
+    around, ring, cross = around[seen], ring[seen], cross[seen]
+    background = np.nanmedian(ring, 1)
+    lead = around[:, 2, 2] - np.nanmax(around[:, _DISTANCE == 1], 1)
     height, shoulder = around[:, 2, 2] - background, np.nanmean(cross, 1) - background
     error = np.sqrt(noise.variance(sign * background + np.abs(shoulder)) / 3)
     lone = (np.abs(shoulder) + error < _SHOULDER * height) & (lead > 0.75 * height)
     # In a texture, some pixel always happens to pass; a defect dwarfs all that is around it.
-    lone &= np.nanmax(ring, 1) - np.nanmin(ring, 1) < 0.5 * height
-    return places[0][lone], places[1][lone]
+    seen[seen.copy()] = lone & (np.nanmax(ring, 1) - np.nanmin(ring, 1) < 0.5 * height)
+    return seen
 
 
-def _dropped_rows(y: Floats, noise: NoiseModel) -> Flags:
+def _mark_dropped_rows(y: Array, found: Array, noise: NoiseModel) -> None:
     """Runs of one value, with clearly more light within three rows both above and below."""
-    found = np.zeros(y.shape, bool)
-    if y.shape[1] < _RUN:
-        return found
-    equal = y[:, 1:] == y[:, :-1]
-    rows = np.flatnonzero(equal.sum(1) >= _RUN - 1)
+    if y.shape[-1] < _RUN:
+        return
+    library, rows = library_of(y), y.shape[-2]
     # True where a run starts.
-    runs = minimum_filter1d(equal[rows], _RUN - 1, 1, mode="constant", origin=-(_RUN // 2))
-    if not runs.any():
-        return found
-    runs = runs[:, : y.shape[1] - _RUN + 1]
-    value = y[rows, : runs.shape[1]]
-    total, count = (
-        np.pad(np.cumsum(part, 1, dtype=np.float64), ((3, 3), (1, 0)))
-        for part in (np.nan_to_num(y), np.isfinite(y))
-    )
-    total, count = (part[:, _RUN:] - part[:, :-_RUN] for part in (total, count))
-    means = np.where(count > _RUN / 2, total / np.maximum(count, 1), np.nan)
-    above, below = (np.fmax.reduce([means[rows + 3 + i * k] for k in (1, 2, 3)]) for i in (-1, 1))
-    light = np.minimum(above, below)
-    starts = np.zeros((len(rows), y.shape[1]), bool)
+    if not (runs := over_runs(library.logical_and, y[..., 1:] == y[..., :-1], _RUN - 1)).any():
+        return
+    means = over_runs(library.add, library.nan_to_num(y), _RUN) / _RUN
+    if has_gaps(y):
+        measured = library.asarray(library.isfinite(y), dtype=y.dtype)
+        share = over_runs(library.add, measured, _RUN) / _RUN
+        means = library.where(share > 0.5, means / share.clip(0.5), -_FAR)
+    means = transposed(over_runs(library.maximum, transposed(bordered(means, 3, 0, -_FAR)), 3))
+    light = library.minimum(means[..., :rows, :], means[..., 4:, :])
+    more = (light - y[..., : runs.shape[-1]]).clip(0)
     # Sparse photons leave long runs of darkness, even if the model's offset is a little high.
-    variance = np.maximum(noise.variance(light), noise.photon * np.abs(light - value))
-    starts[:, : runs.shape[1]] = runs & (light - value > 7 * np.sqrt(variance / _RUN))
-    found[rows] = maximum_filter1d(starts, _RUN, 1, mode="constant", origin=_RUN // 2)
-    return found
+    runs &= (more > 7**2 * noise.photon / _RUN) & (
+        more * more > 7**2 / _RUN * _variance(noise, light)
+    )
+    if runs.any():
+        found |= covered(runs, _RUN)
+
+
+def _variance(noise: NoiseModel, x: Array) -> Array:
+    return float(noise.variance(0)) if noise.additive else noise.variance_curve(x).clip(0)

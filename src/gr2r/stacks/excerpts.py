@@ -75,9 +75,8 @@ def _sides(stack: Stack, axis: int | None, run: int, budget: float, largest: flo
 def _cut(stack: Stack, channel: int, region: Region, run: int) -> Iterator[Excerpt]:
     # A sensor's 2×2 cells stay whole.
     window = grown(stack.window_of(region), 0, 2, stack.plane_shape)
-    spans = zip(stack.axes, stack.with_window(region, window), strict=True)
-    region = tuple(slice(channel, channel + 1) if axis == "C" else span for axis, span in spans)
-    loaded, planes = stack.loaded(region), stack.planes_in(region)
+    planes = stack.planes_in(region)
+    pixels = stack.fetch(channel, planes, window)
     for first in range(0, len(planes), run):
-        pixels = [loaded.read(channel, plane, window) for plane in planes[first : first + run]]
-        yield Excerpt(np.stack(pixels), (window[0].start, window[1].start), stack, planes[first])
+        origin = window[0].start, window[1].start
+        yield Excerpt(pixels[first : first + run], origin, stack, planes[first])

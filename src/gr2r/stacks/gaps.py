@@ -1,10 +1,10 @@
 """Pixels that were not measured."""
 
-import numpy as np
-from scipy.ndimage import correlate1d, maximum_filter, minimum_filter
+import math
 
-from gr2r.noise.model import Floats
-from gr2r.stacks.stack import Flags
+import numpy as np
+
+from gr2r.stacks.arrays import Array, bordered, correlated, has_gaps, library_of, over_squares
 
 # Steep, so that the nearest measured pixels decide.
 _WEIGHTS = np.array([1e-4, 1e-2, 0.3, 1, 0.3, 1e-2, 1e-4])
@@ -12,27 +12,25 @@ BRIDGE_REACH = len(_WEIGHTS) // 2
 WIDEST_FILLED = 4
 
 
-def too_wide(missing: Flags) -> Flags:
+def too_wide(missing: Array) -> Array:
     """The gaps that could hide a structure: those that hold a square of more than the widest."""
     if not missing.any():
         return missing
-    square = (1,) * (missing.ndim - 2) + (WIDEST_FILLED + 1,) * 2
+    library, side, rim = library_of(missing), WIDEST_FILLED + 1, WIDEST_FILLED // 2
     # Beyond the edge nothing was measured either.
-    core = minimum_filter(missing, square, mode="constant", cval=1)
-    wide: Flags = maximum_filter(core, square, mode="constant", cval=0)
-    return wide
+    core = over_squares(library.logical_and, bordered(missing, rim, rim, 1), side)
+    return over_squares(library.logical_or, bordered(core, rim, rim, 0), side)
 
 
-def bridged(planes: Floats, fallback: float) -> Floats:
+def bridged(planes: Array, fallback: float) -> Array:
     """Replace each NaN by a mean of its measured neighbours, so that a network sees no hole."""
-    missing = np.isnan(planes)
-    if not missing.any():
+    if not (math.prod(planes.shape) and has_gaps(planes)):
         return planes
+    library = library_of(planes)
+    missing = library.isnan(planes)
     total, weight = (
-        correlate1d(
-            correlate1d(values, _WEIGHTS, -1, mode="constant"), _WEIGHTS, -2, mode="constant"
-        )
-        for values in (np.where(missing, 0.0, planes), (~missing).astype(np.float64))
+        correlated(bordered(values, BRIDGE_REACH, BRIDGE_REACH, 0), _WEIGHTS, _WEIGHTS)
+        for values in (library.nan_to_num(planes), library.asarray(~missing, dtype=planes.dtype))
     )
-    guess = np.divide(total, weight, out=np.full_like(total, fallback), where=weight > 0)
-    return np.where(missing, guess, planes)
+    guess = library.where(weight > 0, total / weight.clip(1e-30), fallback)
+    return library.where(missing, guess, planes)

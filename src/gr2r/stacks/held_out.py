@@ -6,7 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.regions import Window
+from gr2r.stacks.arrays import Array, beside, library_of
+from gr2r.stacks.regions import Window, shape_of
 from gr2r.stacks.stack import Flags
 
 _PERIOD = 257
@@ -46,10 +47,14 @@ class HeldOut:
         return 6 * self.margin or 1
 
 
-def uniform_at(window: Window) -> Floats:
-    """A uniform draw for each place, the same every time."""
-    rows, columns = (np.arange(s.start, s.stop) % _PERIOD for s in window)
-    return _uniform_table()[np.ix_(rows, columns)]
+def uniform_at(windows: list[Window], like: Array) -> Array:
+    """A uniform draw for each place of each window, the same every time."""
+    rows, columns = shape_of(windows[0])
+    table = library_of(like).tile(
+        beside(_uniform_table(), like), (2 + rows // _PERIOD, 2 + columns // _PERIOD)
+    )
+    corners = ([span.start % _PERIOD for span in window] for window in windows)
+    return library_of(like).stack([table[top:, left:][:rows, :columns] for top, left in corners])
 
 
 @cache

@@ -1,10 +1,10 @@
 """Where each of a few frames lies, and how brightly it is lit, against the others."""
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.fft import fftfreq, irfft2, rfft2, rfftfreq
+from scipy.fft import fftfreq, rfftfreq
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.arrays import Array, beside, full, has_gaps, library_of, on_host, scientific
 from gr2r.stacks.regions import Window, everything, inside, overlap, shape_of
 
 FURTHEST = 12  # pixels from the frames' mean place
@@ -14,26 +14,26 @@ _CLEAR = 4  # standard errors
 _DIMMEST = 0.02
 
 
-def places_of(frames: Floats, moving: bool = False) -> Floats:
+def places_of(frames: Array, moving: bool = False) -> Floats:
     """Each frame's displacement in Y and X; all zero unless aligning clearly makes them alike.
 
     Any frames look more alike once they are fitted to each other. So they are fitted on half
     of the spatial frequencies, and judged on the others, which needs no noise model.
     Frames that are known to be `moving` are not judged.
     """
-    places, shape = np.zeros((len(frames), 2)), frames.shape[1:]
+    places, shape = np.zeros((len(frames), 2)), tuple(frames.shape[1:])
     if len(frames) < 2 or min(shape) < _SMALLEST:
         return places
     spectra = _spectra(frames)
     if moving:
         return _fitted(spectra, places, shape, 3)
     half = np.random.default_rng(0).random(spectra.shape[1:]) < 0.5
-    trial = _fitted(spectra * half, places, shape, 3)
+    trial = _fitted(spectra * beside(half, spectra.real), places, shape, 3)
     # Things that move on their own can match by chance, but not both a frame and many frames on.
+    after = _aligned(spectra, trial, shape)
     gains = np.concatenate(
         [
-            ((after[lag:] * after[:-lag].conj() - before[lag:] * before[:-lag].conj()).real).sum(0)
-            for after, before in [(_aligned(spectra, trial, shape)[:, ~half], spectra[:, ~half])]
+            on_host(_agreement(after, lag) - _agreement(spectra, lag))[~half]
             for lag in {1, len(frames) // 2}
         ]
     )
@@ -42,19 +42,21 @@ def places_of(frames: Floats, moving: bool = False) -> Floats:
     return _fitted(spectra, trial, shape, 2)
 
 
-def likeness(pair: Floats, places: Floats) -> float:
+def _agreement(spectra: Array, lag: int) -> Array:
+    return (spectra[lag:] * spectra[:-lag].conj()).real.sum(0)
+
+
+def likeness(pair: Array, places: Floats) -> float:
     """The correlation of two frames' detail, once they are aligned."""
-    first, second = _aligned(_spectra(pair), places, pair.shape[1:])
+    first, second = on_host(_aligned(_spectra(pair), places, pair.shape[1:]))
     scale = float(np.linalg.norm(first) * np.linalg.norm(second))
     return float(np.vdot(first, second).real) / scale if scale else 0.0
 
 
-def levels_of(frames: Floats) -> Floats:
+def levels_of(frames: Array) -> Floats:
     """Each frame's light over their mean, as far as the whole field clearly shares the change."""
     side = max(min(_CELL, min(frames.shape[1:]) // 4), 1)
-    rows, columns = (length // side for length in frames.shape[1:])
-    cut = frames[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
-    cells = cut.mean((2, 4), dtype=np.float64).reshape(len(frames), -1)
+    cells = cells_of(frames, side)
     if (lit := cells.mean(0) > 0).sum() < _CELL // 2:
         return np.ones(len(frames))
     cells, mean = cells[:, lit], cells[:, lit].mean(0)
@@ -74,12 +76,20 @@ def levels_of(frames: Floats) -> Floats:
     return np.asarray(np.maximum(1 + trend + flicker, _DIMMEST))
 
 
+def cells_of(frames: Array, side: int) -> Floats:
+    """Each frame's means in squares of this `side`."""
+    rows, columns = (length // side for length in frames.shape[1:])
+    cut = frames[:, : rows * side, : columns * side].reshape(-1, rows, side, columns, side)
+    means = cut.sum(2, dtype=library_of(frames).float64).sum(3) / side**2
+    return on_host(means).reshape(len(frames), -1)
+
+
 def _beyond(power: Floats | float, chance: Floats | float) -> Floats:
     """The share of a change to believe."""
     return np.asarray(np.maximum(1 - chance / (power + 1e-30), 0))
 
 
-def moved(plane: Floats, by: tuple[int, ...], window: Window, fill: float = np.nan) -> Floats:
+def moved(plane: Array, by: tuple[int, ...], window: Window, fill: float = np.nan) -> Array:
     """A window of the plane after a move by whole pixels, which leaves its noise as it was."""
     (rows, columns), (down, across) = window, by
     top, bottom = rows.start - down, rows.stop - down
@@ -87,59 +97,59 @@ def moved(plane: Floats, by: tuple[int, ...], window: Window, fill: float = np.n
     if top >= 0 and left >= 0 and bottom <= plane.shape[0] and right <= plane.shape[1]:
         return plane[top:bottom, left:right]
     known = overlap(wanted := (slice(top, bottom), slice(left, right)), everything(plane.shape))
-    result = np.full(shape_of(window), fill, plane.dtype)
+    result = full(shape_of(window), fill, plane)
     if min(shape_of(known)) > 0:
         result[inside(known, wanted)] = plane[known]
     return result
 
 
-def aligned(frames: Floats, places: Floats) -> Floats:
+def aligned(frames: Array, places: Floats) -> Array:
     if not (steps := -places.round().astype(int)).any():
         return frames
     whole = everything(frames.shape[1:])
-    return np.stack([moved(frame, by, whole) for frame, by in zip(frames, steps, strict=True)])
+    pairs = zip(frames, steps.tolist(), strict=True)
+    return library_of(frames).stack([moved(frame, by, whole) for frame, by in pairs])
 
 
-def filled(frames: Floats) -> Floats:
+def filled(frames: Array) -> Array:
     """With what each pixel shows in the other frames, where it was not measured."""
-    if (measured := np.isfinite(frames)).all():
+    if not has_gaps(frames):
         return frames
-    total, count = np.where(measured, frames, 0).sum(0), measured.sum(0)
-    mean = np.where(count, total / count.clip(1), total.sum() / max(count.sum(), 1))
-    return np.where(measured, frames, mean)
+    library = library_of(frames)
+    total, count = library.nan_to_num(frames).sum(0), (measured := library.isfinite(frames)).sum(0)
+    mean = library.where(count > 0, total / count.clip(1), total.sum() / max(int(count.sum()), 1))
+    return library.where(measured, frames, mean)
 
 
-def _spectra(frames: Floats) -> NDArray[np.complex64]:
+def _spectra(frames: Array) -> Array:
     down, across = (
         np.minimum(e + 1, e[::-1] + 1).clip(0, _TAPER) for e in map(np.arange, frames.shape[1:])
     )
-    detail = frames - frames.mean((1, 2), keepdims=True)
-    detail *= np.outer(down, across) / _TAPER**2 / (np.abs(detail).max() or 1)
+    library, detail = library_of(frames), frames - frames.mean((1, 2))[:, None, None]
+    detail *= beside(np.outer(down, across) / _TAPER**2, detail) / (float(abs(detail).max()) or 1)
     k2 = 2 * np.pi**2 * (fftfreq(len(down))[:, None] ** 2 + rfftfreq(len(across)) ** 2)
-    band = (np.exp(-k2 * _FINE**2) - np.exp(-k2 * _COARSE**2)).astype(np.float32)
-    return np.asarray(rfft2(detail.astype(np.float32)) * band, np.complex64)
+    spectra = scientific(frames).fft.rfft2(library.asarray(detail, dtype=library.float32))
+    return spectra * beside(np.exp(-k2 * _FINE**2) - np.exp(-k2 * _COARSE**2), spectra.real)
 
 
-def _aligned(
-    spectra: NDArray[np.complex64], places: Floats, shape: tuple[int, ...]
-) -> NDArray[np.complex64]:
+def _aligned(spectra: Array, places: Floats, shape: tuple[int, ...]) -> Array:
+    if not places.any():
+        return spectra
     down, across = (
-        np.exp(2j * np.pi * np.outer(by, k)).astype(np.complex64)
+        beside(np.exp(2j * np.pi * np.outer(by, k)), spectra)
         for by, k in zip(places.T, (fftfreq(shape[0]), rfftfreq(shape[1])), strict=True)
     )
-    result: NDArray[np.complex64] = spectra * down[:, :, None] * across[:, None]
-    return result
+    return spectra * down[:, :, None] * across[:, None]
 
 
-def _fitted(
-    spectra: NDArray[np.complex64], places: Floats, shape: tuple[int, ...], rounds: int
-) -> Floats:
+def _fitted(spectra: Array, places: Floats, shape: tuple[int, ...], rounds: int) -> Floats:
     """Move each frame to where it best matches the sum of the others."""
     count, reach = len(spectra), min(FURTHEST, min(shape) // 4)
     lags, every = np.arange(-reach - 1, reach + 2), np.arange(count)
     for _ in range(rounds):
         now = _aligned(spectra, places, shape)
-        match = irfft2(now * (now.sum(0) - now).conj(), shape)[:, lags[:, None], lags]
+        match = scientific(now).fft.irfft2(now * (now.sum(0) - now).conj(), shape)
+        match = on_host(match[:, lags[:, None], lags])
         inner = match[:, 1:-1, 1:-1].reshape(count, -1)
         row, column = np.add(np.divmod(inner.argmax(1), 2 * reach + 1), 1)
         near = np.array([[-1], [0], [1]])

@@ -4,21 +4,25 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import binary_dilation, binary_opening, grey_opening
+from scipy.ndimage import binary_dilation, binary_opening
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.stack import Flags
+from gr2r.stacks.arrays import Array, covered, library_of, over_runs, transposed
 
 _RUN = 17
 
 
-def padded(y: Floats, value: float) -> Flags:
-    equal: Flags = y == value
-    if not equal.any():
+def padded(y: Array, value: float) -> Array:
+    if not (equal := y == value).any():
         return equal
-    down, across = (grey_opening(equal, size, mode="constant") for size in ((_RUN, 1), (1, _RUN)))
-    runs: Flags = down | across
-    return runs
+    return _in_runs(equal) | transposed(_in_runs(transposed(equal)))
+
+
+def _in_runs(equal: Array) -> Array:
+    library = library_of(equal)
+    if equal.shape[-1] < _RUN:
+        return library.zeros_like(equal)
+    return covered(over_runs(library.logical_and, equal, _RUN), _RUN)
 
 
 def padding_value(planes: Iterable[Floats]) -> float | None:

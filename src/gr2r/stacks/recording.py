@@ -6,16 +6,16 @@ The stretches and the part of the field that is watched are fixed, so tiles cann
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.arrays import HOST, Array, Site, beside, has_gaps, library_of
 from gr2r.stacks.course import LONG, Course, Total
 from gr2r.stacks.defects import defects
 from gr2r.stacks.motion import aligned, filled, levels_of, likeness, places_of
-from gr2r.stacks.regions import Window, shape_of
+from gr2r.stacks.regions import Window
 from gr2r.stacks.rings import Neighbourhood
 from gr2r.stacks.screening import ScreenedStack
 
@@ -30,14 +30,14 @@ class _Track:
 
     places: Floats
     levels: Floats
-    mean: Floats
+    mean: Array
 
 
 class Recording:
-    def __init__(self, stack: ScreenedStack, channel: int, start: int) -> None:
+    def __init__(self, stack: ScreenedStack, channel: int, start: int, site: Site = HOST) -> None:
         """`start` is the plane of its first frame."""
         self._stack, self._channel, self._start = replace(stack, screen=False), channel, start
-        self._noise, self._screen = stack.noise[channel], stack.screen
+        self._noise, self._screen, self._site = stack.noise[channel], stack.screen, site
         self._span = stack.sampled[stack.axes.index("T")]
         self._count = -(-(self._span.stop - self._span.start) // _STRETCH)
         # Frames next to each other need much the same stretches.
@@ -71,16 +71,17 @@ class Recording:
             ((min(max(frame - self._span.start, 0), length - 1) + 1) * self._count - 1) // length
         )
 
-    def _read(self, index: int, window: Window) -> Floats:
+    def _read(self, index: int, window: Window) -> Array:
         """Light above black. Defects are sought in the mean alone, which is far quicker."""
         planes = [self._start + frame for frame in self._frames(index)]
-        loaded = self._stack.loaded(self._stack.region_of(self._channel, planes, window))
-        light: NDArray[Any] = np.empty((len(planes), *shape_of(window)), np.float32)
-        for plane, into in zip(planes, light, strict=True):
-            into[:] = loaded.read(self._channel, plane, window) - self._noise.black
+        y = self._stack.fetch(self._channel, planes, window, self._site)
+        y -= self._noise.black
+        library = library_of(y)
+        light = library.asarray(y, dtype=library.float32)
         if self._screen:
-            mean = filled(light).mean(0, dtype=np.float64) + self._noise.black
-            light[:, defects(mean, self._noise)] = np.nan
+            mean = filled(light).mean(0, dtype=library.float64) + self._noise.black
+            if (faulty := defects(mean, self._noise)).any():
+                light[:, faulty] = np.nan
         return light
 
     def _new_track(self, index: int) -> _Track:
@@ -92,7 +93,8 @@ class Recording:
     def _new_link(self, index: int) -> tuple[Floats, float]:
         """From the stretch before: how far this one lies, and how many times as bright it is."""
         tracks = self._track(index - 1), self._track(index)
-        pair, moving = np.stack([t.mean for t in tracks]), any(t.places.any() for t in tracks)
+        pair = library_of(tracks[0].mean).stack([each.mean for each in tracks])
+        moving = any(each.places.any() for each in tracks)
         places = self._places(pair, moving)
         if places.any() and likeness(pair, places) < _SAME:
             places = 0 * places
@@ -103,14 +105,15 @@ class Recording:
     def _new_total(self, index: int, *edges: int) -> Total:
         track = self._track(index)
         frames = aligned(self._read(index, (slice(*edges[:2]), slice(*edges[2:]))), track.places)
-        light, exposure = np.zeros((2, *frames.shape[1:]), np.float32)
-        for frame, level in zip(frames, track.levels.tolist(), strict=True):
-            measured = np.isfinite(frame)
-            light += np.where(measured, frame, 0)
-            exposure += measured * np.float32(level)
+        library, levels = library_of(frames), beside(track.levels, frames)
+        if has_gaps(frames):
+            exposure = (library.isfinite(frames) * levels[:, None, None]).sum(0)
+            light = library.nan_to_num(frames).sum(0)
+        else:
+            exposure = library.ones_like(light := frames.sum(0)) * levels.sum()
         return Total(self._frames(index), light, exposure, _rest(track.places))
 
-    def _places(self, frames: Floats, moving: bool = False) -> Floats:
+    def _places(self, frames: Array, moving: bool = False) -> Floats:
         # Moved with the specimen, a fixed pattern would no longer be the same in plane and rings.
         return (
             np.zeros((len(frames), 2))
@@ -123,8 +126,8 @@ class Recording:
 Films: TypeAlias = Callable[[int, int], Recording]
 
 
-def films_of(stack: ScreenedStack) -> Films:
-    return lru_cache(2)(partial(Recording, stack))
+def films_of(stack: ScreenedStack, site: Site = HOST) -> Films:
+    return lru_cache(4)(partial(Recording, stack, site=site))
 
 
 def _rest(places: Floats) -> Floats:

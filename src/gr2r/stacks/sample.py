@@ -120,9 +120,9 @@ def moments_of(stacks: list[Stack], channel: int, shapes: set[tuple[int, int]]) 
 def _consecutive(stacks: list[Stack], channel: int) -> Floats:
     stack = max(stacks, key=lambda each: each.planes)
     most = 1 if (axis := stack.series_axis) is None else shape_of(stack.sampled)[axis]
-    planes, window = stack.planes_in(stack.sampled)[: min(most, _CONSECUTIVE)], stack.middle(_SIDE)
-    loaded = stack.loaded(stack.region_of(channel, planes, window))
-    return np.stack([loaded.read(channel, plane, window) for plane in planes])
+    planes = stack.planes_in(stack.sampled)[: min(most, _CONSECUTIVE)]
+    pixels: Floats = stack.fetch(channel, planes, stack.middle(_SIDE))
+    return pixels
 
 
 def _fingerprint(stack: Stack, channel: int) -> tuple[tuple[int, ...], int]:

@@ -1,16 +1,20 @@
 """A stack as a flawless detector would have recorded it, noise included."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from gr2r.noise.model import Floats, NoiseModel
+from gr2r.noise.model import NoiseModel
+from gr2r.stacks.arrays import HOST, Array, Site, beside
 from gr2r.stacks.clipped import lost_tail
 from gr2r.stacks.defects import DEFECT_REACH, defects
 from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.padding import padded
 from gr2r.stacks.regions import Window, grown, inside, shifted
-from gr2r.stacks.stack import Flags, Stack
+from gr2r.stacks.stack import Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,26 +24,31 @@ class ScreenedStack(Stack):
     noise: tuple[NoiseModel, ...] = ()
     margin = DEFECT_REACH
 
-    def read(self, channel: int, plane: int, window: Window) -> Floats:
+    def read_planes(
+        self, channel: int, planes: Sequence[int], window: Window, site: Site = HOST
+    ) -> Array:
         noise, around = self.noise[channel], grown(window, DEFECT_REACH, 1, self.plane_shape)
-        y, sensor = super().read(channel, plane, around), noise.sensor
+        y, sensor = super().read_planes(channel, planes, around, site), noise.sensor
         if sensor.padding is not None:
             y[padded(y, sensor.padding)] = np.nan
         if sensor.offsets is not None or sensor.gains is not None:
-            y = noise.sensor.evened(y, (around[0].start, around[1].start), noise.black)
-        if self.screen:
-            y[defects(y, noise)] = np.nan
+            origin = around[0].start, around[1].start
+            y = sensor.evened(y, origin, noise.black, partial(beside, like=y))
+        if self.screen and (faulty := defects(y, noise)).any():
+            y[faulty] = np.nan
         for level, side in ((sensor.floor, -1), (sensor.ceiling, 1)):
-            if level is not None and (y == level).any():
-                chance = uniform_at(shifted(around, (101 + 37 * plane, 59 * plane + plane // 257)))
-                y += side * np.sqrt(noise.variance(level)) * lost_tail(y == level, chance)
-        return y[inside(window, around)].copy()
+            if level is not None and (clipped := y == level).any():
+                moves = [(101 + 37 * plane, 59 * plane + plane // 257) for plane in planes]
+                chance = uniform_at([shifted(around, by) for by in moves], y)
+                y += side * math.sqrt(noise.variance(level)) * lost_tail(clipped, chance)
+        return y[:, *inside(window, around)]
 
-    def padding(self, channel: int, plane: int, window: Window) -> Flags:
+    def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:
+        if (value := self.noise[channel].sensor.padding) is None:
+            return None
         around = grown(window, DEFECT_REACH, 1, self.plane_shape)
-        value = self.noise[channel].sensor.padding
-        assert value is not None
-        return padded(super().read(channel, plane, around), value)[inside(window, around)]
+        y = super().read_planes(channel, planes, around, site)
+        return padded(y, value)[:, *inside(window, around)]
 
 
 def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, ClassVar, Self, TypeAlias, cast
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
-from gr2r.stacks.axes import resolve_axes
+from gr2r.stacks.arrays import HOST, Array, Site, library_of
+from gr2r.stacks.axes import inherited_axes, resolve_axes
 from gr2r.stacks.checks import as_array, checked_mask
 from gr2r.stacks.regions import (
     Region,
@@ -121,7 +123,7 @@ class Stack:
         named = {"Y": window[0], "X": window[1]}
         return tuple(named.get(a, span) for a, span in zip(self.axes, region, strict=True))
 
-    def region_of(self, channel: int, planes: list[int], window: Window) -> Region:
+    def region_of(self, channel: int, planes: Sequence[int], window: Window) -> Region:
         """The box from the first of these planes to the last."""
         ends = (self._index(channel, plane, window) for plane in (planes[0], planes[-1]))
         return tuple(
@@ -173,12 +175,36 @@ class Stack:
 
     def read(self, channel: int, plane: int, window: Window) -> Floats:
         """A copy of part of a plane, as rows by columns, with NaN where nothing was measured."""
-        index = self._index(channel, plane, window)
-        pixels = fetched(self.data[index]).astype(np.float64)
-        pixels[np.isinf(pixels)] = np.nan
-        if self.mask is not None:
-            pixels = np.where(_broadcast_part(self.mask, index), pixels, np.nan)
-        return np.ascontiguousarray(self._upright(pixels))
+        return np.ascontiguousarray(self.read_planes(channel, [plane], window)[0])
+
+    def read_planes(
+        self, channel: int, planes: Sequence[int], window: Window, site: Site = HOST
+    ) -> Array:
+        """The same of several planes."""
+        kind = np.dtype(self.data.dtype)
+        precision = site.precision if np.can_cast(kind, site.precision) else np.float64
+        pixels = np.empty((len(planes), *shape_of(window)), precision)
+        for plane, into in zip(planes, map(self._upright, pixels), strict=True):
+            into[:] = fetched(self.data[index := self._index(channel, plane, window)])
+            if self.mask is not None:
+                np.copyto(into, np.nan, where=~_broadcast_part(self.mask, index))
+        sent = site.send(pixels)
+        if kind.kind == "f":
+            sent[library_of(sent).isinf(sent)] = np.nan
+        return sent
+
+    def fetch(
+        self, channel: int, planes: Sequence[int], window: Window, site: Site = HOST
+    ) -> Array:
+        """Consecutive planes, in few requests, as a chunk often holds many."""
+        loaded = self.loaded(self.region_of(channel, planes, window))
+        batches = site.batches(planes, shape_of(window))
+        parts = [loaded.read_planes(channel, batch, window, site) for batch in batches]
+        return library_of(parts[0]).concatenate(parts)
+
+    def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:
+        """The pixels that registration filled in, or None if there are none."""
+        return None
 
     def write(self, channel: int, plane: int, window: Window, pixels: Floats) -> None:
         self.data[self._index(channel, plane, window)] = self._upright(pixels)
@@ -204,17 +230,25 @@ def _broadcast_part(mask: Image, index: tuple[int | slice, ...]) -> Flags:
     return fetched(mask[own]).astype(bool)
 
 
-def as_stacks(images: Image, axes: str | None, mask: Image | None = None) -> list[Stack]:
-    """One image, or a list of images with the same channels and one mask or a list of masks."""
+def as_stacks(images: Image, axes: str | None, mask: Image | None = None, known: str = "") -> list[Stack]:
+    """One image, or a list of images with the same channels and one mask or a list of masks.
+
+    Without `axes`, they take after any that a model has `known`.
+    """
+
+    def stack(image: Image, mask: Image | None) -> Stack:
+        data = as_array(image)
+        return Stack.of(data, inherited_axes(known, data.shape) if known and axes is None else axes, mask)
+
     if not _is_list_of_arrays(images):
-        return [Stack.of(images, axes, mask)]
+        return [stack(images, mask)]
     masks = mask if _is_list_of_arrays(mask) and mask is not None else [mask] * len(images)
     if len(masks) != len(images):
         raise InputError(
             f"There are {len(masks)} masks for {len(images)} images; give one, or one for each.",
             "mask",
         )
-    return [Stack.of(image, axes, each) for image, each in zip(images, masks, strict=True)]
+    return list(map(stack, images, masks))
 
 
 def _is_list_of_arrays(value: object) -> bool:

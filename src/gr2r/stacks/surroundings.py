@@ -2,8 +2,6 @@
 
 from functools import lru_cache
 
-import numpy as np
-
 from gr2r.noise.model import Floats
 from gr2r.stacks.course import Course
 from gr2r.stacks.excerpts import Excerpt
@@ -31,11 +29,8 @@ class Surroundings:
             self._courses[index] = film.course(range(frame, frame + count), around, window), frame
             beside = stack.neighbours(each.plane, "T", [(0, -1), (0, 1)] * around.depth)
             for (_, up), first in beside.items():
-                planes = list(range(first, first + count))
-                loaded = stack.loaded(stack.region_of(channel, planes, window))
-                slices[up] = np.stack(
-                    [loaded.read(channel, plane, window) for plane in planes], dtype=around.dtype
-                )
+                planes = stack.fetch(channel, range(first, first + count), window)
+                slices[up] = planes.astype(around.dtype)
 
     def steps(self, excerpt: int, at: int) -> range:
         """From a plane to each one of its excerpt."""

@@ -141,7 +141,8 @@ def _time_for_all(prediction: "Prediction") -> float:
     """From the first seconds of a block in the middle."""
     regions = prediction.predictor.regions(prediction.stack)
     began, first = time.monotonic(), None
-    for share in prediction.refine(regions[len(regions) // 2], 0.0):
+    raw = prediction.predictor.input_of(prediction.stack, middle := regions[len(regions) // 2])
+    for share in prediction.refine(middle, raw, 0.0):
         # Reading comes before the first pass, and is done once for a whole block.
         first = first or (time.monotonic(), share)
         if time.monotonic() > first[0] + _TIMED_SECONDS:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from napari import Viewer
 from napari.layers import Image
@@ -23,6 +24,9 @@ from gr2r.noise import NoiseModel
 from gr2r.runs.events import Checked, Trained
 from gr2r.runs.request import Request
 
+if TYPE_CHECKING:
+    from gr2r.denoiser.model import Denoiser
+
 
 class DenoiseDock(RunDock):
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -39,6 +43,7 @@ class DenoiseDock(RunDock):
         self.source.changed.connect(self._follow_source)
         self.settings.in_view.clicked.connect(self._train_on_view)
         self.models.apply.clicked.connect(self._apply)
+        self.models.resume.clicked.connect(self._resume)
         self.models.save.clicked.connect(self._save)
         self.models.load.clicked.connect(self._load)
         self.models.export.clicked.connect(self._export)
@@ -67,9 +72,13 @@ class DenoiseDock(RunDock):
         request, spread = self.source.read(), self.settings.spread.isChecked()
         return replace(request, settings=self.settings.settings(), spread=spread)
 
-    def _run(self) -> None:
+    def _resume(self) -> None:
+        with suppress(InputError):
+            self._run(self.models.denoiser)
+
+    def _run(self, start: "Denoiser | None" = None) -> None:
         request, part = self._request(), self.settings.train_on.text()
-        request = replace(request, noise=self.noise.request(), train_on=part)
+        request = replace(request, noise=self.noise.request(), train_on=part, start=start)
         assert self.source.layer is not None
         self.noise.halt()
         self._model_name = self.source.layer.name

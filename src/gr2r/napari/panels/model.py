@@ -22,6 +22,9 @@ class ModelPanel(Form):
             ("Load…", "Open a saved model."),
             ("Export…", "Write a BioImage.IO package, for Fiji's deepImageJ."),
         )
+        (self.resume,) = self.add_buttons(
+            ("Train further", "Go on from this model on the layer above, and denoise that."),
+        )
         self.denoisers: list[Denoiser] = []
         self._enable()
 
@@ -36,5 +39,5 @@ class ModelPanel(Form):
         self._enable()
 
     def _enable(self) -> None:
-        for part in (self.menu, self.apply, self.save, self.export):
+        for part in (self.menu, self.apply, self.resume, self.save, self.export):
             part.setEnabled(bool(self.denoisers))

@@ -16,9 +16,9 @@ TIPS = {
     "alpha": "Each pixel's photons are split at random. This share becomes the target, and the "
     "network learns to predict it from the rest. Leave it on auto unless you have a reason.",
     "effort": "How long to learn: quick for a look, standard for most work, best for a figure. "
-    "On a single plane, best adds little.",
+    "Best pays most on large data.",
     "samples": "J: the result is the mean of this many passes, on random splits of the photons. "
-    "More is slower; beyond 8 it changes little.",
+    "More is slower; beyond 8 it changes little. On auto, large data gets one direct pass instead.",
     "loss": "Squared error cares most about bright structures. Likelihood gives dim regions more "
     "weight.",
     "steps": "Training steps for each channel, in place of the number that the effort implies.",
