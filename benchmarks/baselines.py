@@ -117,7 +117,7 @@ def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
         loop.step()
         if kind.checked and (step % (settings.steps // 40 or 1) == 0 or step == settings.steps):
             loop.check()
-    loop.batches.close()
+    loop.close()
     scalings = examples.scaling, examples.scaling
     network = loop.best if kind.checked else loop.averaged.cpu()
     trained = TrainedChannel(gr2r.Noiseless(), 0.5, "mse", *scalings, network, settings.steps)

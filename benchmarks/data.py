@@ -4,6 +4,7 @@ import os
 import sys
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -23,6 +24,12 @@ def read(path: Path) -> np.ndarray:
 
 def psnr(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
     return float(10 * np.log10(peak**2 / np.mean((image - reference) ** 2)))
+
+
+def directly(denoiser, noisy: np.ndarray) -> np.ndarray:
+    """The direct pass, which the product takes only for large data."""
+    with patch("gr2r.denoiser.model.DIRECT_FROM", 0):
+        return denoiser.predict(noisy)
 
 
 def best_blur(noisy: np.ndarray, reference: np.ndarray) -> np.ndarray:

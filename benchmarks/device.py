@@ -47,7 +47,7 @@ def row(title: str, noisy: np.ndarray, axes: str, device: str | None) -> list:
     waits = []
     loop.batches = clocked(loop.batches, waits)
     whole = step_seconds(loop)
-    loop.batches.close()
+    loop.close()
     share = 1 - np.mean(waits) / whole
 
     # The time of a prediction does not depend on the weights.

@@ -1,4 +1,4 @@
-"""How the single pass of an exported model differs from the Monte Carlo mean."""
+"""How the direct pass and an exported model differ from the Monte Carlo mean."""
 
 import argparse
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from gr2r.denoiser.model import model_of
 from gr2r.denoiser.single_pass import torchscript
 from gr2r.simulation.cells import crawling_cells
 
-from data import psnr
+from data import directly, psnr
 from ledger import RESULTS, measured, table
 
 CASES = {
@@ -33,16 +33,17 @@ class Trial:
         denoiser = gr2r.train(y, noise=noise)
         mean = denoiser.predict(y)
         single = torchscript(model_of(denoiser).channels, y[None, None])[1][0, 0]
+        one = psnr(directly(denoiser, y), clean, clean.max())
         ours, theirs = (psnr(each, clean, clean.max()) for each in (mean, single))
         apart, brighter = np.std(single - mean) / np.std(y - clean), single.mean() / mean.mean() - 1
-        return [self.case, ours, f"{theirs - ours:+.2f}", f"{apart:.0%}", f"{brighter:+.1%}"]
+        return [self.case, ours, f"{one - ours:+.2f}", f"{theirs - ours:+.2f}", f"{apart:.0%}", f"{brighter:+.1%}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ledger", type=Path, default=RESULTS / "export.json")
     rows = measured([Trial(case) for case in CASES], parser.parse_args().ledger).values()
-    header = ["noise", "mean of 8", "exported", "difference over the noise, RMS", "intensity"]
+    header = ["noise", "mean of 8", "direct", "exported", "difference over the noise, RMS", "intensity"]
     print(table(header, list(rows)))
 
 

@@ -41,6 +41,7 @@ def prediction(name: str, film: str) -> list[float]:
 
 def outside_torch(denoiser, noisy: np.ndarray, axes: str) -> float:
     """The seconds of the pipeline that no call to torch accounts for, the clock's own included."""
+    import torch
     from torch.overrides import TorchFunctionMode
 
     import gr2r
@@ -57,6 +58,7 @@ def outside_torch(denoiser, noisy: np.ndarray, axes: str) -> float:
             self.inside += time.perf_counter() - began
             return result
 
+    torch.set_num_threads(1)  # the clock sees one thread only
     ready = prediction_of(denoiser, Stack.of(noisy, axes), gr2r.Settings())
     began = time.perf_counter()
     with Clock() as clock:

@@ -35,7 +35,6 @@ def test_nan_is_filled_and_a_wide_gap_is_left_empty(counts):
     assert [str(each.message)[:20] for each in caught] == [
         "321 pixel(s) were Na",
         "400 missing pixel(s)",
-        "A plain blur would d",
     ]
     assert np.isnan(result[60:80, 60:80]).all()
     assert np.isnan(result).sum() == 400

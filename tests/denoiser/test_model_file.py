@@ -1,7 +1,7 @@
 import json
 import os
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +9,10 @@ import pytest
 import torch
 
 import gr2r
-from gr2r.learning import recipe
+from gr2r.denoiser import training
 from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.network import Network
+from gr2r.learning.recipe import recipe_for
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -76,9 +77,10 @@ def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path,
             volume = self.dropout(y1)[:, None]
             return torch.nn.functional.conv3d(volume, self.kernel, padding="same")[:, 0].float()
 
+    linear = {"architecture": "linear"}
     with monkeypatch.context() as patch:
         patch.setitem(ARCHITECTURES, "linear", Linear)
-        patch.setattr(recipe, "Recipe", partial(recipe.Recipe, architecture="linear"))
+        patch.setattr(training, "recipe_for", lambda *given: replace(recipe_for(*given), **linear))
         result = gr2r.run(counts, settings=gr2r.Settings(steps=40, samples=2))
         result.denoiser.save(tmp_path / "m.gr2r")
         np.testing.assert_array_equal(gr2r.load(tmp_path / "m.gr2r").predict(counts), result.image)

@@ -9,7 +9,7 @@ from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.denoiser.prediction import Prediction
 from gr2r.learning.devices import cpu
-from gr2r.learning.unet import UNet
+from gr2r.learning.primed import PrimedUNet
 from gr2r.stacks.stack import Stack
 from gr2r.work import finished
 
@@ -29,17 +29,21 @@ def test_tiles_leave_no_seams(denoiser, rows, columns, tile):
     np.testing.assert_allclose(in_tiles(denoiser, image, tile), whole, atol=1e-4)
 
 
-def test_out_of_memory_takes_smaller_tiles(denoiser, monkeypatch, rng):
-    image = rng.poisson(6, (130, 397))
-    expected, forward = in_tiles(denoiser, image, 512, 2), UNet.forward
+@pytest.mark.parametrize("samples", [0, 2], ids=["direct", "averaged"])
+def test_out_of_memory_takes_smaller_batches_and_tiles(samples, denoiser, monkeypatch, rng):
+    image = rng.poisson(6, (2, 130, 397))
+    expected, forward, limit = in_tiles(denoiser, image, 512, samples), PrimedUNet.forward, 30_000
 
     def small(network, y1):
-        if y1.numel() > 30_000:
+        if y1.numel() > limit:
             raise torch.OutOfMemoryError("CUDA out of memory.")
         return forward(network, y1)
 
-    monkeypatch.setattr(UNet, "forward", small)
-    np.testing.assert_allclose(in_tiles(denoiser, image, 512, 2), expected, atol=1e-4)
+    monkeypatch.setattr(PrimedUNet, "forward", small)
+    np.testing.assert_allclose(in_tiles(denoiser, image, 512, samples), expected, atol=1e-4)
+    limit = 0
+    with pytest.raises(MemoryError, match="too little free memory"):
+        in_tiles(denoiser, image, 512, samples)
 
 
 def test_more_samples_lower_the_error(denoiser, counts, truth):

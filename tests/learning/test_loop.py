@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from gr2r import Gaussian, Poisson
-from gr2r.learning.batches import feed
+from gr2r.learning.batches import feed, recorrupted
 from gr2r.learning.devices import Device
 from gr2r.learning.loop import Loop
 from gr2r.learning.objective import gr2r_objective
+from gr2r.learning.primed import PrimedUNet
 from gr2r.learning.recipe import Recipe
 from gr2r.learning.training_set import TrainingSet
 from gr2r.learning.unet import UNet
@@ -61,6 +63,35 @@ def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
     assert loop.best_step < recipe.steps / 2
 
 
+@pytest.mark.parametrize("loss", ["mse", "nll"])
+def test_the_control_variate_steadies_the_gradient_and_leaves_its_mean(loss, planes):
+    examples = TrainingSet(planes, Poisson(), replace(RECIPE, loss=loss, widths=(16, 32, 64)))
+    network, objective = PrimedUNet.untrained(examples), gr2r_objective(examples)
+    patches, slopes = examples.source.draw(1, rng := np.random.default_rng(0)), ([], [])
+    for _ in range(40):
+        batch = recorrupted(patches, Poisson(), 0.15, examples.scaling, rng, plain=True)
+        for into, each in zip(slopes, (replace(batch, y=batch.y[:0]), batch), strict=True):
+            into += torch.autograd.grad(objective(network, each), network.head.weight)
+    bare, steadied = map(torch.stack, slopes)
+    assert steadied.var(0).sum() < bare.var(0).sum() / {"mse": 4, "nll": 1.8}[loss]
+    added = steadied - bare
+    assert added.mean(0).square().sum() < 3 * added.var(0).sum() / len(added)
+
+
+def test_two_threads_take_the_same_step_and_leave_torch_as_it_was(planes):
+    before, loops = torch.get_num_threads(), []
+    for threads in (1, 2):
+        torch.set_num_threads(threads)
+        loops.append(loop := loop_for(planes, Poisson(), RECIPE, CPU))
+        loop.step()
+        loop.close()
+    with ThreadPoolExecutor() as pool:
+        later = pool.submit(torch.get_num_threads).result()
+    torch.set_num_threads(before)
+    assert (later, loops[1].at_once) == (2, RECIPE.batch // 2)
+    torch.testing.assert_close(*(loop.network.head.weight.grad for loop in loops))
+
+
 def test_out_of_memory_takes_smaller_passes_to_the_same_gradient(planes, monkeypatch):
     roomy, cramped = (loop_for(planes, Poisson(), RECIPE, CPU) for _ in range(2))
     roomy.step()
@@ -94,7 +125,7 @@ def test_a_step_on_another_device_never_waits_or_uses_float64(loss, planes):
 
     with Recorder():
         loop.step()
-    loop.batches.close()
+    loop.close()
     assert torch.float32 in types
     assert torch.float64 not in types
 

@@ -1,7 +1,9 @@
 """One pass on the plain image, for batches of planes. All but the reading is done on the device."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from contextlib import closing
+from functools import partial
+from itertools import chain, groupby
 
 import torch
 
@@ -9,6 +11,7 @@ from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.estimate import Estimate, estimates
 from gr2r.denoiser.monte_carlo import windows_of
 from gr2r.denoiser.neighbours import Neighbours
+from gr2r.learning.crew import Crew
 from gr2r.learning.devices import Device
 from gr2r.learning.placed import Placed
 from gr2r.stacks.arrays import Site
@@ -28,28 +31,50 @@ class DirectPass:
         self, stack: Stack, channel: int, planes: Sequence[int], window: Window
     ) -> Iterator[tuple[int, Estimate]]:
         """Each plane's number, with its estimate."""
-        trained, site, scaling = self._trained, self._site, self._trained.scaling
+        trained, site = self._trained, self._site
         seen, drawn = windows_of(trained.network, window, stack.plane_shape)
+        with closing(Crew(self._device)) as crew:
+            for start, run in groupby(planes, lambda plane: self._film_of(stack, plane)):
+                together = list(run)
+                prepare = partial(self._neighbours, stack, channel, together, start, seen, drawn)
+                work = partial(self._batch, stack, channel, window, seen, *crew.call(prepare))
+                with closing(crew.map(work, site.batches(together, shape_of(seen)))) as batches:
+                    yield from zip(together, chain.from_iterable(batches), strict=True)
+
+    def _neighbours(
+        self,
+        stack: Stack,
+        channel: int,
+        planes: list[int],
+        start: int | None,
+        seen: Window,
+        drawn: Window,
+    ) -> Neighbours:
+        around, course = self._trained.network.neighbourhood, None
+        if start is not None:
+            frames = range(planes[0] - start, planes[-1] - start + 1)
+            course = self._films(channel, start).course(frames, around, drawn)
+        return Neighbours(self._trained, stack, channel, planes, seen, drawn, course, self._site)
+
+    def _batch(
+        self,
+        stack: Stack,
+        channel: int,
+        window: Window,
+        seen: Window,
+        neighbours: Neighbours,
+        planes: Sequence[int],
+    ) -> Sequence[Estimate]:
+        trained, scaling = self._trained, self._trained.scaling
         near = grown(seen, BRIDGE_REACH, 1, stack.plane_shape)
-        for start, run in groupby(planes, lambda plane: self._film_of(stack, plane)):
-            together, course = list(run), None
-            if start is not None:
-                frames = range(together[0] - start, together[-1] - start + 1)
-                film = self._films(channel, start)
-                course = film.course(frames, trained.network.neighbourhood, drawn)
-            neighbours = Neighbours(trained, stack, channel, together, seen, drawn, course, site)
-            for batch in site.batches(together, shape_of(seen)):
-                around = stack.read_planes(channel, batch, near, site)
-                trained.noise.check(around)
-                y = bridged(around, scaling.centre)[:, None, *inside(seen, near)]
-                with self._device.alone(), self._device.full_precision():
-                    rings = neighbours(batch)
-                x = torch.cat([((y - scaling.centre) / scaling.unit).float(), *rings], 1)
-                f = self._network(trained.network.padded(x))[:, 0, *inside(window, seen)]
-                mean = f.to(around.dtype) * trained.output.unit + trained.output.centre
-                padding = stack.padding(channel, batch, window, site)
-                found = estimates(mean, None, around, inside(window, near), trained.noise, padding)
-                yield from zip(batch, found, strict=True)
+        trained.noise.check(around := stack.read_planes(channel, planes, near, self._site))
+        y = bridged(around, scaling.centre)[:, None, *inside(seen, near)]
+        with self._device.alone(), self._device.full_precision():
+            x = torch.cat([((y - scaling.centre) / scaling.unit).float(), *neighbours(planes)], 1)
+        f = self._network(trained.network.padded(x))[:, 0, *inside(window, seen)]
+        mean = f.to(around.dtype) * trained.output.unit + trained.output.centre
+        padding = stack.padding(channel, planes, window, self._site)
+        return estimates(mean, None, around, inside(window, near), trained.noise, padding)
 
     def _film_of(self, stack: Stack, plane: int) -> int | None:
         """The plane at which its film begins, if it has one."""

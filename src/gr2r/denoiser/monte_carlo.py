@@ -8,6 +8,7 @@ import numpy as np
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.estimate import Estimate, estimates
+from gr2r.learning.crew import Crew
 from gr2r.learning.devices import Device
 from gr2r.learning.losses import under_view, upright
 from gr2r.learning.network import Network
@@ -99,6 +100,7 @@ class MonteCarlo:
         self._trained, self._samples, self._seed = trained, samples, seed
         self._signs = signs or ((1, -1) if trained.mirrored else (1,))
         self._network, self._placed = trained.network, Placed(trained.network, device)
+        self._crew = Crew(device)
         # A plane is context for the next ones too.
         self._read_plane = lru_cache(len(trained.network.neighbourhood.steps) + 4)(_read_plane)
         self._films_of = (lambda _: films) if films else lru_cache(1)(films_of)
@@ -148,16 +150,24 @@ class MonteCarlo:
         window, seen = inside(reading.window, reading.seen), inside(reading.seen, reading.drawn)
         trained, y = self._trained, reading.around
         trained.noise.check(y)
-        for first in range(0, self._samples, len(self._signs)):
-            excess, pattern, normal = self._draw(reading, first)
-            for j, sign in zip(range(first, self._samples), self._signs, strict=False):
-                y1 = bridged(y + sign * excess, trained.scaling.centre)[seen]
-                rings = reading.rings[:, *seen]
-                rings = rings if pattern is None else with_pattern(rings, sign * pattern[seen])
-                rings = recorrupted_rings(
-                    rings, trained.noise, trained.alpha, sign * normal[:, *seen]
-                )
-                yield y1[window], self._pass(y1, rings, view + j)[window]
+
+        def draws() -> Iterator[tuple[int, int, tuple[Floats, Floats | None, Floats]]]:
+            for first in range(0, self._samples, len(self._signs)):
+                drawn = self._draw(reading, first)
+                for j, sign in zip(range(first, self._samples), self._signs, strict=False):
+                    yield j, sign, drawn
+
+        def one(
+            draw: tuple[int, int, tuple[Floats, Floats | None, Floats]],
+        ) -> tuple[Floats, Floats]:
+            j, sign, (excess, pattern, normal) = draw
+            y1 = bridged(y + sign * excess, trained.scaling.centre)[seen]
+            rings = reading.rings[:, *seen]
+            rings = rings if pattern is None else with_pattern(rings, sign * pattern[seen])
+            rings = recorrupted_rings(rings, trained.noise, trained.alpha, sign * normal[:, *seen])
+            return y1[window], self._pass(y1, rings, view + j)[window]
+
+        yield from self._crew.map(one, draws())
 
     def delivered(self, reading: Reading, view: int = 0) -> Iterator[tuple[Floats, Floats]]:
         """Those of `passes` whose mean is the result; for a direct pass, y and f(y) instead."""

@@ -12,10 +12,14 @@ from torch.jit._serialization import save  # torch 2.16 no longer has these two 
 from torch.jit._trace import trace
 
 from gr2r.denoiser.channel import TrainedChannel
+from gr2r.learning.losses import under_view, upright
 
 
 class SinglePass(nn.Module):
-    """f(y) from grey levels to grey levels, on batch × channels × rows × columns."""
+    """The direct pass from grey levels to grey levels, on batch × channels × rows × columns.
+
+    It is averaged over the eight flips and turns, which is most of what the Monte Carlo mean gains.
+    """
 
     def __init__(self, channels: Sequence[TrainedChannel | None]) -> None:
         super().__init__()
@@ -30,7 +34,9 @@ class SinglePass(nn.Module):
                 x = (x - trained.scaling.centre) / trained.scaling.unit
                 # Rings that hold no planes, as at the end of a stack.
                 empty = [torch.zeros_like(x)] * (2 * len(trained.network.neighbourhood))
-                x = network(torch.cat([x, *empty], 1)) * trained.output.unit + trained.output.centre
+                x = torch.cat([x, *empty], 1)
+                views = [upright(network(under_view(x, view)), view) for view in range(8)]
+                x = torch.stack(views).mean(0) * trained.output.unit + trained.output.centre
             results.append(x)
         return torch.cat(results, 1)
 

@@ -96,12 +96,13 @@ class Training:
                 yield self._check() if self.step % interval == 0 or self.step == self.steps else []
         finally:
             for loop in self.loops.values():
-                loop.batches.close()
+                loop.close()
 
     def finish(self) -> Generator[float, None, None]:
         """Trim each network, and fit its direct pass. Yields the share that is done."""
         self._check()
         for channel, loop in self.loops.items():
+            loop.close()
             self._finished[channel] = trained = _finished(loop)
             self._direct[channel] = direct_loop(loop, trained.mirrored)
         steps = max((loop.recipe.steps for loop in self._direct.values()), default=0)
@@ -113,7 +114,7 @@ class Training:
                 yield step / steps
         finally:
             for loop in self._direct.values():
-                loop.batches.close()
+                loop.close()
 
     def preview(self, stack: Stack, channel: int, plane: int, window: Window) -> Floats:
         """One pass of the best weights so far."""

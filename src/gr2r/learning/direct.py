@@ -1,7 +1,6 @@
 """Fitting one pass on the plain image to the Monte Carlo mean."""
 
 import copy
-from itertools import count
 
 import numpy as np
 import torch
@@ -19,7 +18,7 @@ def direct_loop(trained: Loop, mirrored: bool) -> Loop:
     """Its targets are two draws under two views: their mean over many steps is the one sought."""
     examples, device = trained.examples, trained.device
     recipe = direct_recipe(examples.recipe, trained.steps_done)
-    teacher, views = device.place(trained.best), count()
+    teacher = device.place(trained.best)
 
     def draw(step: int) -> Batch:
         rng = np.random.default_rng([recipe.seed, 4, step])
@@ -29,7 +28,7 @@ def direct_loop(trained: Loop, mirrored: bool) -> Loop:
         return recorrupted(patches, examples.noise, recipe.alpha, examples.scaling, rng, plain=True)
 
     def objective(student: Network, batch: Batch) -> Tensor:
-        turn, f = next(views), student(batch.y)
+        turn, f = loop.steps_done, student(batch.y)
         draws = batch.y1, 2 * batch.y - batch.y1 if mirrored else batch.y1
         # Padded before they are turned, as in a prediction.
         with torch.no_grad():
@@ -41,4 +40,5 @@ def direct_loop(trained: Loop, mirrored: bool) -> Loop:
         return (mse(f, target) * examples.weights(batch.y)).mean()
 
     student = copy.deepcopy(trained.best).unsplit()
-    return Loop(student, objective, examples, device, recipe, draw)
+    loop = Loop(student, objective, examples, device, recipe, draw)
+    return loop

@@ -6,10 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 import torch
+from torch import Tensor
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from gr2r.learning import losses
 from gr2r.learning.batches import Batch, feed
+from gr2r.learning.crew import Crew
 from gr2r.learning.devices import Device, is_out_of_memory
 from gr2r.learning.network import Network
 from gr2r.learning.objective import Objective
@@ -40,23 +42,37 @@ class Loop:
         self.recipe, drawn = recipe or examples.recipe, draw or examples.draw
         self.objective, self.examples, self.device = objective, examples, device
         self.best, self.steps_done, self.best_step = network.requires_grad_(False).eval(), 0, 0
-        # Patches in one pass. After running out of memory, a batch takes several passes.
-        self.at_once = self.recipe.batch
+        self._crew = Crew(device)
+        # Patches in one pass. After running out of memory, a batch takes more passes.
+        self.at_once = -(-self.recipe.batch // self._crew.size)
         self.network = device.place(network).requires_grad_(True).train()
         self._optimiser = Optimiser(self.network, self.recipe.pace)
         # The running mean of the weights is steadier than they are, so a run can stop at any time.
         self.averaged = device.place(network)
         self.batches = feed(lambda step: drawn(step).sent(device.staged), device.kind != "cpu")
+        self._next: Batch | None = None
         self._first: Floats | None = None
         self._lowest: Floats | None = None
 
     def step(self) -> None:
-        batch = next(self.batches)
+        batch = self._next or self._crew.call(self._draw)[0]
+        assert batch is not None
         self._within_memory(lambda: self._backward(batch))
+        _, self._next = self._crew.call(self._descend, self._draw)
+
+    def close(self) -> None:
+        """End its threads."""
+        self.batches.close()
+        self._crew.close()
+
+    def _draw(self) -> Batch:
+        return next(self.batches)
+
+    def _descend(self) -> None:
         # One cycle: up for a tenth of the run, then down.
         self.steps_done += 1
         done = self.steps_done / self.recipe.steps
-        self._optimiser.step(min(10 * done, (1 - done) / 0.9 + 0.02, 1))
+        self._optimiser.step(self.recipe.rate * min(10 * done, (1 - done) / 0.9 + 0.02, 1))
         follow = get_ema_multi_avg_fn(1 - max(0.02, 9 / (9 + self.steps_done)))
         follow(list(self.averaged.parameters()), list(self.network.parameters()), None)
 
@@ -80,21 +96,36 @@ class Loop:
         return trained, held_out
 
     def _backward(self, batch: Batch) -> None:
-        self.network.zero_grad()
-        for start in range(0, len(batch), self.at_once):
-            part = batch[start : start + self.at_once].sent(self.device.send)
-            with self.device.mixed_precision():
-                loss = self.objective(self.network, part)
-            (loss * (len(part) / len(batch))).backward()
+        weights = list(self.network.parameters())
+
+        def slopes(part: Batch) -> tuple[Tensor, ...]:
+            with torch.enable_grad():
+                with self.device.mixed_precision():
+                    loss = self.objective(self.network, part.sent(self.device.send))
+                return torch.autograd.grad(loss * (len(part) / len(batch)), weights)
+
+        for each, *parts in zip(weights, *self._crew.map(slopes, self._parts(batch)), strict=True):
+            total = sum(parts[1:], parts[0])
+            # A fused optimiser takes the gradient to lie in memory as its weights do.
+            each.grad = (
+                total if total.stride() == each.stride() else torch.empty_like(each).copy_(total)
+            )
+
+    def _parts(self, batch: Batch, times: int = 1) -> list[Batch]:
+        size = times * self.at_once
+        return [batch[start : start + size] for start in range(0, len(batch), size)]
 
     def _scores(self) -> Floats:
         """For each patch, the squared error on its trained and on its held-out pixels."""
-        sums, batch = [], self.examples.validation
-        for start in range(0, len(batch), self.at_once):
-            part = batch[start : start + self.at_once].sent(self.device.send)
+
+        def errors(part: Batch) -> Tensor:
+            part = part.sent(self.device.send)
             with torch.no_grad(), self.device.mixed_precision():
                 error = losses.mse(self.averaged(part.y1), part.y2) * self.examples.weights(part.y1)
-            sums.append((error * torch.cat([part.trained, part.held_out], 1)).sum((2, 3)))
+            return (error * torch.cat([part.trained, part.held_out], 1)).sum((2, 3))
+
+        # With no gradient to keep, more patches fit.
+        sums = list(self._crew.map(errors, self._parts(batch := self.examples.validation, 2)))
         pixels = [max(int(which.sum()), 1) for which in (batch.trained, batch.held_out)]
         scores: Floats = torch.cat(sums).cpu().double().numpy() * len(batch) / pixels
         return scores

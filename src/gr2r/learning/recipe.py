@@ -18,6 +18,7 @@ _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 # A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
 _FILM_ANNEALED = 0.4
 _SMALL, _LARGE = (16, 32, 64), (32, 64, 96)
+_MOST_DIRECT = 150  # steps; more gain only hundredths of a decibel
 _QUIET = 0.1  # up to this activity, the few events in every patch are enough
 
 
@@ -44,6 +45,8 @@ class Recipe:
     architecture: str = "stabilised-unet"
     pace: float = 40
     """Muon's learning rate over AdamW's."""
+    rate: float = 1.0
+    """The share of both that is used."""
     lessons: Lessons = Lessons()
     controlled: bool = False
     """Whether a pass on the plain patch takes the draw's noise out of the gradient."""
@@ -127,7 +130,7 @@ def going_on(recipe: Recipe, architecture: str, widths: Sequence[int]) -> Recipe
 
 def direct_recipe(recipe: Recipe, steps_done: int) -> Recipe:
     """For the direct pass of a network that was trained by `recipe`."""
-    return replace(recipe, steps=min(-(-steps_done // 4), 400), pace=5)
+    return replace(recipe, steps=min(-(-steps_done // 2), _MOST_DIRECT), pace=8, rate=0.25)
 
 
 def _for_a_film(recipe: Recipe, frames: int) -> Recipe:

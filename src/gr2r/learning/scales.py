@@ -36,8 +36,8 @@ def below(power: Tensor, limit: Tensor | float) -> Tensor:
 
 
 def softened(x: Tensor, knee: float) -> Tensor:
-    """Beyond the `knee` it grows as a square root."""
-    return x * (x / knee).square_().add_(1).rsqrt_().sqrt_()
+    """Beyond the `knee` it grows as a square root. It passes no gradient."""
+    return torch.addcmul(x.new_ones(()), x, x, value=knee**-2).rsqrt_().sqrt_().mul_(x)
 
 
 def details(image: Tensor) -> Iterator[Tensor]:

@@ -13,7 +13,7 @@ from gr2r.learning.backbone import Backbone, ContextPlanes, Widths
 from gr2r.learning.losses import excess_variance, variance_at
 from gr2r.learning.lost_signal import LEVELS, REACH, lost_signal, scatter_of
 from gr2r.learning.pedestal import levelled
-from gr2r.learning.scales import DETAIL_NOISE, below, blur
+from gr2r.learning.scales import DETAIL_NOISE, below, blur, softened
 from gr2r.learning.training_set import TrainingSet
 from gr2r.stacks.rings import Neighbourhood
 
@@ -115,11 +115,9 @@ class TemporalUNet(Backbone):
             spots = blur(half[:, 3:])
             smooth = (1 + self.alertness) / 2 * spots, 1.5 * self.alertness * blur(spots, 2)
             seen = torch.cat([functional.pixel_unshuffle(sharp, 2), half[:, :3], *smooth], 1)
-            seen = (seen * (1 + seen.square() / _KNEE**2).rsqrt().sqrt()).contiguous(
-                memory_format=torch.channels_last
-                if seen.device.type != "mps"
-                else torch.contiguous_format
-            )
+            seen = softened(seen, _KNEE)
+            if seen.device.type != "mps":
+                seen = seen.contiguous(memory_format=torch.channels_last)
         added, brighter, sharper, rougher, coarse, fine = self._head(self.mixer(seen)).split(1, 1)
         amplitude = self.contrast.clamp(max=1.5)
         f = (
@@ -159,6 +157,6 @@ class TemporalUNet(Backbone):
         plane, means, counts = y1.split([1, len(self._around), len(self._around)], 1)
         plane = levelled(plane, self.pedestal[0], self.pedestal[1])
         mismatch = (_LOG_RATE * self.mismatch).exp()
-        weights = counts / (1 + counts * (mismatch.detach() if fixed else mismatch))
+        weights = counts / (counts * (mismatch.detach() if fixed else mismatch)).add_(1)
         own = 1 / (1 + weights.sum(1, keepdim=True))
         return plane, own * (plane + (weights * means).sum(1, keepdim=True)), own.detach()

@@ -40,7 +40,9 @@ class VarianceCurve(NoiseModel):
         variances = self.dark_sigma**2, self.middle_sigma**2, self.bright_sigma**2
         lower, upper = (
             (x.clip(start, stop) - start) * ((last - first) / (stop - start))
-            for (start, stop), (first, last) in zip(pairwise(levels), pairwise(variances), strict=True)
+            for (start, stop), (first, last) in zip(
+                pairwise(levels), pairwise(variances), strict=True
+            )
         )
         return variances[0] + lower + upper
 

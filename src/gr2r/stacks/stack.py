@@ -230,7 +230,9 @@ def _broadcast_part(mask: Image, index: tuple[int | slice, ...]) -> Flags:
     return fetched(mask[own]).astype(bool)
 
 
-def as_stacks(images: Image, axes: str | None, mask: Image | None = None, known: str = "") -> list[Stack]:
+def as_stacks(
+    images: Image, axes: str | None, mask: Image | None = None, known: str = ""
+) -> list[Stack]:
     """One image, or a list of images with the same channels and one mask or a list of masks.
 
     Without `axes`, they take after any that a model has `known`.
@@ -238,7 +240,9 @@ def as_stacks(images: Image, axes: str | None, mask: Image | None = None, known:
 
     def stack(image: Image, mask: Image | None) -> Stack:
         data = as_array(image)
-        return Stack.of(data, inherited_axes(known, data.shape) if known and axes is None else axes, mask)
+        return Stack.of(
+            data, inherited_axes(known, data.shape) if known and axes is None else axes, mask
+        )
 
     if not _is_list_of_arrays(images):
         return [stack(images, mask)]

@@ -11,7 +11,7 @@ _PAPER = (
     "Monroy, Bacca and Tachella. Generalized Recorrupted-to-Recorrupted: Self-Supervised Learning "
     "Beyond Gaussian Noise. CVPR 2025."
 )
-_SMALLEST = 192
+_SMALLEST = 256
 
 
 def description(
@@ -55,8 +55,8 @@ def documentation(noise: Sequence[NoiseModel], warnings: Sequence[str]) -> str:
         "them: that is done inside, and the result is in the same units. It expects this noise:",
         "\n".join(f"- channel {index}: `{to_text(each)}`" for index, each in enumerate(noise)),
         "## Validation",
-        "This is one pass over the image itself, where napari-gr2r averages several over "
-        "recorrupted copies. It does not check that an image suits it, and does not fill hot, dead "
+        "This averages passes over the image itself, under eight flips and turns, where "
+        "napari-gr2r can also recorrupt it. It does not check that an image suits it, and does not fill hot, dead "
         "or missing pixels. The test tensors and the cover are simulated. They check the "
         "arithmetic, and say nothing of the quality on your images.",
         *warnings,

@@ -29,7 +29,7 @@ def export_bioimageio(denoiser: Denoiser, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     denoiser
-        One pass of its network, on raw grey levels, takes the place of the Monte Carlo mean.
+        Its direct pass, under eight flips and turns, takes the place of the Monte Carlo mean.
     path
         The package. Its test image is simulated, so it holds none of your pixels.
 
