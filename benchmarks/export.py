@@ -36,14 +36,28 @@ class Trial:
         one = psnr(directly(denoiser, y), clean, clean.max())
         ours, theirs = (psnr(each, clean, clean.max()) for each in (mean, single))
         apart, brighter = np.std(single - mean) / np.std(y - clean), single.mean() / mean.mean() - 1
-        return [self.case, ours, f"{one - ours:+.2f}", f"{theirs - ours:+.2f}", f"{apart:.0%}", f"{brighter:+.1%}"]
+        return [
+            self.case,
+            ours,
+            f"{one - ours:+.2f}",
+            f"{theirs - ours:+.2f}",
+            f"{apart:.0%}",
+            f"{brighter:+.1%}",
+        ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ledger", type=Path, default=RESULTS / "export.json")
     rows = measured([Trial(case) for case in CASES], parser.parse_args().ledger).values()
-    header = ["noise", "mean of 8", "direct", "exported", "difference over the noise, RMS", "intensity"]
+    header = [
+        "noise",
+        "mean of 8",
+        "direct",
+        "exported",
+        "difference over the noise, RMS",
+        "intensity",
+    ]
     print(table(header, list(rows)))
 
 

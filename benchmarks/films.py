@@ -8,15 +8,17 @@ import runpy
 import subprocess
 import time
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import shift
+from scipy.stats import pearsonr
 
 import gr2r
 from gr2r.simulation.films import calcium_film, moving_organelles, voltage_film
 
-from data import folder, read
+from data import directly, folder, psnr, read
 from ledger import RESULTS, measured, table
 
 HERE = Path(__file__).parent
@@ -33,47 +35,45 @@ REAL = "calcium_600x60x80", "mouse_500x64x64"
 HEIGHT, DECAY, RADIUS, PIECE = 5, 5, 4.5, 20
 
 
-def moved(film: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    pairs = zip(film, shifts, strict=True)
-    return np.array([shift(y, by, order=1, mode="grid-wrap") for y, by in pairs])
-
-
 def film_of(name: str, simulator: Path | None) -> dict:
-    rng = np.random.default_rng(0)
-    if name.startswith("organelles"):
-        return {"truth": (truth := 2 * moving_organelles(300, 64, 7)), "noisy": rng.poisson(truth)}
-    photons, jitter = CALCIUM.get(name, (5, 0))
+    """With the function that scores a result: SNR, trace r, height kept and share before onset."""
     if name in CALCIUM and simulator:
-        return runpy.run_path(str(simulator))["make"](photons, jitter=jitter)
-    cells = calcium_film(600, 96, 7) if name in CALCIUM else voltage_film(300, 64, 7)
-    shifts = np.random.default_rng(1).uniform(-jitter, jitter, (len(cells.film), 2))
-    truth = photons * moved(cells.film, shifts)
-    return vars(cells) | {"truth": truth, "noisy": rng.poisson(truth), "shifts": shifts}
+        script = runpy.run_path(str(simulator))
+        film = script["make"](CALCIUM[name][0], jitter=CALCIUM[name][1])
+        return film | {"score": lambda result: list(script["score"](film, result).values())}
+    if name.startswith("organelles"):
+        truth, onsets = 2 * moving_organelles(300, 64, 7), []
+        # Squares, which things pass through.
+        regions = [np.s_[y : y + 4, x : x + 4] for y in range(0, 64, 4) for x in range(0, 64, 4)]
+    else:
+        cells = calcium_film(600, 96, 7) if name in CALCIUM else voltage_film(300, 64, 7)
+        truth = CALCIUM.get(name, (5, 0))[0] * cells.film
+        regions = [np.nonzero(body > body.max() / 2) for body in cells.bodies]
+        onsets = [9 + np.flatnonzero(train[9:-2]) for train in cells.spikes]
+    noisy = np.random.default_rng(0).poisson(truth)
+    return {"truth": truth, "noisy": noisy, "score": partial(scores, truth, regions, onsets)}
 
 
-def scores(film: dict, result: np.ndarray) -> list[float | None]:
-    """SNR; the traces' correlation; the share of a spike at its frame, and one frame before."""
-    truth = film["truth"]
-    snr = float(10 * np.log10(np.mean(truth**2) / np.mean((result - truth) ** 2)))
-    if "bodies" in film:
-        truth, result = (moved(each, -film["shifts"]) for each in (truth, result))
-        regions = np.array([body > body.max() / 2 for body in film["bodies"]])
-    else:  # squares of 4×4 pixels, which things pass through
-        squares = np.arange(truth[0].size // 16).reshape(-1, truth.shape[2] // 4)
-        regions = np.kron(squares, np.ones((4, 4))) == squares.reshape(-1, 1, 1)
-    true, found = (np.array([y[:, part].mean(1) for part in regions]) for y in (truth, result))
-    r = float(np.mean([np.corrcoef(pair)[0, 1] for pair in zip(true, found, strict=True)]))
-    if "spikes" not in film:
-        return [snr, r, None, None]
-    cell, frame = np.add(np.nonzero(film["spikes"][:, 9:-2]), [[0], [9]])
-    rise, error = np.sum(true[cell, frame] - true[cell, frame - 1]), found - true
-    kept, early = (float(error[cell, frame - back].sum() / rise) for back in (0, 1))
-    return [snr, r, 1 + kept, early]
+def scores(truth: np.ndarray, regions: list, onsets: list, result: np.ndarray) -> list:
+    def trace(film: np.ndarray, region: tuple) -> np.ndarray:
+        return film[:, *region].reshape(len(film), -1).mean(1)
+
+    agreement, spikes = [], []
+    for region, frames in zip_longest(regions, onsets, fillvalue=()):
+        real, ours = trace(truth, region), trace(result, region)
+        agreement.append(pearsonr(real, ours).statistic)
+        spikes += [
+            (real[t] - real[t - 1], ours[t] - real[t - 1], ours[t - 1] - real[t - 1])
+            for t in frames
+        ]
+    height, *shown = np.sum(spikes, 0).tolist() if spikes else [None] * 3
+    snr = psnr(result, truth, float(np.sqrt(np.mean(truth**2))))
+    return [snr, float(np.mean(agreement)), *(height and each / height for each in shown)]
 
 
 @dataclass(frozen=True)
 class Race:
-    """Call it for the scores, and the training that was done."""
+    """Call it for rows of scores, with the training that was done."""
 
     method: str
     film: str
@@ -85,7 +85,11 @@ class Race:
             began = time.process_time()
             denoiser = gr2r.train(film["noisy"], "TYX")
             spent = f"{time.process_time() - began:.0f} s"
-            return [*scores(film, denoiser.predict(film["noisy"])), spent]
+            averaged, direct = (
+                denoiser.predict(film["noisy"], samples=8),
+                directly(denoiser, film["noisy"]),
+            )
+            return [[*film["score"](averaged), spent], [*film["score"](direct), None]]
         source = self.options.ledger.with_name(f"{self.method}, {self.film}.npy")
         if not (target := source.with_suffix(".npz")).exists():
             np.save(source, film["noisy"])
@@ -95,7 +99,7 @@ class Race:
         with np.load(target) as stored:
             tried = stored["result"].reshape(-1, *film["truth"].shape)
             steps = f"{RACES[self.film]} s: {stored['steps']} of {stored['asked']:,} steps"
-            return [*max(scores(film, each) for each in tried), steps * bool(stored["steps"])]
+            return [[*max(map(film["score"], tried)), steps * bool(stored["steps"])]]
 
 
 @dataclass(frozen=True)
@@ -140,20 +144,25 @@ class Added:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ledger", type=Path, default=RESULTS / "films.json")
-    parser.add_argument("--calcium", type=Path, help="a script whose make() gives the calcium film")
+    parser.add_argument(
+        "--calcium", type=Path, help="a script with make() and score() for the film"
+    )
     parser.add_argument("--python", help="that of the peers' environment; without it, none is run")
     parser.add_argument("--support", type=Path, help="a folder that holds SUPPORT")
     options = parser.parse_args()
     races = [
         Race(method, film, options)
         for film in CALCIUM | RACES
+        if options.calcium or "jitter" not in film
         for method in ("GR2R", *PEERS * bool(options.python and film in RACES))
     ]
     added = [Added(name, frames) for name in REAL for frames in (None, PIECE)]
     results, rows = measured([*races, *added], options.ledger), []
     for race in races:
-        snr, r, *rest = results[race]
-        rows.append([race.film, race.method, snr, f"{r:.3f}", *rest])
+        for method, (snr, r, *rest) in zip(
+            (race.method, "its direct pass"), results[race], strict=False
+        ):
+            rows.append([race.film, method, snr, f"{r:.3f}", *rest])
     header = ["film", "method", "SNR", "trace r", "height kept", "before onset", "training"]
     print(table(header, rows))
     rows = [[each.name, each.frames or "all", *results[each]] for each in added]

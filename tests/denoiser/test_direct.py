@@ -116,7 +116,10 @@ def test_context_on_the_device_is_that_of_training(case, rng):
     trained, whole = channels[0].as_direct(), everything(stack.plane_shape)
     assert trained.network.neighbourhood.depth == (case == "volumes")
     assert trained.network.context > 1
-    result, passes = Stack(directly(channels, stack, 40).mean, axes), MonteCarlo(trained, cpu(), 1, 0)
+    result, passes = (
+        Stack(directly(channels, stack, 40).mean, axes),
+        MonteCarlo(trained, cpu(), 1, 0),
+    )
     for plane in (0, 1, 2, stack.planes // 2, stack.planes - 1):
         reading = passes.read(screened(stack, (trained.noise,)), 0, plane, whole)
         found, expected = result.read(0, plane, whole), passes.plain(reading, 0)
@@ -134,7 +137,9 @@ def test_repairs_on_the_device_are_those_of_the_host(automatic, dtype, rng):
     stack, whole = Stack.of(y, "TYX", rng.random((96, 96)) > 0.01), everything((96, 96))
     clean, site = screened(stack, (trained.noise,)), cpu().site
     np.testing.assert_allclose(
-        clean.read_planes(0, range(3), whole, site), clean.read_planes(0, range(3), whole), atol=1e-3
+        clean.read_planes(0, range(3), whole, site),
+        clean.read_planes(0, range(3), whole),
+        atol=1e-3,
     )
     direct = directly((trained,), stack, 64)
     averaged = finished(Prediction(Predictor((trained,), 2, 0), stack, cpu(), None, ()).compute())

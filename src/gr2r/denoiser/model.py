@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import dask.array
 
 # Beyond so many pixels, the direct pass is the automatic choice.
-DIRECT_FROM = 4_000_000
+DIRECT_FROM = 8_000_000
 
 
 class Denoiser:
