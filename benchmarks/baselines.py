@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import torch
@@ -11,12 +12,12 @@ import gr2r
 from gr2r.denoiser.balance import balanced
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model
+from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.batches import Batch
 from gr2r.learning.devices import choose_device
 from gr2r.learning.loop import Loop
 from gr2r.learning.losses import turned
 from gr2r.learning.recipe import completed, recipe_for
-from gr2r.learning.stabilised import StabilisedUNet
 from gr2r.learning.training_set import TrainingSet
 from gr2r.stacks.excerpts import Excerpt
 from gr2r.stacks.gaps import bridged
@@ -28,7 +29,9 @@ class Baseline(TrainingSet):
     needs_float32 = checked = False
 
     def loop(self, device):
-        return Loop(StabilisedUNet.untrained(self), self.loss, self, device)
+        return Loop(
+            ARCHITECTURES[self.recipe.architecture].untrained(self), self.loss, self, device
+        )
 
     def draw(self, step):
         self.step, y = step, self.patches(self.source, step)
@@ -121,6 +124,8 @@ def train(kind, noisy, clean, noise, settings) -> gr2r.Denoiser:
     scalings = examples.scaling, examples.scaling
     network = loop.best if kind.checked else loop.averaged.cpu()
     trained = TrainedChannel(gr2r.Noiseless(), 0.5, "mse", *scalings, network, settings.steps)
+    record = SimpleNamespace(requested=settings)
     return gr2r.Denoiser(
-        Model((balanced(trained, examples.source, device),), "YX", settings, (), {}), device.name
+        Model((balanced(trained, examples.source, device),), "YX", settings, (), record),
+        device.name,
     )

@@ -33,17 +33,18 @@ def command(*words: object) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("gigapixels", nargs="*", type=float, default=[0.1, 1])
-    rows = []
-    for size in parser.parse_args().gigapixels:
+    parser.add_argument("--axes", default="TYX", help="SYX denoises each plane alone")
+    given, rows = parser.parse_args(), []
+    for size in given.gigapixels:
         with tempfile.TemporaryDirectory() as folder:
             film, model, result = (Path(folder, name) for name in ("in.tif", "m.gr2r", "out.zarr"))
             write_film(film, size)
-            training = command("train", film, "-o", model, "--context", 2, "--steps", 200)
+            training = command("train", film, "-o", model, "--axes", given.axes, "--steps", 200)
             rows.append(
                 [
                     f"{size:g}",
                     *training,
-                    *command("apply", model, film, "-o", result, "--samples", 1),
+                    *command("apply", model, film, "-o", result, "--axes", given.axes),
                 ]
             )
     rows.append(["last over first", *(np.divide(rows[-1][1:], rows[0][1:])).tolist()])

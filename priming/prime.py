@@ -1,6 +1,7 @@
 """Train the weights that a network for single planes starts from, on simulated exposures.
 
-Each is split as by GR2R with an α of 0.98: the target holds 49 times the input's photons.
+The target of each is a second exposure, 49 times as long: GR2R's split at an α of 0.98.
+The package's two came from `16 32 64 --steps 24000` and `32 64 96 --steps 20000`.
 """
 
 import argparse
@@ -12,13 +13,13 @@ import numpy as np
 import torch
 from scipy.ndimage import correlate1d
 
-from gr2r.learning.muon import Muon
+from gr2r.learning.optimiser import Optimiser
 from gr2r.learning.primed import PrimedUNet, primer_path
 
 from specimens import SIDE, between, specimen
 
 PATCH, BATCH, SPECIMENS, LONGER = 64, 8, 2500, 49
-RATE, PACE = 1e-3, 20
+PACE, DECAY = 20, 2e-4
 
 
 def exposure(clean: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -53,9 +54,7 @@ def primed(widths: list[int], steps: int, path: Path) -> None:
     rng, began = np.random.default_rng(0), time.perf_counter()
     specimens = [specimen(rng) for _ in range(SPECIMENS)]
     network = PrimedUNet(widths).initialise(0).to(memory_format=torch.channels_last)
-    inner = network.inner_kernels()
-    others = [each for each in network.parameters() if all(each is not k for k in inner)]
-    muon, adam = Muon(inner), torch.optim.AdamW(others, betas=(0.9, 0.99), fused=True)
+    optimiser = Optimiser(network, PACE)
     averaged, running = copy.deepcopy(dict(network.named_parameters())), 0.0
     for step in range(1, steps + 1):
         drawn = [exposure(specimens[i], rng) for i in rng.integers(SPECIMENS, size=BATCH)]
@@ -66,13 +65,12 @@ def primed(widths: list[int], steps: int, path: Path) -> None:
         loss = (network(planes[:, :1]) - planes[:, 1:]).square().mean((1, 2, 3)).sqrt().mean()
         network.zero_grad()
         loss.backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        adam.param_groups[0]["lr"] = rate = RATE * min(step / 100, 1.01 - step / steps)
-        adam.step()
-        muon.step(PACE * rate)
+        optimiser.step(share := min(step / 100, 1.01 - step / steps))
         with torch.no_grad():
-            for kernel in inner:  # or Muon's steps would make them grow without end
-                kernel.mul_(1 - 0.01 * PACE * rate)
+            for (
+                kernel
+            ) in network.inner_kernels():  # or Muon's steps would make them grow without end
+                kernel.mul_(1 - DECAY * share)
             for name, new in network.named_parameters():
                 averaged[name].lerp_(new, max(0.004, 9 / (9 + step)))
         running += loss.item()

@@ -84,7 +84,7 @@ def film():
 
 @pytest.fixture(scope="session")
 def with_context(film):
-    return gr2r.train(film[1], "TYX", settings=gr2r.Settings(steps=300, samples=2, device="cpu"))
+    return gr2r.train(film[1], "TYX", settings=gr2r.Settings(steps=250, samples=2, device="cpu"))
 
 
 @pytest.fixture
@@ -97,6 +97,7 @@ def small_blocks(monkeypatch):
 @pytest.fixture(autouse=True)
 def hasty(request, monkeypatch):
     """A test's few steps would be outweighed by the checks around them."""
+    monkeypatch.setattr("gr2r.learning.recipe._MOST_DIRECT", 2)  # the shared models have it in full
     if request.node.get_closest_marker("thorough"):
         return
     monkeypatch.setattr("gr2r.learning.training_set._VALIDATION_PATCHES", 16)

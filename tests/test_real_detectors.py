@@ -1,6 +1,7 @@
 """Ordinary images on which a denoiser goes wrong in silence. All is left on automatic."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,7 +19,9 @@ SHORT = Settings(steps=150, samples=4, device="cpu")
 QUICK = Settings(effort="quick", device="cpu")
 
 
-def run(noisy, axes=None, settings=SHORT):
+def run(noisy, axes=None, settings=None):
+    """A single plane's network is primed, and needs fewer steps."""
+    settings = settings or (SHORT if axes == "TYX" else replace(SHORT, steps=50))
     result = gr2r.run(noisy, axes, settings=settings)
     return result.image, result.report.channels[0], {each.code for each in result.findings}
 
@@ -209,9 +212,10 @@ def test_what_cannot_be_denoised_is_unreliable_and_claims_nothing(kind, rng):
         assert "fell from" not in text
 
 
-def test_denoise_warns_of_a_result_that_a_blur_would_beat(counts):
+def test_denoise_warns_of_a_result_that_a_blur_would_beat(rng):
+    counts = rng.poisson(gaussian_filter(CELLS, 6), (2, *CELLS.shape))
     with pytest.warns(NoiseWarning, match="A plain blur would do better"):
-        gr2r.denoise(counts[0], settings=Settings(steps=1, samples=1))
+        gr2r.denoise(counts, "TYX", settings=Settings(steps=1, samples=1))
 
 
 @pytest.mark.parametrize("noise", [None, Poisson(0.01), Gaussian(0.5)], ids=str)

@@ -41,7 +41,7 @@ def ahead(make: Callable[[_Step], _Told], steps: Iterable[_Step]) -> Generator[_
 
 @contextmanager
 def behind(finish: Callable[..., None]) -> Iterator[Callable[..., None]]:
-    """Gives `finish` as a call that returns at once. Its fault is raised by the next, or at the end."""
+    """Gives `finish` as a call that returns at once. The next call, or the end, raises a fault."""
     with ThreadPoolExecutor(1, "gr2r-write") as pool:
         running: deque[Future[None]] = deque()
 

@@ -107,7 +107,7 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
 def test_a_flat_background_is_not_said_to_be_uneven(rng):
     light = 12 + 60 * (np.hypot(*np.indices((160, 160)) - 80) < 30)
     noisy = gr2r.Camera(1.5, 12, 8).corrupt(light, rng)
-    result = gr2r.run(noisy, settings=gr2r.Settings(steps=100, samples=4))
+    result = gr2r.run(noisy, settings=gr2r.Settings(steps=40, samples=4))
     dim = result.report.channels[0].flux_bands[1:8]
     assert all(abs(band.ratio - 1) < 4 * band.error for band in dim)
     assert "uneven_intensity" not in {each.code for each in result.findings}

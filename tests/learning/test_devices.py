@@ -10,7 +10,6 @@ from gr2r.learning import devices
 from gr2r.learning.recipe import completed, recipe_for
 from gr2r.noise.sensor import Sensor
 
-
 TWIN = devices.Device("cpu:0", "another")
 
 

@@ -182,7 +182,7 @@ class Predictor:
         device: Device,
         task: tuple[ScreenedStack, int, list[int], Window],
     ) -> Iterator[tuple[int, Estimate]]:
-        """If a GPU has no room for the planes, the CPU prepares the rest, and it gets only tiles."""
+        """If a GPU has no room for the planes, the CPU prepares the rest and sends it tiles."""
         (clean, channel, planes, window), done = task, 0
         for host in (device, cpu()):
             passes = DirectPass(trained, device, host.site, self._films(stack, host))

@@ -18,7 +18,7 @@ _Whole = NDArray[np.int64]
 
 
 class Neighbours:
-    """Holds all that is around these `planes` in the window that is `seen`, in the network's units."""
+    """All that is around these `planes` in the window that is `seen`, in the network's units."""
 
     def __init__(
         self,
@@ -121,7 +121,7 @@ class Neighbours:
     def _read(
         self, stack: Stack, channel: int, planes: list[int], seen: Window, drawn: Window
     ) -> tuple[Tensor, Tensor | None]:
-        """With a rim, and 0 where nothing was measured; and where something was, unless all over."""
+        """With a rim, and 0 where nothing was measured; and if there are such gaps, a mask."""
         known = overlap(wider := _wider(seen, self._rim), drawn)
         values, done = self._zeros(len(planes), *shape_of(wider)), 0
         if known != wider:

@@ -42,7 +42,7 @@ _CHECKS = 20
 
 
 class Training:
-    """Iterate to train, then over `finish`. To stop either, stop iterating: the best so far is kept."""
+    """Iterate to train, then over `finish`. To stop either, stop iterating: the best is kept."""
 
     def __init__(
         self,

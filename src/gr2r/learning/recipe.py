@@ -132,7 +132,8 @@ def going_on(recipe: Recipe, architecture: str, widths: Sequence[int]) -> Recipe
 
 def direct_recipe(recipe: Recipe, steps_done: int) -> Recipe:
     """For the direct pass of a network that was trained by `recipe`."""
-    return replace(recipe, steps=min(-(-steps_done // 2), _MOST_DIRECT), pace=8, rate=0.25)
+    steps = -(-steps_done // (2 if recipe.controlled else 5))
+    return replace(recipe, steps=min(steps, _MOST_DIRECT), pace=8, rate=0.25)
 
 
 def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
