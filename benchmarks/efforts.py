@@ -31,7 +31,7 @@ def fields(photons: float, seeds: range) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Exposure:
-    """Call it for the PSNR of the Monte Carlo mean and of the direct pass, and the CPU's seconds."""
+    """Call it for the PSNR of the Monte Carlo mean and of the direct pass, and CPU seconds."""
 
     name: str
     effort: str

@@ -159,6 +159,7 @@ def test_interleaved_channels_can_be_declared(film, rng, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("cuts", "axes"), [([5, 10], None), ([4, 8], "TYX")])
+@pytest.mark.filterwarnings("ignore:A transient that stands")  # true of so short a film
 def test_a_recording_in_several_files_has_no_seam(cuts, axes, film, with_context, tmp_path):
     for index, part in enumerate(np.split(film[1], cuts), 9):
         tifffile.imwrite(tmp_path / f"part{index}.tif", part, imagej=True, metadata={"axes": "TYX"})

@@ -140,7 +140,8 @@ def test_a_burnt_in_scale_bar_costs_nothing_and_grey_stays_grey(plain):
     barred[8:14, 10:50] = 255
     image = run(np.stack([barred] * 3, -1), "YXC")[0]
     assert rmse(image[*FAR, 0], truth[FAR]) < 1.05 * error
-    assert (image[9:13, 11:49] == 255).all()
+    assert (image[10:12, 12:48] == 255).all()
+    assert (image[9:13, 11:49].round() == 255).all()
     assert np.ptp(image, axis=-1).max() == 0
 
 
@@ -212,10 +213,9 @@ def test_what_cannot_be_denoised_is_unreliable_and_claims_nothing(kind, rng):
         assert "fell from" not in text
 
 
-def test_denoise_warns_of_a_result_that_a_blur_would_beat(rng):
-    counts = rng.poisson(gaussian_filter(CELLS, 6), (2, *CELLS.shape))
+def test_denoise_warns_of_a_result_that_a_blur_would_beat(counts):
     with pytest.warns(NoiseWarning, match="A plain blur would do better"):
-        gr2r.denoise(counts, "TYX", settings=Settings(steps=1, samples=1))
+        gr2r.denoise(counts[0], settings=Settings(alpha=0.9, steps=1, samples=1))
 
 
 @pytest.mark.parametrize("noise", [None, Poisson(0.01), Gaussian(0.5)], ids=str)

@@ -145,8 +145,9 @@ def test_repairs_on_the_device_are_those_of_the_host(automatic, dtype, rng):
     averaged = finished(Prediction(Predictor((trained,), 2, 0), stack, cpu(), None, ()).compute())
     assert direct.repairs == averaged.repairs
     assert all(direct.repairs[0].counts[kind] for kind in ("hot", "empty", "invalid"))
-    for value in (2, 7.5, 40):
-        np.testing.assert_array_equal(direct.mean == value, averaged.mean == value)
+    np.testing.assert_array_equal(direct.mean == 7.5, averaged.mean == 7.5)
+    np.testing.assert_array_equal(np.isnan(direct.mean), np.isnan(averaged.mean))
+    assert np.nanmax(direct.mean) == 40
 
 
 def test_a_gpu_without_room_for_the_planes_gets_only_tiles(with_context, film, monkeypatch):

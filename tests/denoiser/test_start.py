@@ -42,7 +42,8 @@ def test_the_command_goes_on_and_the_record_says_so(denoiser, counts, tmp_path):
     tifffile.imwrite(image := tmp_path / "in.tif", counts[0])
     words = ["train", str(image), "--start", str(model), "--steps", "4", "--overwrite", "-o"]
     assert main([*words, str(model)]) == 2
-    assert main([*words, str(second := tmp_path / "day 2.gr2r")]) == 0
+    second = tmp_path / "day 2.gr2r"
+    assert main([*words, str(second)]) == 0
     record = gr2r.run(image, start=gr2r.load(second), settings=BRIEF).record
     assert f"--start '{second}'" in record.command
     assert f"for {denoiser.settings.steps + 4} steps, on 2 stack(s)" in record.methods

@@ -110,6 +110,16 @@ def test_deleting_the_layer_in_mid_run(user):
     assert user.names == ["cells denoised"]
 
 
+def test_train_further_goes_on_from_the_chosen_model(user):
+    user.finish()
+    first = user.dock.models.denoiser
+    user.dock.models.resume.click()
+    user.wait(lambda: not user.dock.busy)
+    assert user.dock.models.denoisers[:-1] == [first]
+    start = user.viewer.layers[-1].metadata["gr2r"]["record"]["training"]["start"]
+    assert start["steps"] == first.settings.steps
+
+
 def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatch):
     models = user.dock.models
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m"), ""))

@@ -10,6 +10,7 @@ from gr2r.files.reading import open_image, read_image
 from gr2r.stacks import sample
 
 BRIEF = gr2r.Settings(steps=3, samples=2)
+short_film = pytest.mark.filterwarnings("ignore:A transient that stands")
 
 
 def test_a_run_reads_its_sample_once_and_equals_train_then_predict(counts, monkeypatch):
@@ -30,13 +31,20 @@ def test_progress_hears_of_every_stage_and_of_each_finding_once(counts):
     assert "saturated" in str(caught[0].message)
     assert tuple(each for each in heard if isinstance(each, gr2r.Finding)) == result.findings
     stages = [str(each).split()[0] for each in heard if not isinstance(each, gr2r.Finding)]
-    assert list(dict.fromkeys(stages)) == ["Measuring", "Training", "Averaging", "Assessing"]
+    assert list(dict.fromkeys(stages)) == [
+        "Measuring",
+        "Training",
+        "Fitting",
+        "Denoising",
+        "Assessing",
+    ]
     first = result.findings[0]
     assert (first.code, first.severity, first.channel) == ("saturated", "caution", 0)
     assert first.numbers["share"] == pytest.approx(np.mean(counts >= 12))
     assert result.warnings == tuple(map(str, result.findings))
 
 
+@short_film
 def test_a_large_result_is_lazy_and_writing_it_changes_nothing(
     expected, film, with_context, monkeypatch
 ):
@@ -54,6 +62,7 @@ def test_a_large_result_is_lazy_and_writing_it_changes_nothing(
     assert result.findings == before
 
 
+@short_film
 def test_a_result_writes_its_sources_metadata_and_never_over_an_input(expected, with_context):
     result = gr2r.run(Path("in.tif"), model=with_context)
     result.write("a.ome.tif")
@@ -86,6 +95,7 @@ def test_what_was_found_only_of_the_training_image_stays_with_the_model(counts):
     assert found["few_pixels"].startswith("From training: ")
 
 
+@short_film
 def test_an_input_is_safe_after_the_working_folder_has_changed(expected, tmp_path, monkeypatch):
     result = gr2r.run("in.tif", model=gr2r.load("m.gr2r"))
     monkeypatch.chdir(tmp_path.parent)
@@ -93,6 +103,7 @@ def test_an_input_is_safe_after_the_working_folder_has_changed(expected, tmp_pat
         result.write(tmp_path / "in.tif", overwrite=True)
 
 
+@short_film
 def test_a_model_is_kept_before_the_assessment_and_not_deleted_by_its_user(
     expected, run, monkeypatch
 ):

@@ -29,7 +29,8 @@ _PASSES = 8
 def assessment(prediction: Prediction, known: Sequence[Finding]) -> Work[Report]:
     """The prediction need not have been computed. What is `known` counts towards the grades."""
     channels, found, trained = [], list(known), prediction.predictor.channels
-    done, total = count(1), _PASSES * (len(places(prediction.stack)) + 2) * sum(map(bool, trained))
+    tiles = (len(places(prediction.stack, c.network.neighbourhood)) + 2 for c in trained if c)
+    done, total = count(1), _PASSES * sum(tiles)
     for index in range(len(trained)):
         work = reported(_channel(prediction, index), lambda _: min(next(done) / total, 0.99))
         channel, more = yield from work
@@ -50,7 +51,7 @@ def _channel(
     passes = MonteCarlo(
         trained, prediction.device, _PASSES // 2 * len(signs), predictor.seed, signs
     )
-    for plane, window in places(stack):
+    for plane, window in places(stack, trained.network.neighbourhood):
         tile = yield from measure_tile(trained, passes, passes.read(stack, index, plane, window))
         sample += [tile] if tile.valid.any() else []
     if not sample:

@@ -13,6 +13,7 @@ from gr2r.noise.model import Floats
 from gr2r.stacks.clipped import crowded
 from gr2r.stacks.held_out import HeldOut
 from gr2r.stacks.regions import Window, everything, tiles
+from gr2r.stacks.rings import Neighbourhood
 from gr2r.stacks.stack import Flags, Stack
 
 _PIXELS = 2_200_000
@@ -44,11 +45,14 @@ class Tile:
     """Above half the highest frequency, the sums of squared error, of V and of `between_draws`."""
 
 
-def places(stack: Stack) -> list[tuple[int, Window]]:
+def places(stack: Stack, around: Neighbourhood) -> list[tuple[int, Window]]:
     """Planes and windows, spread over the stack."""
-    windows = list(tiles(everything(stack.plane_shape), _TILE))
+    # A tile keeps its rings, and with a wide film's rim they would fill the memory.
+    wide = around.long and max(stack.plane_shape) > _TILE // 2
+    side, pixels = (_TILE // 2, _PIXELS / 5) if wide else (_TILE, _PIXELS)
+    windows = list(tiles(everything(stack.plane_shape), side))
     available = stack.planes * len(windows)
-    share = _PIXELS / (stack.planes * math.prod(stack.plane_shape))
+    share = pixels / (stack.planes * math.prod(stack.plane_shape))
     count = min(math.ceil(share * available), available, 600)
     edges = np.linspace(0, available, count + 1).round().astype(np.int64)
     picks = np.random.default_rng(0).integers(edges[:-1], edges[1:]).tolist()

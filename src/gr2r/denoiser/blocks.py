@@ -17,9 +17,8 @@ from gr2r.denoiser.repairs import Repairs
 from gr2r.denoiser.turns import turn
 from gr2r.learning.devices import Device, cpu, is_out_of_memory
 from gr2r.noise import Noiseless, NoiseModel
-from gr2r.stacks.arrays import HOST
 from gr2r.stacks.defects import DEFECT_REACH
-from gr2r.stacks.recording import Films, films_of
+from gr2r.stacks.recording import ON_HOST, Films, films_of
 from gr2r.stacks.regions import (
     Region,
     Window,
@@ -76,7 +75,9 @@ class Predictor:
         """Kept from block to block, as one who browses asks for a frame at a time."""
         noise = self._noise
         return lru_cache(1)(
-            lambda stack, device: films_of(screened(stack, noise), device.site if device else HOST)
+            lambda stack, device: films_of(
+                screened(stack, noise), device.site if device else ON_HOST
+            )
         )
 
     def delivering(self, channel: int) -> TrainedChannel | None:

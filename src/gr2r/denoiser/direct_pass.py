@@ -37,7 +37,8 @@ class DirectPass:
             for start, run in groupby(planes, lambda plane: self._film_of(stack, plane)):
                 together = list(run)
                 prepare = partial(self._neighbours, stack, channel, together, start, seen, drawn)
-                work = partial(self._batch, stack, channel, window, seen, *crew.call(prepare))
+                (neighbours,) = crew.call(prepare)
+                work = partial(self._batch, stack, channel, window, seen, neighbours)
                 with closing(crew.map(work, site.batches(together, shape_of(seen)))) as batches:
                     yield from zip(together, chain.from_iterable(batches), strict=True)
 
@@ -71,7 +72,8 @@ class DirectPass:
         y = bridged(around, scaling.centre)[:, None, *inside(seen, near)]
         with self._device.alone(), self._device.full_precision():
             x = torch.cat([((y - scaling.centre) / scaling.unit).float(), *neighbours(planes)], 1)
-        f = self._network(trained.network.padded(x))[:, 0, *inside(window, seen)]
+        rows, columns = inside(window, seen)
+        f = self._network(trained.network.padded(x))[:, 0, rows, columns]
         mean = f.to(around.dtype) * trained.output.unit + trained.output.centre
         padding = stack.padding(channel, planes, window, self._site)
         return estimates(mean, None, around, inside(window, near), trained.noise, padding)

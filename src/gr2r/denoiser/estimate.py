@@ -33,11 +33,12 @@ def estimates(
     library, y, missing = library_of(mean), around[:, *window], None
     if not math.isfinite(abs(mean).max()):
         raise FloatingPointError("The network overflowed; this image is unlike its training data.")
-    mean, unfilled = _within_limits(mean, y, noise), []
+    mean = _within_limits(mean, y, noise)
+    unfilled: list[tuple[Array, float]] = []
     if has_gaps(around):
         missing = library.isnan(y)
         unfilled.append((too_wide(library.isnan(around))[:, *window], np.nan))
-        if padding is not None:
+        if padding is not None and noise.sensor.padding is not None:
             missing &= ~padding
             unfilled.append((padding, noise.sensor.padding))
     for pixels, value in unfilled:

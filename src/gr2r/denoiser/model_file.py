@@ -152,7 +152,8 @@ def _channel(stored: _Channel | None, arrays: _Arrays, prefix: str) -> TrainedCh
         return None
     scaling, output = Scaling(**dict(stored.input)), Scaling(**dict(stored.output))
     built = {"noise", "architecture", "options", "input", "output", "direct_output"}
-    parts = stored.model_dump(exclude=built) | {"network": _network(stored, arrays, prefix)}
+    parts = stored.model_dump(exclude=built)
+    parts["network"] = _network(stored, arrays, prefix)
     if stored.direct_output:
         network = _network(stored, arrays, prefix + _DIRECT)
         parts["direct"] = Direct(network, Scaling(**dict(stored.direct_output)))

@@ -116,7 +116,7 @@ class Neighbours:
         places = self._site.send(np.dstack([picks, rim - moves]))
         each = zip(self._sent(weights), places, strict=True)
         sums = torch.stack([w @ windows[*place.T].flatten(1) for w, place in each])
-        return sums.unflatten(2, (rows, columns))
+        return sums.view(*weights.shape[:2], rows, columns)
 
     def _read(
         self, stack: Stack, channel: int, planes: list[int], seen: Window, drawn: Window

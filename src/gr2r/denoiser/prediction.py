@@ -44,6 +44,7 @@ class Prediction:
                 if spread is not None:
                     spread[region] = block.spread
                 repairs.append(block.repairs)
+                del block, raw  # before more is read
         return Block(mean, spread, summed(repairs))
 
     def inputs(self, indices: list[int]) -> Generator[tuple[int, Region, Stack], None, None]:

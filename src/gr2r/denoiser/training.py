@@ -141,9 +141,10 @@ class Training:
             context=max((each.network.context for each in channels if each), default=0),
         )
         stopped = [finding("stopped", step=self.step, steps=self.steps)] * (self.step < self.steps)
+        cut = stopped or any(loop.steps_done < loop.recipe.steps for loop in self._direct.values())
         outcome = {
             "settings": settings,
-            "stopped_at": self.step if stopped else None,
+            "stopped_at": self.step if cut else None,
             "direct_steps": max((loop.steps_done for loop in self._direct.values()), default=0),
             "schedules": tuple(each and schedule_of(each) for each in loops),
         }

@@ -204,6 +204,7 @@ def _fault(device: Device, network: Backbone) -> str:
         with device.mixed_precision():
             loss = placed(device.send(y1)).square().mean()
         loss.backward()
+        assert isinstance(placed, Backbone)
         kernel = placed.inner_kernels()[0]
         assert kernel.grad is not None
         slope = kernel.grad.clone()

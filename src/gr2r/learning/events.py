@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gr2r.noise.model import Floats, NoiseModel
+from gr2r.noise.sensor import REACH
 from gr2r.stacks.regions import Window, everything, inside, overlap, shifted
 from gr2r.stacks.rings import Neighbourhood
 
@@ -49,7 +50,7 @@ def disc(radius: float | Floats, softness: float = 0.5) -> Floats:
 def deviation(weights: Floats, x: Floats, noise: NoiseModel) -> float:
     """That of the noise in Σ weights·y, where the truth is x."""
     scaled = weights * np.sqrt(noise.variance(x))
-    return float(np.linalg.norm(noise.sensor.spread(np.pad(scaled, 4), (0, 0))))
+    return float(np.linalg.norm(noise.sensor.spread(np.pad(scaled, REACH), (0, 0))))
 
 
 def still_of(y: Floats, rings: Floats) -> Floats:

@@ -119,7 +119,9 @@ def recipe_for(
         context=context,
     )
     if not context.axis:
-        widths = _LARGE if settings.effort == "best" else _SMALL
+        # To an NVIDIA card, a step of either takes about as long as its launch.
+        card = str(settings.device).startswith("cuda") and settings.effort == "standard"
+        widths = _LARGE if card or settings.effort == "best" else _SMALL
         return replace(recipe, architecture="primed-unet", widths=widths, pace=12, controlled=True)
     return _for_a_film(recipe, frames) if film else recipe
 

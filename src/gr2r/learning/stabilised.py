@@ -18,10 +18,10 @@ from gr2r.learning.unet import UNet
 from gr2r.noise.model import Floats
 from gr2r.stacks.hiding import FAIR
 
-_SCALED_FROM = 3  # times the variance at the mean, beyond which the network sees in local units
-_LEVEL_KNEE, _DETAIL_KNEE = 6.0, 12.0  # in contrasts and in σ: where its inputs turn logarithmic
+SCALED_FROM = 3  # times the variance at the mean, beyond which the network sees in local units
+LEVEL_KNEE, _DETAIL_KNEE = 6.0, 12.0  # in contrasts and in σ: where its inputs turn logarithmic
 # In variances of the noise: detail that is not blurred, and detail that is left as it was measured.
-_CERTAIN, UNTOUCHED = 25, 100
+CERTAIN, UNTOUCHED = 25, 100
 # From so many times the variance at the mean, pixels are too few to learn from: those limits fall.
 _RARE, _RAREST = 20, 16
 _BANDS = 0.64, 0.084, 0.015, 0.0035  # the shares of white noise's variance, from fine to coarse
@@ -76,12 +76,12 @@ class StabilisedUNet(UNet):
     def _estimate(self, y1: Tensor, changes: Tensor | None) -> Tensor:
         blurred = blur(y1)
         detail, variance = y1 - blurred, variance_at(blurred, self.curve)
-        scale = excess_variance(variance, _SCALED_FROM).sqrt()
-        level = _LEVEL_KNEE * torch.asinh(blurred / (_LEVEL_KNEE * self.contrast))
+        scale = excess_variance(variance, SCALED_FROM).sqrt()
+        level = LEVEL_KNEE * torch.asinh(blurred / (LEVEL_KNEE * self.contrast))
         seen = _DETAIL_KNEE * torch.asinh(detail / (_DETAIL_KNEE * scale))
         with torch.no_grad():
             power = detail_power(detail, variance)
-            blurring, correcting = below(power, _CERTAIN), scale * below(power, UNTOUCHED)
+            blurring, correcting = below(power, CERTAIN), scale * below(power, UNTOUCHED)
         f = y1 - (1 - self.kept) * blurring * detail
         return f + correcting * self._correction(level, seen, changes)
 

@@ -14,13 +14,12 @@ from gr2r.learning.losses import excess_variance, variance_at
 from gr2r.learning.lost_signal import LEVELS, REACH, lost_signal, scatter_of
 from gr2r.learning.pedestal import levelled
 from gr2r.learning.scales import DETAIL_NOISE, below, blur, softened
+from gr2r.learning.stabilised import CERTAIN, LEVEL_KNEE, SCALED_FROM
 from gr2r.learning.training_set import TrainingSet
 from gr2r.stacks.rings import Neighbourhood
 
 _SHARP = 4  # rings that it sees pixel by pixel; the others it sees at half size
-_SCALED_FROM = 3  # times the variance at the mean, beyond which it sees in local units
-_LEVEL_KNEE, _KNEE = 6.0, 8.0  # in contrasts and in σ: where its inputs turn logarithmic
-_CERTAIN = 25  # variances of the noise: detail of this power is not blurred
+_KNEE = 8.0  # in σ: where its inputs are compressed
 _LOG_RATE = 20  # the mismatches have far to go, so their logarithms learn this many times as fast
 _TERMS = 6
 
@@ -98,27 +97,24 @@ class TemporalUNet(Backbone):
         with torch.no_grad():
             _, means, counts = y1.split([1, len(self._around), len(self._around)], 1)
             variance = variance_at(torch.maximum(blurred, blur(plane)), self.curve)
-            scale = excess_variance(variance, _SCALED_FROM).sqrt()
+            scale = excess_variance(variance, SCALED_FROM).sqrt()
             left = own * scale.square()
-            certain = 1 - below(blur(detail.square()) / left, _CERTAIN)
+            certain = 1 - below(blur(detail.square()) / left, CERTAIN)
             kept = torch.maximum(self.detail / (self.detail + left), certain)
-            level = _LEVEL_KNEE * torch.asinh(
-                (mean - (1 - kept) * detail) / (_LEVEL_KNEE * self.contrast)
+            level = LEVEL_KNEE * torch.asinh(
+                (mean - (1 - kept) * detail) / (LEVEL_KNEE * self.contrast)
             )
             changes = (means - mean).mul_(counts.clamp(max=64).sqrt_().sqrt_()).div_(scale)
-            changes = torch.cat([change / scale, changes], 1)
-            sharp = torch.cat([0.3 * detail / left.sqrt(), 0.5 * changes[:, : 1 + self._sharp]], 1)
-            half = functional.avg_pool2d(
-                torch.cat([level, own.sqrt(), texture / left.sqrt(), changes], 1), 2
-            )
-            # Smoothed to the size of a spot and of a cell, an event stands out before any learning.
-            spots = blur(half[:, 3:])
-            smooth = (1 + self.alertness) / 2 * spots, 1.5 * self.alertness * blur(spots, 2)
-            seen = torch.cat([functional.pixel_unshuffle(sharp, 2), half[:, :3], *smooth], 1)
-            seen = softened(seen, _KNEE)
-            if seen.device.type != "mps":
-                seen = seen.contiguous(memory_format=torch.channels_last)
-        added, brighter, sharper, rougher, coarse, fine = self._head(self.mixer(seen)).split(1, 1)
+            sharp = [
+                0.3 * detail / left.sqrt(),
+                0.5 * change / scale,
+                0.5 * changes[:, : self._sharp],
+            ]
+            half = [level, own.sqrt(), texture / left.sqrt(), change / scale, changes]
+            seen = self._seen(sharp, half)
+            del changes, sharp, half  # on a large tile, they are most of the memory
+        seen = self.mixer(seen)
+        added, brighter, sharper, rougher, coarse, fine = self._head(seen).split(1, 1)
         amplitude = self.contrast.clamp(max=1.5)
         f = (
             blurred
@@ -146,6 +142,16 @@ class TemporalUNet(Backbone):
         planes = network.padded(y1[:, :1]), network.padded(self(y1))
         network.scatter.copy_(scatter_of(*planes, self.curve))
         return network
+
+    def _seen(self, sharp: list[Tensor], half: list[Tensor]) -> Tensor:
+        """At half size. The last two of `half` are changes."""
+        half = [functional.avg_pool2d(each, 2) for each in half]
+        # Smoothed to the size of a spot and of a cell, an event stands out before any learning.
+        spots = blur(torch.cat(half[3:], 1))
+        smooth = (1 + self.alertness) / 2 * spots, 1.5 * self.alertness * blur(spots, 2)
+        pixels = [functional.pixel_unshuffle(each, 2) for each in sharp]
+        seen = softened(torch.cat([*pixels, *half[:3], *smooth], 1), _KNEE)
+        return seen if seen.is_mps else seen.contiguous(memory_format=torch.channels_last)
 
     def _check(self, checked: bool) -> None:
         self.checked = self.options["checked"] = checked

@@ -44,7 +44,8 @@ class VarianceCurve(NoiseModel):
                 pairwise(levels), pairwise(variances), strict=True
             )
         )
-        return variances[0] + lower + upper
+        variance: Floats = variances[0] + lower + upper
+        return variance
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         total = ((f.clip(max=self.dark) - y2) / self.dark_sigma) ** 2 / 2

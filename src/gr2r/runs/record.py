@@ -112,7 +112,7 @@ def training_record(request: Request, calibration: Calibration, device: Device) 
             train_on=request.train_on.strip(),
             samples=request.settings.samples,
         ),
-        start=request.start and _start(request.start),
+        start=_start(request.start) if request.start else None,
     )
 
 

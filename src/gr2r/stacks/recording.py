@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.arrays import HOST, Array, Site, beside, has_gaps, library_of
+from gr2r.stacks.arrays import Array, Site, beside, has_gaps, library_of
 from gr2r.stacks.course import LONG, Course, Total
 from gr2r.stacks.defects import defects
 from gr2r.stacks.motion import aligned, filled, levels_of, likeness, places_of
@@ -21,6 +21,7 @@ from gr2r.stacks.screening import ScreenedStack
 
 _STRETCH, _WATCHED = 32, 256  # frames, and pixels in the middle of the field
 _KEPT = 2 * LONG // _STRETCH + 6
+ON_HOST = Site(precision=np.float32)
 _SAME = 0.5  # stretches that correlate less than this have nothing to be aligned on
 
 
@@ -34,7 +35,9 @@ class _Track:
 
 
 class Recording:
-    def __init__(self, stack: ScreenedStack, channel: int, start: int, site: Site = HOST) -> None:
+    def __init__(
+        self, stack: ScreenedStack, channel: int, start: int, site: Site = ON_HOST
+    ) -> None:
         """`start` is the plane of its first frame."""
         self._stack, self._channel, self._start = replace(stack, screen=False), channel, start
         self._noise, self._screen, self._site = stack.noise[channel], stack.screen, site
@@ -126,7 +129,7 @@ class Recording:
 Films: TypeAlias = Callable[[int, int], Recording]
 
 
-def films_of(stack: ScreenedStack, site: Site = HOST) -> Films:
+def films_of(stack: ScreenedStack, site: Site = ON_HOST) -> Films:
     return lru_cache(4)(partial(Recording, stack, site=site))
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
-from gr2r.stacks.arrays import HOST, Array, Site, library_of
+from gr2r.stacks.arrays import HOST, Array, Site, full, library_of
 from gr2r.stacks.axes import inherited_axes, resolve_axes
 from gr2r.stacks.checks import as_array, checked_mask
 from gr2r.stacks.regions import (
@@ -198,9 +198,12 @@ class Stack:
     ) -> Array:
         """Consecutive planes, in few requests, as a chunk often holds many."""
         loaded = self.loaded(self.region_of(channel, planes, window))
-        batches = site.batches(planes, shape_of(window))
-        parts = [loaded.read_planes(channel, batch, window, site) for batch in batches]
-        return library_of(parts[0]).concatenate(parts)
+        pixels, done = None, 0
+        for batch in site.batches(planes, shape_of(window)):
+            part = loaded.read_planes(channel, batch, window, site)
+            pixels = full((len(planes), *part.shape[1:]), 0, part) if pixels is None else pixels
+            pixels[done : (done := done + len(batch))] = part
+        return pixels
 
     def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:
         """The pixels that registration filled in, or None if there are none."""

@@ -56,9 +56,9 @@ def documentation(noise: Sequence[NoiseModel], warnings: Sequence[str]) -> str:
         "\n".join(f"- channel {index}: `{to_text(each)}`" for index, each in enumerate(noise)),
         "## Validation",
         "This averages passes over the image itself, under eight flips and turns, where "
-        "napari-gr2r can also recorrupt it. It does not check that an image suits it, and does not fill hot, dead "
-        "or missing pixels. The test tensors and the cover are simulated. They check the "
-        "arithmetic, and say nothing of the quality on your images.",
+        "napari-gr2r can also recorrupt it. It does not check that an image suits it, and does "
+        "not fill hot, dead or missing pixels. The test tensors and the cover are simulated. They "
+        "check the arithmetic, and say nothing of the quality on your images.",
         *warnings,
     ]
     return "\n\n".join(paragraphs) + "\n"
