@@ -11,7 +11,7 @@ from gr2r.settings import Settings
 # What the network sees: single planes, a stack's fixed context, or a film.
 Kind: TypeAlias = Literal["plane", "stack", "film"]
 # For 512×512 pixels: steps from nothing, steps from a primer, and Monte Carlo samples.
-_EFFORTS = {"quick": (250, 80, 4), "standard": (800, 240, 8), "best": (3200, 400, 16)}
+_EFFORTS = {"quick": (250, 80, 4), "standard": (800, 240, 8), "best": (3200, 300, 16)}
 _REFERENCE_PIXELS = 512 * 512
 # α starts here, and comes down over this last share of the run.
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
@@ -19,7 +19,6 @@ _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 _FILM_ANNEALED = 0.4
 _SMALL, _LARGE = (16, 32, 64), (32, 64, 96)
 _MOST_DIRECT = 150  # steps; more gain only hundredths of a decibel
-_MOST_SCALED = 16  # the large network goes on gaining from more data
 _QUIET = 0.1  # up to this activity, the few events in every patch are enough
 
 
@@ -80,9 +79,10 @@ def completed(
         steps = min(steps, _EFFORTS["standard"][kind == "plane"])
     # More data rewards longer training, and little data is soon memorised.
     # A film's steps take longer, and events take some steps to learn however short it is.
-    least, most = (0.75, 2.0) if film else (0.25, 2.5)
-    most = _MOST_SCALED if (effort, kind) == ("best", "plane") else most
-    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, least), most)
+    least, most, power = (0.75, 2.0, 0.5) if film else (0.25, 2.5, 0.5)
+    if (effort, kind) == ("best", "plane"):  # the large network goes on gaining from more data
+        most, power = 24, 0.6
+    scale = min(max((pixels / _REFERENCE_PIXELS) ** power, least), most)
     return replace(
         settings,
         effort=effort,
