@@ -40,7 +40,7 @@ def prediction(name: str, film: str) -> list[float]:
 
 
 def outside_torch(denoiser, noisy: np.ndarray, axes: str) -> float:
-    """The seconds of the pipeline that no call to torch accounts for, the clock's own included."""
+    """The seconds of the pipeline that no call to torch accounts for."""
     import torch
     from torch.overrides import TorchFunctionMode
 
@@ -50,20 +50,29 @@ def outside_torch(denoiser, noisy: np.ndarray, axes: str) -> float:
     from gr2r.work import finished
 
     class Clock(TorchFunctionMode):
-        inside = 0.0
+        inside, calls = 0.0, 0
 
         def __torch_function__(self, function, _, args=(), kwargs=None):
             began = time.perf_counter()
             result = function(*args, **kwargs or {})
             self.inside += time.perf_counter() - began
+            self.calls += 1
             return result
 
     torch.set_num_threads(1)  # the clock sees one thread only
     ready = prediction_of(denoiser, Stack.of(noisy, axes), gr2r.Settings())
-    began = time.perf_counter()
-    with Clock() as clock:
-        finished(ready.compute())
-    return time.perf_counter() - began - clock.inside
+
+    def outside(work) -> tuple[float, int]:
+        began = time.perf_counter()
+        with Clock() as clock:
+            work()
+        return time.perf_counter() - began - clock.inside, clock.calls
+
+    # Reading the clock takes time too, which a loop of nothing but calls shows.
+    one = torch.ones(1)
+    idle, count = outside(lambda: [one.dim() for _ in range(100_000)])
+    spent, calls = outside(lambda: finished(ready.compute()))
+    return spent - calls * idle / count
 
 
 def busy() -> list[float]:

@@ -56,7 +56,7 @@ class Predictor:
     seed: int
     device: str | None = None
     spread: bool = False
-    tile: int = _SIDE
+    tile: int = 2 * _SIDE
 
     def __getstate__(self) -> dict[str, object]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -97,6 +97,8 @@ class Predictor:
     def sides(self, stack: Stack) -> list[int]:
         """The shape of a block: a tile through some planes and channels. It may overhang."""
         named = {"C": min(stack.channels, _CHANNELS), "Y": _SIDE, "X": _SIDE}
+        if not (self.samples or any(each.along for each in self.channels if each)):
+            named["X"] *= 2  # a direct pass on single planes has room to spend less on rims
         margins = self.margins(stack)
         sides = [
             named.get(letter, 1 << max(margin - 1, 0).bit_length())
@@ -127,8 +129,16 @@ class Predictor:
         with turn(self.device) as device:
             return finished(self.refine(stack, region, raw or self.input_of(stack, region), device))
 
-    def refine(self, stack: Stack, region: Region, raw: Stack, device: Device) -> Work[Block]:
-        mean = Stack(np.empty(shape := shape_of(region), np.float32), stack.axes)
+    def refine(
+        self,
+        stack: Stack,
+        region: Region,
+        raw: Stack,
+        device: Device,
+        into: NDArray[np.float32] | None = None,
+    ) -> Work[Block]:
+        shape = shape_of(region)
+        mean = Stack(np.empty(shape, np.float32) if into is None else into, stack.axes)
         spread = Stack(np.empty(shape, np.float32), stack.axes) if self.spread else None
         repairs, done = [Repairs() for _ in self.channels], 0.0
         whole, planes = stack.window_of(region), stack.planes_in(region)

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gr2r.calibration.measure import Calibration
 from gr2r.denoiser.blocks import Block, Predictor
@@ -39,8 +40,8 @@ class Prediction:
         spread = np.empty_like(mean) if self.predictor.spread else None
         with closing(self.inputs(self.predictor.in_order(self.stack))) as inputs:
             for _, region, raw in inputs:
-                block = yield from self.refine(region, raw, done)
-                mean[region], done = block.mean, done + self.share_of(region)
+                block = yield from self.refine(region, raw, done, mean[region])
+                done += self.share_of(region)
                 if spread is not None:
                     spread[region] = block.spread
                 repairs.append(block.repairs)
@@ -52,9 +53,11 @@ class Prediction:
         regions, read = self.predictor.regions(self.stack), self.predictor.input_of
         return ahead(lambda i: (i, regions[i], read(self.stack, regions[i])), indices)
 
-    def refine(self, region: Region, raw: Stack, done: float) -> Work[Block]:
+    def refine(
+        self, region: Region, raw: Stack, done: float, into: NDArray[np.float32] | None = None
+    ) -> Work[Block]:
         """One block, with progress as a share of the stack."""
-        work = self.predictor.refine(self.stack, region, raw, self.device)
+        work = self.predictor.refine(self.stack, region, raw, self.device, into)
         return reported(work, lambda share: done + self.share_of(region) * share)
 
     def share_of(self, region: Region) -> float:

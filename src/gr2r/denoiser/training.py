@@ -69,6 +69,7 @@ class Training:
         alone = not any(context.axis for context in noisy.values())
         kind: Kind = "film" if film else "plane" if alone else "stack"
         self.settings = completed(settings, pixels, self.device.name, calibration.noise, kind)
+        self._checked = -1
         self._finished: dict[int, TrainedChannel] = {}
         self._direct: dict[int, Loop] = {}
         self.loops: dict[int, Loop] = {}
@@ -100,7 +101,8 @@ class Training:
 
     def finish(self) -> Generator[float, None, None]:
         """Trim each network, and fit its direct pass. Yields the share that is done."""
-        self._check()
+        if self._checked != self.step:
+            self._check()
         for channel, loop in self.loops.items():
             loop.close()
             self._finished[channel] = trained = _finished(loop)
@@ -182,6 +184,7 @@ class Training:
         self.loops[channel] = Loop(network, gr2r_objective(examples), examples, self.device)
 
     def _check(self) -> list[tuple[float, float]]:
+        self._checked = self.step
         with self.device.alone():
             return [loop.check() for loop in self.loops.values()]
 

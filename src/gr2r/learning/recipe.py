@@ -11,7 +11,7 @@ from gr2r.settings import Settings
 # What the network sees: single planes, a stack's fixed context, or a film.
 Kind: TypeAlias = Literal["plane", "stack", "film"]
 # For 512×512 pixels: steps from nothing, steps from a primer, and Monte Carlo samples.
-_EFFORTS = {"quick": (250, 80, 4), "standard": (800, 240, 8), "best": (3200, 300, 16)}
+_EFFORTS = {"quick": (250, 50, 4), "standard": (800, 240, 8), "best": (3200, 300, 16)}
 _REFERENCE_PIXELS = 512 * 512
 # α starts here, and comes down over this last share of the run.
 _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
@@ -48,6 +48,8 @@ class Recipe:
     rate: float = 1.0
     """The share of both that is used."""
     lessons: Lessons = Lessons()
+    thorough: bool = True
+    """Whether it has time to try binning, and for a close fit of the direct pass."""
     controlled: bool = False
     """Whether a pass on the plain patch takes the draw's noise out of the gradient."""
 
@@ -117,6 +119,7 @@ def recipe_for(
         batch=4 if settings.device == "cpu" else 32,
         widths=(24, 48),
         context=context,
+        thorough=settings.effort != "quick",
     )
     if not context.axis:
         # To an NVIDIA card, a step of either takes about as long as its launch.
@@ -134,7 +137,7 @@ def going_on(recipe: Recipe, architecture: str, widths: Sequence[int]) -> Recipe
 
 def direct_recipe(recipe: Recipe, steps_done: int) -> Recipe:
     """For the direct pass of a network that was trained by `recipe`."""
-    steps = -(-steps_done // (2 if recipe.controlled else 5))
+    steps = -(-steps_done // (2 if recipe.controlled and recipe.thorough else 5))
     return replace(recipe, steps=min(steps, _MOST_DIRECT), pace=8, rate=0.25)
 
 
