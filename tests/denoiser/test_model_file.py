@@ -55,6 +55,15 @@ def test_stored_models_of_films_predict_the_same_values(network):
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+def test_a_stored_primed_model_and_its_direct_pass_predict_the_same_values(monkeypatch):
+    loaded = gr2r.load(FIXTURES / "model-v2-primed.gr2r")
+    with np.load(FIXTURES / "model-v2-primed-example.npz") as example:
+        np.testing.assert_allclose(loaded.predict(example["noisy"]), example["result"], atol=1e-3)
+        monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+        np.testing.assert_allclose(loaded.predict(example["noisy"]), example["direct"], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path, monkeypatch):
     class Linear(Network):
         architecture, context, stride = "linear", 0, 1

@@ -42,6 +42,17 @@ def test_no_pixel_beyond_the_reach_matters(widths):
         assert network.reach / 2 < (slope[0, 0].nonzero() - at).abs().max() <= network.reach
 
 
+def test_nor_does_any_beyond_the_primed_networks():
+    network = PrimedUNet([4, 4, 4]).initialise(0)
+    torch.nn.init.ones_(network.head.weight)
+    y1 = torch.zeros(1 + network.stride, 1, 160, 160)
+    for at, plane in enumerate(y1[1:, 0], 80):
+        plane[at, at] = 3
+    still, *others = network(y1)[:, 0].detach()
+    reach = max(((f != still).nonzero() - at).abs().max() for at, f in enumerate(others, 80))
+    assert network.reach / 2 < reach <= network.reach
+
+
 def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
     loop = loop_for([Excerpt(planes[0].planes[:, :64, :64])], Poisson(), RECIPE, CPU)
     ahead = feed(loop.examples.draw, ahead=True)

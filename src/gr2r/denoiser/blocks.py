@@ -80,6 +80,18 @@ class Predictor:
             )
         )
 
+    @cached_property
+    def _direct_pass(self) -> Callable[[Stack, int, Device, Device], DirectPass]:
+        """For a channel on a device, with a host that prepares its planes. It is kept too."""
+        trained, films = list(map(self.delivering, range(len(self.channels)))), self._films
+
+        def placed(stack: Stack, channel: int, device: Device, host: Device) -> DirectPass:
+            direct = trained[channel]
+            assert direct is not None
+            return DirectPass(direct, device, host.site, films(stack, host))
+
+        return lru_cache(_CHANNELS)(placed)
+
     def delivering(self, channel: int) -> TrainedChannel | None:
         """The channel, with the network that gives the result."""
         trained = self.channels[channel]
@@ -173,7 +185,7 @@ class Predictor:
         """Each plane's number with its estimate, and in between the share of it that is done."""
         clean, trained = screened(raw, self._noise), self.delivering(channel)
         if trained and trained.plain:
-            yield from self._direct(trained, stack, device, (clean, channel, planes, window))
+            yield from self._direct(stack, device, (clean, channel, planes, window))
         elif trained:
             passes = MonteCarlo(
                 trained, device, self.samples, self.seed, (), self._films(stack, None)
@@ -188,7 +200,6 @@ class Predictor:
 
     def _direct(
         self,
-        trained: TrainedChannel,
         stack: Stack,
         device: Device,
         task: tuple[ScreenedStack, int, list[int], Window],
@@ -196,7 +207,7 @@ class Predictor:
         """If a GPU has no room for the planes, the CPU prepares the rest and sends it tiles."""
         (clean, channel, planes, window), done = task, 0
         for host in (device, cpu()):
-            passes = DirectPass(trained, device, host.site, self._films(stack, host))
+            passes = self._direct_pass(stack, channel, device, host)
             try:
                 for item in passes.refine(clean, channel, planes[done:], window):
                     done += 1
