@@ -36,11 +36,9 @@ class TrainingSet:
         self.source = PatchSource(excerpts, noise, _PATCH, surroundings, self.limit)
         patches = self.source.draw(_VALIDATION_PATCHES, rng)
         self.validation = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
-        share, self._binned_until = (
-            binning_for(self.source, noise, self.scaling, recipe.seed)
-            if recipe.thorough
-            else (0, 0)
-        )
+        share = self._binned_until = 0.0
+        if recipe.thorough:
+            share, self._binned_until = binning_for(self.source, noise, self.scaling, recipe.seed)
         self._binned_patches = round(share * recipe.batch)
 
     def weights(self, y1: Tensor) -> Tensor:

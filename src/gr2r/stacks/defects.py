@@ -76,7 +76,7 @@ def _lone(around: Floats, sign: int, noise: NoiseModel) -> Flags:
     around = sign * around
     ring, cross = around[:, _DISTANCE == 2], around[:, (1, 3, 2, 2), (2, 2, 1, 3)]
     # With no neighbour along an axis, a spot cannot be told from a defect.
-    seen: Flags = np.asarray(np.isfinite(cross).reshape(-1, 2, 2).any(2).all(1))
+    seen: Flags = np.isfinite(cross).reshape(-1, 2, 2).sum(2).min(1) > 0
     seen &= np.isfinite(ring).sum(1) >= 5
     if not seen.any():
         return seen
