@@ -1,13 +1,22 @@
 """Writing a file so that it is either whole or as it was before."""
 
 import os
+import re
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import psutil
+
 from gr2r.errors import InputError
+
+# A draft is written to with every block, so one that has lain for a day has no writer.
+_ABANDONED = 24 * 3600
 
 
 def check_destination(path: Path) -> None:
@@ -43,8 +52,22 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def sweep(folder: Path) -> None:
+    """Delete the drafts that killed runs have left. Another computer's may still be in use."""
+    for draft in folder.glob(".gr2r-*.part"):
+        owner = re.fullmatch(rf"\.gr2r-{_computer()}-([0-9]{{1,9}})-\w+\.part", draft.name)
+        with suppress(OSError):
+            old = time.time() - draft.stat().st_mtime > _ABANDONED
+            if not psutil.pid_exists(int(owner[1])) if owner else old:
+                draft.unlink()
+
+
 def _draft_for(path: Path) -> Path:
-    return path.with_name(f".gr2r-{uuid.uuid4().hex[:12]}.part")
+    return path.with_name(f".gr2r-{_computer()}-{os.getpid()}-{uuid.uuid4().hex[:12]}.part")
+
+
+def _computer() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
 def _put_in_place(draft: Path, path: Path) -> None:

@@ -125,6 +125,17 @@ CODES: dict[str, _Kind] = {
         f"The frames seem to be {period} interleaved channels, which must not be mixed; declare "
         f"them with --interleaved {period} (in Python, interleaved={period} in gr2r.run), or give "
         "them an axis of their own, named C. If they are slices, name that axis Z."),
+    "missing_planes": ("caution", lambda held, declared:
+        f"The file lists {declared} planes and holds {held}, as after an acquisition that was "
+        "stopped. Those are denoised; if there should be more, copy all of its files again."),
+    "missing_chunks": ("caution", lambda absent, chunks:
+        f"The store lacks {absent} of its {chunks} chunks. They are left blank; unless they were "
+        "empty when it was written, copy it again."),
+    "missing_companion": ("caution", lambda name:
+        f"The file's axes and scale are kept in {name}, which is not beside it; put that there."),
+    "files_joined": ("note", lambda files:
+        f"The {files} files differ in length, so they were joined end to end as one film; if they "
+        "are separate recordings, give a folder as the output."),
     "saturated": ("caution", lambda share:
         f"{share:.0%} of the pixels are saturated; do not measure intensities in the brightest "
         "parts."),
@@ -201,6 +212,9 @@ CODES: dict[str, _Kind] = {
     "empty_pixels": ("note", lambda count, widest:
         f"{count} missing pixel(s) are left as NaN: a gap is too wide to fill if it is more than "
         f"{widest} pixels across."),
+    "blank_planes": ("note", lambda count:
+        f"{count} plane(s) hold nothing but zeros. They are left blank, and were kept out of the "
+        "training and of their neighbours' context."),
     "detail_lost": ("caution", lambda power, structure:
         "What was removed holds more than the noise, so real detail was lost; look at the "
         "residual, check the noise model, and train on this image or for longer."),

@@ -8,7 +8,7 @@ from gr2r.errors import InputError
 
 LOSSES = ("mse", "nll")
 EFFORTS = ("quick", "standard", "best")
-FORMATS = ("tif", "ome.tif", "ome.zarr")
+FORMATS = ("tif", "ome.tif", "ome.zarr", "h5")
 MOST_CONTEXT = 32
 
 

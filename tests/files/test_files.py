@@ -30,10 +30,10 @@ SPACINGS = {
 
 def write_image(path, pixels, layout, source, keep_type=False, side=3):
     output, clipped = Output.of(path, layout, source, keep_type), 0
-    with draft(output, lambda: {"said": "<é>"}) as put:
+    with draft([output], lambda: {"said": "<é>"}) as put:
         for region in blocks(everything(pixels.shape), [side] * pixels.ndim):
             part, more = output.converted(pixels[region])
-            put(output.place_of(region), part)
+            put(0, region, part)
             clipped += more
     return list(map(str, output.rounding(clipped)))
 
@@ -82,7 +82,7 @@ def test_the_inputs_type_is_rounded_and_clipped_never_wrapped(dtype, tmp_path):
 )
 @pytest.mark.parametrize("large_page", [0, 2**25])
 def test_any_part_of_a_tiff_is_read_lazily(options, large_page, counts, tmp_path, monkeypatch):
-    monkeypatch.setattr("gr2r.files.tiff_reading._LARGE_PAGE", large_page)
+    monkeypatch.setattr("gr2r.files.tiff_pages._LARGE_PAGE", large_page)
     pixels = counts.reshape(2, 2, 128, 128)
     tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="minisblack", **options)
     lazy = pickle.loads(pickle.dumps(open_image(tmp_path / "a.tif")[0]))
@@ -247,8 +247,7 @@ def test_a_zarr_of_several_series_is_not_cut_to_the_first(tmp_path):
         scales = [{"datasets": [{"path": "0"}], "axes": ["y", "x"]}]
         series = top.create_group(name, attributes={"multiscales": scales})
         series.create_array("0", shape=(8, 8), dtype="u1")
-    with pytest.raises(InputError, match="a folder inside it"):
-        open_image(tmp_path / "a.zarr")
+    assert open_image(tmp_path / "a.zarr")[1].shape == (2, 8, 8)
     assert open_image(tmp_path / "a.zarr" / "1")[0].shape == (8, 8)
 
 
@@ -297,7 +296,7 @@ def test_a_cut_at_any_length_is_damage_or_loses_nothing(options, counts, tmp_pat
 def test_a_strip_that_decodes_short_is_not_padded(
     compression, large_page, counts, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("gr2r.files.tiff_reading._LARGE_PAGE", large_page)
+    monkeypatch.setattr("gr2r.files.tiff_pages._LARGE_PAGE", large_page)
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, np.tile(counts[0], (4, 4)), compression=compression, rowsperstrip=64)
     with tifffile.TiffFile(path, mode="r+") as tiff:
@@ -336,7 +335,7 @@ def test_an_error_that_is_not_the_files_keeps_its_cause(error, counts, tmp_path,
 def test_a_large_page_is_decoded_in_parts(shape, options, rng, tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "a.tif", rng.integers(256, size=shape, dtype="u1"), **options)
     pixels, lazy = tifffile.imread(tmp_path / "a.tif"), open_image(tmp_path / "a.tif")[0]
-    monkeypatch.setattr("gr2r.files.tiff_reading._LARGE_PAGE", 0)
+    monkeypatch.setattr("gr2r.files.tiff_pages._LARGE_PAGE", 0)
     monkeypatch.delattr(tifffile.TiffPage, "asarray")
     for index in (np.s_[:], np.s_[1:40, 33:], np.s_[-1, -1]):
         np.testing.assert_array_equal(lazy[index], pixels[index], strict=True)

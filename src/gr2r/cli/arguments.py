@@ -28,7 +28,7 @@ def parser() -> ArgumentParser:
         # Abbreviations would break whenever an option is added.
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    results = "a .tif, .ome.tif, .btf, .ome.zarr or .png file; for several inputs, a folder"
+    results = "a .tif, .ome.tif, .btf, .ome.zarr, .h5 or .png file; for several inputs, a folder"
     denoise = command("denoise", "Calibrate, train on and denoise each image by itself.")
     _files(denoise, "OUT", results)
     _results(denoise)
@@ -89,7 +89,7 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
         nargs="+",
         type=Path,
         metavar="IN",
-        help="TIFF, PNG or OME-Zarr images, or folders",
+        help="TIFF, PNG, OME-Zarr, HDF5, ND2, CZI or LIF images, or folders",
     )
     add("--stack", action="store_true", help="read each folder as one stack, in natural order")
     add("-o", "--output", type=Path, metavar=output, required=required, help=meaning)

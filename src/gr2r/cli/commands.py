@@ -23,6 +23,7 @@ def train(arguments: Namespace) -> int:
     check_output(arguments.output, arguments)
     page = report_path(arguments, arguments.output)
     request = request_of(arguments, inputs_of(arguments))
+    caution(dict.fromkeys(each for source in request.sources for each in source.findings))
     denoiser = follow(replace(request, until="model"))
     denoiser.save(arguments.output)
     print(arguments.output)

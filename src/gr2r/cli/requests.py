@@ -11,10 +11,11 @@ from gr2r.cli.arguments import noise_of, settings_of
 from gr2r.cli.console import complain, follow, say
 from gr2r.errors import FAULTS, InputError
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import SUFFIXES, image_paths
+from gr2r.files.reading import SUFFIXES, image_paths, stem_of
+from gr2r.runs.batch import summarised
 from gr2r.runs.request import Destination, Request, is_on_disk
-from gr2r.runs.sources import dark_frames, source_of
-from gr2r.runs.targets import check_target, stem_of, targets_in
+from gr2r.runs.sources import dark_frames, sources_of
+from gr2r.runs.targets import check_target, targets_in
 from gr2r.stacks.axes import describe_axes
 
 if TYPE_CHECKING:
@@ -34,19 +35,15 @@ def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None"
     settings, noise = settings_of(arguments), noise_of(arguments)
     mask = True if (arguments.mask or "").lower() == "none" else arguments.mask
     for path in paths:
-        source = source_of(
-            path,
-            arguments.axes,
-            mask,
-            trained,
-            lazy=len(paths) > 1,
-            interleaved=arguments.interleaved,
-        )
-        axes, shape = source.stack.axes, source.stack.shape
-        hint = " (assumed, as the file does not name them all; change with --axes"
-        hint += ", and name T or Z to let planes help each other)" if "S" in axes else ")"
-        say(f"{path.name}: {describe_axes(axes, shape)}{hint * source.assumed}")
-        sources.append(source)
+        lazy, interleaved = len(paths) > 1, arguments.interleaved
+        found = sources_of(path, arguments.axes, mask, trained, lazy=lazy, interleaved=interleaved)
+        for source in found:
+            axes, shape = source.stack.axes, source.stack.shape
+            hint = " (assumed, as the file does not name them all; change with --axes"
+            hint += ", and name T or Z to let planes help each other)" if "S" in axes else ")"
+            name = f"{path.name}, {source.position}" if len(found) > 1 else path.name
+            say(f"{name}: {describe_axes(axes, shape)}{hint * source.assumed}")
+        sources += found
     dark = given.get("dark") and dark_frames(arguments.dark, sources[0].stack)
     part, profiles = given.get("train_on", ""), tuple(given.get("noise") or ())
     return Request(sources, noise, settings, dark, part, model, profiles=profiles, start=start)
@@ -89,7 +86,9 @@ def for_each_image(
         check_output(target, arguments)
         keep_type, overwrite = arguments.dtype == "input", arguments.overwrite
         destination = Destination(target, keep_type, overwrite, overwrite, cluster)
-        request = replace(request_of(arguments, [path], model), destination=destination)
+        request = replace(
+            request_of(arguments, [path], model), destination=destination, together=True
+        )
         follow(request, report_path(arguments, target))
 
     settings_of(arguments), noise_of(arguments)  # a wrong option is said once, not for each file
@@ -104,15 +103,20 @@ def for_each_image(
         work(inputs[0], output)
         return 0
     targets = targets_in(output, inputs, arguments.format)
-    output.mkdir(parents=True, exist_ok=True)
     status = 0
-    for path, target in zip(inputs, targets, strict=True):
-        if arguments.skip_existing and target.exists():
-            say(f"{path.name}: skipped, as {target} exists.")
-            continue
-        try:
-            work(path, target)
-        except FAULTS as error:
-            complain(error if str(path) in str(error) else f"{path}: {error}")
-            status = 2
+    with summarised(output, inputs) as summary:
+        for path, target in zip(inputs, targets, strict=True):
+            if arguments.skip_existing and target.exists():
+                say(f"{path.name}: skipped, as {target} exists.")
+                summary.add(path, target, "skipped")
+                continue
+            try:
+                work(path, target)
+            except FAULTS as error:
+                complain(error if str(path) in str(error) else f"{path}: {error}")
+                summary.add_failure(path, error)
+                status = 2
+            else:
+                summary.add(path, target, "done")
+    say(f"The grades of all files are in {summary.page}, and in a CSV beside it.")
     return status

@@ -165,6 +165,8 @@ class Predictor:
                     yield done + share * item
                     continue
                 plane, estimate = item
+                if estimate.missing is not None and estimate.missing.any():
+                    repairs[channel].leave_blank(raw, channel, plane, window, estimate)
                 repairs[channel].count(raw, channel, plane, window, estimate)
                 place = channel - first, places[plane], inside(window, whole)
                 mean.write(*place, estimate.mean)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -29,6 +30,18 @@ class Repairs:
             every = {*self.places.get(kind, ()), *((int(y), int(x)) for y, x in places)}
             self.places[kind] = sorted(every)[: _PLACES_NAMED + 1]
 
+    def leave_blank(
+        self, stack: Stack, channel: int, plane: int, window: Window, estimate: Estimate
+    ) -> None:
+        """Put back the zeros where nothing was recorded."""
+        parts = stack.blank_parts(channel, plane, window)
+        for part, values in product(parts, (estimate.mean, estimate.spread, estimate.missing)):
+            if values is not None:
+                values[part] = 0
+        # Each plane is counted once, in its first window.
+        if parts and not (window[0].start or window[1].start) and not estimate.mean.any():
+            self.add(Repairs({"blank": 1}))
+
     def count(
         self, stack: Stack, channel: int, plane: int, window: Window, estimate: Estimate
     ) -> None:
@@ -50,6 +63,8 @@ class Repairs:
                 yield finding(code, count=self.counts[kind], places=places)
         if count := self.counts.get("invalid"):
             yield finding("invalid_pixels", count=count)
+        if count := self.counts.get("blank"):
+            yield finding("blank_planes", count=count)
         if count := self.counts.get("empty"):
             yield finding("empty_pixels", count=count, widest=WIDEST_FILLED)
 

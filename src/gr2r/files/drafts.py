@@ -1,54 +1,53 @@
-"""TIFF and PNG files that are filled a block at a time, and appear only when they are whole."""
+"""TIFF, HDF5 and PNG files, filled a block at a time. They appear only when they are whole."""
 
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
-import tifffile
 from numpy.typing import NDArray
 
 from gr2r.atomic import replacing
-from gr2r.files import png
+from gr2r.files import png, tiff_writing
 from gr2r.files.output import Output
-from gr2r.files.reading import BIG_TIFF_SUFFIXES
-from gr2r.files.tiff_metadata import put_record, write_options
 from gr2r.stacks.regions import Region
 
-Put: TypeAlias = Callable[[Region, NDArray[Any]], None]
+# Takes the number of an output, a region of its stack, and the pixels as it converted them.
+Put: TypeAlias = Callable[[int, Region, NDArray[Any]], None]
 _ESCAPES = {ord(letter): f"\\u{ord(letter):04x}" for letter in "<>&"}
-# Classic TIFF ends at 4 GiB, and each page's tags take room too.
-_CLASSIC, _PAGE = 2**32 - 2**25, 512
 
 
 @contextmanager
-def draft(output: Output, record: Callable[[], object]) -> Iterator[Put]:
-    """Give put(place, pixels). `record` is asked for at the end."""
-    layout = output.layout
+def draft(outputs: Sequence[Output], record: Callable[[], object]) -> Iterator[Put]:
+    """`record` is asked for at the end."""
+    output = outputs[0]
 
     def text() -> str:
         # ASCII, and nothing that XML would take for markup.
         return json.dumps(record()).translate(_ESCAPES)
 
+    def put(index: int, region: Region, pixels: NDArray[Any]) -> None:
+        for image, place, at in outputs[index].pieces(region):
+            shape = outputs[index].images[image].shape
+            _put(stream, starts[index][image], shape, place, pixels[at])
+
     with replacing(output.path) as stream:
         if output.kind == "png":
-            pixels = np.empty(layout.shape, output.dtype)
-            yield pixels.__setitem__
-            stream.write(png.encoded(pixels, text()))
-            return
-        assert output.kind == "tiff"
-        big = output.size + _PAGE * math.prod(layout.shape[:-2]) > _CLASSIC
-        big |= output.path.suffix.lower() in BIG_TIFF_SUFFIXES
-        ome = output.path.stem.lower().endswith(".ome")
-        options = write_options(layout, output.dtype, ome, big)
-        start = tifffile.imwrite(
-            stream, shape=layout.shape, dtype=output.dtype, returnoffset=True, **options
-        )
-        assert start is not None
-        yield lambda place, pixels: _put(stream, start[0], layout.shape, place, pixels)
-        put_record(stream, text())
+            plane = np.empty(output.layout.shape, output.dtype)
+            yield lambda _, region, pixels: plane.__setitem__(region, pixels)
+            stream.write(png.encoded(plane, text()))
+        elif output.kind == "hdf5":
+            from gr2r.files import hdf5
+
+            starts = [[hdf5.lay_out(stream, output.layout, output.dtype)]]
+            yield put
+            hdf5.put_record(stream, text())
+        else:
+            starts = tiff_writing.lay_out(stream, outputs)
+            yield put
+            tiff_writing.describe(stream, outputs, text())
 
 
 def _put(

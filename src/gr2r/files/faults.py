@@ -20,8 +20,11 @@ _FIRST_PRIVATE_TAG = 2**15
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Only bytes that a parser or a codec rejects are damage; any other error keeps its cause."""
+def reading(path: Path, *rejections: type[Exception]) -> Iterator[None]:
+    """Only bytes that a parser or a codec rejects are damage; any other error keeps its cause.
+
+    `rejections` are the errors with which this file's library does so.
+    """
     try:
         with _tifffile_log() as losses:
             yield
@@ -34,7 +37,8 @@ def reading(path: Path) -> Iterator[None]:
             raise InputError(f"There is no file at {path}; check the path.") from error
         # Each codec has an error class of its own, with no common base but this.
         codec = isinstance(error, RuntimeError) and type(error).__module__.startswith("imagecodecs")
-        if losses or codec or isinstance(error, _MALFORMED):
+        rejected = isinstance(error, rejections) and not getattr(error, "errno", None)
+        if losses or codec or rejected or isinstance(error, _MALFORMED):
             raise damaged(path, losses[0] if losses else error) from error
         raise InputError(
             f"Could not read {path} ({type(error).__name__}: {error}); if other programs open it, "
@@ -45,7 +49,9 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path} is damaged or cut short ({cause}); copy or export it again.")
+    return InputError(
+        f"{path} is damaged or cut short ({' '.join(str(cause).split())}); copy or export it again."
+    )
 
 
 def absurd(path: Path, shape: tuple[int, ...]) -> InputError:
@@ -64,7 +70,9 @@ def _tifffile_log() -> Iterator[list[str]]:
         tag = re.search(r"TiffTag (\d+)", message := record.getMessage())
         # A maker's own tags say nothing of where the pixels are.
         private = tag and int(tag[1]) >= _FIRST_PRIVATE_TAG
-        if not private and (record.levelno >= logging.ERROR or "missing" in message.lower()):
+        # An acquisition that was stopped lists planes that it never recorded; they are counted.
+        lost = "missing" in message.lower() and not re.search("(OME|MMStack) series", message)
+        if not private and (record.levelno >= logging.ERROR or lost):
             losses.append(re.sub("^<.*?> ", "", message))
         return False
 

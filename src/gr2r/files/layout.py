@@ -1,15 +1,13 @@
-"""What a file says about its axes."""
+"""What a file says about its image."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+from gr2r.files.units import LENGTHS, TIMES, UNITS, standard
+from gr2r.findings import Finding
 from gr2r.stacks.axes import resolve_axes
-
-_SPELLINGS = {"um": "µm", "μm": "µm", "micron": "µm", "microns": "µm", "sec": "s", "in": "inch"}
-_LENGTHS, _TIMES = {"Å", "nm", "µm", "mm", "cm", "m", "inch"}, {"ns", "µs", "ms", "s", "min", "h"}
-
-
-def symbol_of(unit: str) -> str:
-    return _SPELLINGS.get(unit, unit)
 
 
 @dataclass(frozen=True)
@@ -18,6 +16,29 @@ class Spacing:
 
     size: float
     unit: str
+
+    @property
+    def factor(self) -> float:
+        """Micrometres or seconds to its unit."""
+        return UNITS.get(self.unit, ("", 1.0))[1]
+
+
+def spacings_of(steps: Mapping[str, tuple[Any, object]]) -> dict[str, Spacing]:
+    """From each axis's size and unit as a file has them, if the size is one."""
+    return {
+        axis: Spacing(*standard(float(size), str(unit)))
+        for axis, (size, unit) in steps.items()
+        if isinstance(size, int | float) and 0 < size < math.inf
+    }
+
+
+@dataclass(frozen=True)
+class Position:
+    """A series, a scene, a tile or a well's field."""
+
+    name: str
+    stage: dict[str, float] = field(default_factory=dict)
+    """In micrometres, by axis letter."""
 
 
 @dataclass(frozen=True)
@@ -31,20 +52,48 @@ class Layout:
     """Their names, if any has one."""
     origin: dict[str, float] = field(default_factory=dict)
     """Where the first pixel lies, in each axis's unit. Only OME-Zarr keeps it."""
+    # Two images can be alike, and differ in all that follows.
+    colours: tuple[str, ...] = field(default=(), compare=False)
+    """Of the channels, as RRGGBB."""
+    limits: tuple[tuple[float, float], ...] = field(default=(), compare=False)
+    """The contrast that each channel is shown with."""
+    positions: tuple[Position, ...] = field(default=(), compare=False)
+    """One for each index along S, or one for the image, if the file knows them."""
+    look: dict[str, Any] = field(default_factory=dict, compare=False)
+    """ImageJ's lookup tables and display mode, as it wrote them."""
+    plate: dict[str, Any] = field(default_factory=dict, compare=False)
+    """An OME-Zarr plate's own metadata and that of its wells, by their paths."""
+    chunk: tuple[int, ...] = field(default=(), compare=False)
+    """The shape of a store's chunks, if it lacks some."""
+    findings: tuple[Finding, ...] = field(default=(), compare=False)
+    record: str = field(default="", compare=False)
+    """The note in which a result keeps its run record."""
+
+    def length(self, letter: str) -> int:
+        pairs = zip(self.axes or "", self.shape, strict=False)
+        return math.prod(length for axis, length in pairs if axis == letter)
 
     def named(self, axes: str) -> "Layout":
         """With these axes, and without what no longer fits them."""
-        count = self.shape[axes.index("C")] if "C" in axes else 1
-        names = self.channels if len(self.channels) == count and any(self.channels) else ()
+        new = replace(self, axes=axes)
+        each: dict[str, Any] = {
+            name: values if len(values) == new.length(letter) and any(values) else ()
+            for name, letter in zip(
+                ("channels", "colours", "limits", "positions"), "CCCS", strict=True
+            )
+            for values in [getattr(self, name)]
+        }
         spacings = {
             axis: step
             for axis, step in self.spacings.items()
-            if axis in axes and step.unit not in (_LENGTHS if axis == "T" else _TIMES)
+            if axis in axes and step.unit not in (LENGTHS if axis == "T" else TIMES)
         }
         origin = {axis: at for axis, at in self.origin.items() if at and axis in axes}
-        return Layout(self.shape, axes, spacings, names, origin)
+        look, plate = self.look if each["colours"] else {}, self.plate if each["positions"] else {}
+        return replace(new, spacings=spacings, origin=origin, look=look, plate=plate, **each)
 
     def stacked(self, count: int) -> "Layout":
         """Of several such images along a new first axis, about which nothing is known."""
         axes = None if len(self.shape) == 2 else "S" + resolve_axes(self.axes, self.shape)
-        return replace(self, shape=(count, *self.shape), axes=axes)
+        chunk = self.chunk and (1, *self.chunk)
+        return replace(self, shape=(count, *self.shape), axes=axes, positions=(), chunk=chunk)

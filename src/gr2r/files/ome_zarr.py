@@ -1,5 +1,8 @@
-"""OME-Zarr: versions 0.1 to 0.5 in, and one level of 0.5 out."""
+"""Opening Zarr stores: an array, an OME-Zarr image, a collection or a plate."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -7,18 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
+from gr2r.files import ngff
 from gr2r.files.faults import absurd, reading
-from gr2r.files.layout import Layout, Spacing
+from gr2r.files.layout import Layout
+from gr2r.files.series import Series
+from gr2r.findings import finding
 from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.regions import Region
 
-ORDER, PARTIAL = "TCSZYX", ".partial"
-_SPACE = {"µm": "micrometer", "nm": "nanometer", "mm": "millimeter", "cm": "centimeter"}
-_SPACE |= {"m": "meter", "inch": "inch", "Å": "angstrom"}
-_TIME = {"s": "second", "ms": "millisecond", "µs": "microsecond", "min": "minute", "h": "hour"}
-_SYMBOLS = {name: symbol for symbol, name in (_SPACE | _TIME).items()}
-_TYPES = {"T": "time", "C": "channel", "S": "sample"}
-_COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00")
+PARTIAL = ".partial"
 _LARGEST_CHUNK = 2**31
 
 
@@ -28,7 +28,7 @@ class ZarrLevel(LazyArray):
         self._path, self._array = path, array
 
     def read(self, region: Region) -> NDArray[Any]:
-        with reading(self._path):
+        with reading(self._path, RuntimeError, ValueError):
             # A worker that cannot see the folder would read every chunk as blank.
             self._path.stat()
             return np.asarray(self._array[region])
@@ -39,74 +39,53 @@ def is_zarr(path: Path) -> bool:
     return marked or (path.is_dir() and path.name.lower().endswith((".zarr", ".zarr" + PARTIAL)))
 
 
-def open_zarr(path: Path) -> tuple[LazyArray, Layout]:
-    """The finest level."""
+def open_zarr(path: Path) -> list[Series]:
+    """The finest level of each image."""
     import zarr
 
     if any(part.lower().endswith(".zarr" + PARTIAL) for part in path.absolute().parts):
         raise InputError(f"{path} is an unfinished result; run its command again to finish it.")
-    with reading(path):
-        node: Any = zarr.open(path.absolute(), mode="r")
-        if isinstance(node, zarr.Array):
-            array, layout = node, Layout(node.shape, None)
-        else:
-            if "bioformats2raw.layout" in _ome(node) and "0" in node and "1" not in node:
-                node = node["0"]
-            if "multiscales" not in _ome(node):
-                raise InputError(f"{path} is not one OME-Zarr image; give a folder inside it.")
-            array = node[_ome(node)["multiscales"][0]["datasets"][0]["path"]]
-            layout = _layout(_ome(node), array.shape)
-        if np.prod(array.chunks, dtype=float) * array.dtype.itemsize > _LARGEST_CHUNK:
-            raise absurd(path, array.shape)
-        return ZarrLevel(path.absolute(), array), layout
+    with reading(path, KeyError, FileNotFoundError):
+        top, plate = zarr.open(path.absolute(), mode="r"), dict[str, Any]()
+        nodes = list(_images_in(top, plate))
+        if not nodes:
+            raise InputError(f"{path} is not an OME-Zarr image; give a folder inside it.")
+        found, absent, chunks = [], 0, 0
+        for array in nodes:
+            if isinstance(array, zarr.Array):
+                layout = Layout(array.shape, None)
+            else:
+                group, array = (
+                    array,
+                    array[ngff.ome_of(array)["multiscales"][0]["datasets"][0]["path"]],
+                )
+                layout = ngff.read(group, array.shape, group.path if "" in plate else "")
+            if np.prod(array.chunks, dtype=float) * array.dtype.itemsize > _LARGEST_CHUNK:
+                raise absurd(path, array.shape)
+            lacking = max(array.nchunks - array.nchunks_initialized, 0)
+            absent, chunks = absent + lacking, chunks + array.nchunks
+            layout = replace(
+                layout, chunk=array.chunks if lacking else (), plate=plate if "" in plate else {}
+            )
+            found.append((ZarrLevel(path.absolute(), array), layout))
+    # An empty mask has none either, so this is said and not refused.
+    said = (finding("missing_chunks", absent=absent, chunks=chunks),) if absent else ()
+    return [(array, replace(layout, findings=said)) for array, layout in found]
 
 
-def metadata_of(layout: Layout, name: str, limits: list[tuple[float, float]]) -> dict[str, Any]:
-    """The "ome" attribute, for a layout in the standard's order. `limits` go by channel."""
-    axes, scale = [], []
-    for letter in layout.axes or "":
-        spacing = layout.spacings.get(letter, Spacing(1.0, ""))
-        unit = (_TIME if letter == "T" else _SPACE).get(spacing.unit)
-        axes.append({"name": letter.lower(), "type": _TYPES.get(letter, "space")})
-        axes[-1] |= {"unit": unit} if unit else {}
-        scale.append(spacing.size)
-    steps: list[dict[str, Any]] = [{"type": "scale", "scale": scale}]
-    if layout.origin:
-        shift = [layout.origin.get(letter, 0.0) for letter in layout.axes or ""]
-        steps.append({"type": "translation", "translation": shift})
-    level = {"path": "0", "coordinateTransformations": steps}
-    channels = [
-        {
-            "color": _COLOURS[i % len(_COLOURS)] if len(limits) > 1 else "FFFFFF",
-            "window": {"min": low, "max": high, "start": low, "end": high},
-            "active": True,
-            **({"label": layout.channels[i]} if layout.channels else {}),
-        }
-        for i, (low, high) in enumerate(limits)
-    ]
-    multiscales = [{"name": name, "axes": axes, "datasets": [level]}]
-    return {"version": "0.5", "multiscales": multiscales, "omero": {"channels": channels}}
-
-
-def _ome(group: Any) -> dict[str, Any]:
-    return dict(group.attrs.get("ome", group.attrs))
-
-
-def _layout(ome: dict[str, Any], shape: tuple[int, ...]) -> Layout:
-    image = ome["multiscales"][0]
-    axes = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx")]
-    scale, shift = np.ones(len(shape)), np.zeros(len(shape))
-    for holder in (image["datasets"][0], image):
-        for step in holder.get("coordinateTransformations") or ():
-            factor = np.array(step.get("scale", 1))
-            scale, shift = factor * scale, factor * shift + step.get("translation", 0)
-    letters, spacings = "", {}
-    for axis, size in zip(axes, scale.tolist(), strict=True):
-        letter = {"time": "T", "channel": "C"}.get(axis.get("type", ""), axis["name"].upper())
-        letters += letter if letter in tuple("TCZYX") else "S"
-        unit = axis.get("unit")
-        if letters[-1] in "TZYX" and 0 < size < np.inf and (unit or size != 1):
-            spacings[letter] = Spacing(size, _SYMBOLS.get(unit or "", unit or "pixel"))
-    names = [str(each.get("label") or "") for each in ome.get("omero", {}).get("channels", ())]
-    origin = dict(zip(letters, shift.tolist(), strict=True))
-    return Layout(shape, letters, spacings, tuple(names), origin).named(letters)
+def _images_in(node: Any, plate: dict[str, Any]) -> Iterator[Any]:
+    """On the way, `plate` gets the metadata of any plate and its wells."""
+    if hasattr(node, "dtype") or "multiscales" in (ome := ngff.ome_of(node)):
+        yield node
+        return
+    paths = []
+    for kind, members in (("plate", "wells"), ("well", "images")):
+        if kind in ome:
+            paths = [each["path"] for each in ome[kind][members]]
+            if kind == "plate" or plate:
+                plate[node.path] = {kind: {k: v for k, v in ome[kind].items() if k != "version"}}
+    if "bioformats2raw.layout" in ome and not paths:
+        listed = ngff.ome_of(node["OME"]).get("series") if "OME" in node else None
+        paths = listed or list(takewhile(node.__contains__, map(str, count())))
+    for each in paths:
+        yield from _images_in(node[each], plate)

@@ -2,7 +2,9 @@
 
 import math
 import shutil
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,47 +12,68 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
-from gr2r.files import ome_zarr
-from gr2r.files.layout import Layout
-from gr2r.files.reading import BIG_TIFF_SUFFIXES
+from gr2r.files.layout import Layout, Position
+from gr2r.files.reading import BIG_TIFF_SUFFIXES, HDF5_SUFFIXES
 from gr2r.findings import Finding, finding
-from gr2r.stacks.regions import Region
+from gr2r.stacks.regions import Region, shape_of
 
 # The kind of file for each suffix that can be written.
 KINDS = dict.fromkeys((".tif", ".tiff", *BIG_TIFF_SUFFIXES), "tiff")
-KINDS |= {".png": "png", ".zarr": "zarr"}
+KINDS |= dict.fromkeys(HDF5_SUFFIXES, "hdf5") | {".png": "png", ".zarr": "zarr"}
 
 
 @dataclass(frozen=True)
 class Output:
+    """Of one stack. A file of unlike series has one for each."""
+
     path: Path
     layout: Layout
     """As it will be in the file."""
     order: tuple[int, ...]
     """The image's axis for each of the file's. Any that is left out has length 1."""
     dtype: np.dtype[Any]
+    split: int = 0
+    """So many leading axes number positions, each of which is an image of its own."""
 
     @classmethod
-    def of(cls, path: Path, layout: Layout, source: np.dtype[Any], keep_type: bool) -> "Output":
-        """`source` is the input's type."""
-        axes, suffix = layout.axes or "", path.suffix.lower()
-        if suffix not in KINDS:
+    def of(
+        cls,
+        path: Path,
+        layout: Layout,
+        source: np.dtype[Any],
+        keep_type: bool,
+        *,
+        alone: bool = True,
+        hyperstack: bool = False,
+    ) -> "Output":
+        """`source` is the input's type. A `hyperstack` has Fiji's order of axes in any TIFF."""
+        axes, kind = layout.axes or "", KINDS.get(path.suffix.lower())
+        if kind is None:
             raise InputError(
-                f"Cannot tell the format of {path}; end its name with .tif, .ome.tif, .ome.zarr "
-                "or .png."
+                f"Cannot tell the format of {path}; end its name with .tif, .ome.tif, .ome.zarr, "
+                ".h5 or .png."
             )
+        if not alone and kind in ("png", "hdf5"):
+            raise InputError(f"{path} cannot hold unlike series; write a .ome.tif or .ome.zarr.")
         plane = axes == "YX" or (axes == "YXC" and layout.shape[-1] <= 4)
-        if suffix == ".png" and not (plane and source.kind == "u" and source.itemsize <= 2):
+        if kind == "png" and not (plane and source.kind == "u" and source.itemsize <= 2):
             raise InputError(
                 "PNG holds one plane of 8 or 16 bits, unlike this image; write a .tif."
             )
-        order = list(range(len(axes)))
-        if suffix == ".zarr" or path.stem.lower().endswith(".ome"):
-            order = _standard_order(layout, suffix == ".zarr")
-        shape, axes = tuple(layout.shape[i] for i in order), "".join(axes[i] for i in order)
-        kept = (keep_type or suffix == ".png") and (source.kind in "iu" or source.itemsize == 8)
+        kept = (keep_type or kind == "png") and (source.kind in "iu" or source.itemsize == 8)
         dtype = source.newbyteorder("=") if kept else np.dtype(np.float32)
-        return cls(path, replace(layout, shape=shape, axes=axes), tuple(order), dtype)
+        order, several = list(range(len(axes))), not alone or len(layout.positions) > 1
+        if kind == "zarr":
+            order = _ordered(layout, "TCSZYX")
+            # Samples that are no positions can take the place of channels.
+            several |= sum(axes[axis] in "SC" for axis in order) > 1
+            order = _ordered(layout, "STCZYX") if several else order
+        elif kind == "tiff":
+            several |= path.stem.lower().endswith(".ome")
+            order = _ordered(layout, "STZCYX") if several or hyperstack else order
+        shape, axes = tuple(layout.shape[i] for i in order), "".join(axes[i] for i in order)
+        split = axes.count("S") if several and kind != "hdf5" else 0
+        return cls(path, replace(layout, shape=shape, axes=axes), tuple(order), dtype, split)
 
     @property
     def kind(self) -> str:
@@ -60,16 +83,25 @@ class Output:
     def size(self) -> int:
         return math.prod(self.layout.shape) * self.dtype.itemsize
 
-    def check_disk(self, share: float = 1.0) -> None:
-        needed, free = share * self.size, shutil.disk_usage(self.path.parent).free
-        if needed > free:
-            raise InputError(
-                f"{self.path.name} needs {in_bytes(needed)} and the disk has {in_bytes(free)} "
-                "free; make room, or write to another disk."
-            )
+    @cached_property
+    def images(self) -> list[Layout]:
+        if not (split := self.split):
+            return [self.layout]
+        one = replace(
+            self.layout, shape=self.layout.shape[split:], axes=(self.layout.axes or "")[split:]
+        )
+        numbers = range(1, 1 + self.layout.length("S"))
+        positions = one.positions or [Position(f"Position {number}") for number in numbers]
+        return [replace(one, positions=(each,)) for each in positions]
 
-    def place_of(self, region: Region) -> Region:
-        return tuple(region[axis] for axis in self.order)
+    def pieces(self, region: Region) -> Iterator[tuple[int, Region, tuple[int, ...]]]:
+        """For each image that `region` touches: its number, the place there, and its index here."""
+        place, split = tuple(region[axis] for axis in self.order), self.split
+        for at in np.ndindex(shape_of(place[:split])):
+            image = 0
+            for i, span, length in zip(at, place, self.layout.shape, strict=False):
+                image = image * length + span.start + i
+            yield image, place[split:], at
 
     def converted(self, result: NDArray[np.float32]) -> tuple[NDArray[Any], int]:
         """In the file's order and type, with the number of pixels that did not fit."""
@@ -93,19 +125,21 @@ def in_bytes(size: float) -> str:
     return f"{size / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def _standard_order(layout: Layout, zarr: bool) -> list[int]:
+def check_disk(outputs: Sequence[Output], share: float = 1.0) -> None:
+    path, pyramid = outputs[0].path, 4 / 3 if outputs[0].kind == "zarr" else 1
+    needed = (share + pyramid - 1) * sum(each.size for each in outputs)
+    if needed > (free := shutil.disk_usage(path.parent).free):
+        raise InputError(
+            f"{path.name} needs {in_bytes(needed)} and the disk has {in_bytes(free)} free; make "
+            "room, or write to another disk."
+        )
+
+
+def _ordered(layout: Layout, letters: str) -> list[int]:
     axes = layout.axes or ""
-    order = [
+    return [
         axis
-        for letter in (ome_zarr.ORDER if zarr else "STZCYX")
+        for letter in letters
         for axis, length in enumerate(layout.shape)
         if axes[axis] == letter and (letter != "S" or length > 1)
     ]
-    # OME-Zarr has one place for channels or anything else.
-    if sum(axes[axis] in ("SC" if zarr else "S") for axis in order) > zarr:
-        raise InputError(
-            f"OME-{'Zarr' if zarr else 'TIFF'} has no place for the S in {axes}; name that axis "
-            "T or Z, or write a plain .tif.",
-            "axes",
-        )
-    return order

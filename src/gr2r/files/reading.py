@@ -1,10 +1,9 @@
 """Finding and opening images. Pixels are read only when they are asked for."""
 
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import replace
-from decimal import Decimal
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,26 @@ from numpy.typing import NDArray
 
 from gr2r.errors import InputError
 from gr2r.files.faults import reading
-from gr2r.files.layout import Layout
+from gr2r.files.folders import in_natural_order, open_folder
+from gr2r.files.layout import Layout, Position
 from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
+from gr2r.files.series import Series, gathered
 from gr2r.files.tiff_reading import files_of, open_tiff
 from gr2r.stacks.checks import check_room
-from gr2r.stacks.lazy_array import Joined, LazyArray, Stacked
+from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.stack import Image
 
-BIG_TIFF_SUFFIXES = (".btf", ".tf8")
-SUFFIXES = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
+BIG_TIFF_SUFFIXES, HDF5_SUFFIXES = (".btf", ".tf8"), (".h5", ".hdf5")
+COMMON_SUFFIXES = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
+# The module for each, which is loaded with its library only when it is needed.
+CONTAINERS = {".nd2": "nikon", ".czi": "zeiss", ".lif": "leica"} | dict.fromkeys(
+    HDF5_SUFFIXES, "hdf5"
+)
+SUFFIXES = (*COMMON_SUFFIXES, *CONTAINERS)
 _SMALL = 2**26
+# These libraries have no error of their own for a damaged file.
+_REJECTIONS = OSError, ValueError, RuntimeError, LookupError, AssertionError
 
 
 def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
@@ -33,31 +41,59 @@ def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
     """
     found = []
     for path in paths:
-        if strict and not path.exists():
+        if strict and not file_of(path).exists():
             raise InputError(f"There is no file at {path}; check the path.")
         inside = _images_in(path) if path.is_dir() and not is_zarr(path) else [path]
         if strict and not inside:
-            raise InputError(f"The folder {path} holds no TIFF, PNG or Zarr image; check the path.")
+            raise InputError(
+                f"The folder {path} holds no TIFF, PNG, Zarr, HDF5, ND2, CZI or LIF image; check "
+                "the path."
+            )
         found += inside or [path]
     return found
 
 
-def open_image(path: Path, axes: str | None = None) -> tuple[LazyArray, Layout]:
-    """A folder is one stack, with its files along a new first axis.
+def file_of(path: Path) -> Path:
+    """A path may go on inside its file, to name a dataset or a series."""
+    return next((p for p in path.parents if p.suffix.lower() in SUFFIXES and p.is_file()), path)
 
-    They are one film, end to end, if `axes` has no letter for that axis or they differ in length.
+
+def open_series(path: Path, axes: str | None = None, by_channel: bool = True) -> list[Series]:
+    """All of a file's images: as one if they are alike, with S for its positions.
+
+    A folder is one stack, with its files along a new first axis. They are one film, end to end, if
+    `axes` has no letter for that axis or they differ in length.
     """
-    if is_zarr(path):
-        return open_zarr(path)
-    if path.is_dir():
-        return _open_folder(path, (axes or "").strip().upper())
-    with reading(path), path.open("rb") as stream:
-        signature = stream.read(4)
-    if signature == b"\x89PNG":
-        return (png := Png(path)), Layout(png.shape, "YXC"[: png.ndim])
-    if signature[:2] not in (b"II", b"MM"):
-        raise InputError(f"{path} is neither a TIFF nor a PNG file; export it as TIFF.")
-    return open_tiff(path)
+    if path.is_dir() and not is_zarr(path):
+        paths = image_paths([path])
+        # Beside the planes there may be the acquisition that they were exported from.
+        paths = [each for each in paths if each.suffix.lower() in COMMON_SUFFIXES] or paths
+        if len(paths) > 1:
+            return [open_folder(paths, (axes or "").strip().upper(), open_image, by_channel)]
+        path = paths[0]
+    file = file_of(path)
+    name = path.relative_to(file).as_posix() if file != path else ""
+    if CONTAINERS.get(file.suffix.lower()) == "hdf5":
+        return _through_library(file, name)
+    if not (found := _all_in(file)):
+        raise InputError(f"{file} holds no image with rows and columns; choose another file.")
+    if name:
+        found = _chosen(file, found, name)
+    return _numbered(gathered(found))
+
+
+def open_image(path: Path, axes: str | None = None) -> Series:
+    """Where only one image will do."""
+    if len(found := open_series(path, axes)) > 1:
+        raise InputError(f"{path} holds {len(found)} unlike images; {choice_among(path, found)}")
+    return found[0]
+
+
+def choice_among(path: Path, found: list[Series]) -> str:
+    names = [position.name for _, layout in found for position in layout.positions]
+    listed = ", ".join(names[:8]) + ", …" * (len(names) > 8)
+    inside = "0" if is_zarr(path) else "1"
+    return f"choose one by its name ({listed}) or its number, as in {path / inside}."
 
 
 def read_image(path: Path) -> tuple[NDArray[Any], Layout]:
@@ -73,45 +109,78 @@ def in_memory_if_small(data: LazyArray) -> Image:
 def layout_of(path: Path) -> Layout | None:
     """What a file says about its axes; None if it is not one that can be read here."""
     try:
-        return open_image(path)[1] if path.suffix.lower() in SUFFIXES else None
+        return open_image(path)[1] if file_of(path).suffix.lower() in SUFFIXES else None
     except InputError:
         return None
 
 
-def _open_folder(folder: Path, axes: str) -> tuple[LazyArray, Layout]:
-    first, *others = image_paths([folder])
-    data, layout = open_image(first)
-    if not others:
-        return data, layout
-    parts, named = [data, *(open_image(path)[0] for path in others)], len(axes) == data.ndim
-    time = (axes if named else layout.axes or "").find("T")
-    along = max(time, 0) if data.ndim > 2 and (named or time >= 0 or not layout.axes) else None
-    for path, part in zip(others, parts[1:], strict=True):
-        pairs = enumerate(zip(part.shape, data.shape, strict=False))
-        alike = all(ours == theirs for axis, (ours, theirs) in pairs if axis != along)
-        if not alike or (part.ndim, part.dtype) != (data.ndim, data.dtype):
-            raise InputError(
-                f"{path} differs in size or type from {first.name}, so the folder is not one "
-                "stack; move it away, or give a folder as the output."
-            )
-    if along is None or not (named or any(part.shape != data.shape for part in parts)):
-        return Stacked(parts), layout.stacked(len(parts))
-    return (film := Joined(parts, along)), replace(layout, shape=film.shape)
+def stem_of(path: Path) -> str:
+    if (file := file_of(path)) != path:
+        return "_".join([stem_of(file), *path.relative_to(file).parts])
+    stem = path.stem if path.suffix.lower() in SUFFIXES else path.absolute().name
+    return stem[:-4] if stem.lower().endswith(".ome") else stem
+
+
+def _all_in(path: Path) -> list[Series]:
+    if is_zarr(path):
+        return open_zarr(path)
+    if path.suffix.lower() in CONTAINERS:
+        return _through_library(path)
+    with reading(path), path.open("rb") as stream:
+        signature = stream.read(4)
+    if signature == b"\x89PNG":
+        return [(png := Png(path), Layout(png.shape, "YXC"[: png.ndim]))]
+    if signature[:2] not in (b"II", b"MM"):
+        raise InputError(
+            f"{path} is neither a TIFF nor a PNG file, nor named as HDF5, ND2, CZI or LIF; export "
+            "it as TIFF."
+        )
+    return open_tiff(path)
+
+
+def _through_library(path: Path, *name: str) -> list[Series]:
+    try:
+        module = import_module(f"gr2r.files.{CONTAINERS[path.suffix.lower()]}")
+    except ImportError as error:
+        raise InputError(
+            f'To open {path.suffix} files, install an extra: pip install "napari-gr2r[formats]".'
+        ) from error
+    with reading(path):
+        path.open("rb").close()
+    with reading(path, *_REJECTIONS):
+        found: list[Series] = module.open_file(path, *name)
+    return found
+
+
+def _chosen(file: Path, found: list[Series], name: str) -> list[Series]:
+    """By its name, or else by its number from 1."""
+    found = _numbered(found)
+    named = [each for each in found if name in (position.name for position in each[1].positions)]
+    numbered = [each for number, each in enumerate(found, 1) if str(number) == name]
+    if not (named or numbered):
+        raise InputError(f"{file} has no series {name}; {choice_among(file, found)}")
+    return named or numbered
+
+
+def _numbered(found: list[Series]) -> list[Series]:
+    """Among several, each position has a name."""
+    if len(found) == 1 and len(found[0][1].positions) < 2:
+        return found
+    numbered, count = [], 0
+    for data, layout in found:
+        positions = []
+        for each in layout.positions or [Position("")] * (layout.length("S") == 1):
+            count += 1
+            positions.append(replace(each, name=each.name or f"Position {count}"))
+        numbered.append((data, replace(layout, positions=tuple(positions))))
+    return numbered
 
 
 def _images_in(folder: Path) -> list[Path]:
     # macOS leaves hidden "._" twins beside images on shared drives.
     paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
-    # A hyphen is a minus sign only where other names have a digit in its place.
-    prefixes = {p.stem[: m.start()] for p in paths for m in re.finditer("(?<![0-9])[0-9]", p.stem)}
-    sign = "-?" if any(f"{prefix}-" in prefixes for prefix in prefixes) else ""
-
-    def natural(path: Path) -> tuple[list[object], str]:
-        parts = re.split(rf"({sign}[0-9]+(?:\.[0-9]+)?)", path.stem.lower())
-        return [Decimal(part) if i % 2 else part for i, part in enumerate(parts)], path.name
-
     images, covered = [], set[Path]()
-    for path in sorted(paths, key=natural):
+    for path in in_natural_order(paths):
         if path not in covered:
             images.append(path)
             covered.update(files_of(path))

@@ -1,12 +1,9 @@
-"""TIFF files as lazy arrays. They hold no file open, so there can be thousands."""
+"""Opening a TIFF: its series, which of their planes exist, and what their values mean."""
 
 import math
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import lru_cache
-from itertools import product
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -16,143 +13,123 @@ import tifffile
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
-from gr2r.files.faults import absurd, damaged, reading
+from gr2r.files import imagej, ome_xml
+from gr2r.files.faults import damaged, reading
 from gr2r.files.layout import Layout
-from gr2r.files.tiff_metadata import read_layout
-from gr2r.stacks.lazy_array import LazyArray, Stacked
-from gr2r.stacks.regions import Region, inside, overlap, shape_of
+from gr2r.files.scanimage import layout_of_film
+from gr2r.files.series import Series, letters_of
+from gr2r.files.tiff_pages import TiffSeries, tiff_file
+from gr2r.findings import finding
+from gr2r.stacks.lazy_array import LazyArray
+from gr2r.stacks.regions import Region
 
-# No codec packs real pixels tighter than this, and none is asked for more at once.
-_MOST_COMPRESSION, _LARGEST_STRIP = 50_000, 2**31
-# A larger page is decoded only where it is needed.
-_LARGE_PAGE = 2**25
 _BESIDE = "(thumbnail|label|macro|overview)( image)?$"
-_LOCK = threading.Lock()
 
 
-class TiffSeries(LazyArray):
-    def __init__(self, path: Path, index: int, series: Any) -> None:
-        self.shape, self.dtype = tuple(series.shape), np.dtype(series.dtype)
-        self._path, self._stamp, self._index = path, _stamp(path), index
-        self._offset = _offset_in(path, series) if series.keyframe.is_final else None
-        self._stored = self.dtype.newbyteorder(series.parent.byteorder)
+class _Calibrated(LazyArray):
+    """The values that ImageJ shows. It keeps signed 16-bit pixels as unsigned, with an offset."""
+
+    def __init__(self, stored: LazyArray, offset: float, slope: float) -> None:
+        signed = (offset, slope, stored.dtype.name) == (-(2**15), 1, "uint16")
+        self.shape, self.dtype = stored.shape, np.dtype(np.int16 if signed else np.float32)
+        self._stored, self._offset, self._slope = stored, float(offset), float(slope)
 
     def read(self, region: Region) -> NDArray[Any]:
-        with reading(self._path):
-            if _stamp(self._path) != self._stamp:
-                raise InputError(f"{self._path} changed while it was being read; open it again.")
-            if self._offset is not None:
-                # Mapped anew each time, or all that was ever read would count as memory in use.
-                mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
-                return np.array(mapped[region], self.dtype)
-            with _LOCK:
-                return self._decoded(_parsed(self._path, self._stamp)[self._index], region)
-
-    def _decoded(self, pages: list[Any], region: Region) -> NDArray[Any]:
-        sizes = [math.prod(self.shape[axis:]) for axis in range(self.ndim)]
-        lead = sizes.index(pages[0].size)
-        pixels = np.empty(shape_of(region), self.dtype)
-        places = product(*(range(span.start, span.stop) for span in region[:lead]))
-        for at, into in zip(places, pixels.reshape(-1, *pixels.shape[lead:]), strict=True):
-            page = pages[int(np.ravel_multi_index(at, self.shape[:lead])) if lead else 0]
-            with _reopened(page.parent.filehandle):
-                if page.nbytes > _LARGE_PAGE and page.shape == self.shape[lead:]:
-                    into[:] = _part_of(page, region[lead:])
-                else:  # on this thread, where `reading` hears of strips that tifffile pads
-                    into[:] = page.asarray(maxworkers=1).reshape(self.shape[lead:])[region[lead:]]
-        return pixels
+        return np.asarray(self._offset + self._slope * self._stored.read(region), self.dtype)
 
 
-def _part_of(page: Any, region: Region) -> NDArray[Any]:
-    """Decode only the strips or tiles that `region` touches."""
-    key, file = page.keyframe, page.parent.filehandle
-    # Segments are placed along five axes, of which the page shows those longer than 1.
-    spans = (span for span, length in zip(region, page.shape, strict=True) if length > 1)
-    wanted = tuple(next(spans) if length > 1 else slice(0, 1) for length in key.shaped)
-    pixels = np.zeros(shape_of(wanted), key.dtype)
-    for index, (offset, size) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=True)):
-        _, corner, shape = key.decode(None, index)
-        box = tuple(slice(at, at + n) for at, n in zip(corner, (1, *shape), strict=True))
-        both = overlap(box, wanted)
-        if size and min(shape_of(both)) > 0:
-            file.seek(offset)
-            segment = key.decode(file.read(size), index, jpegtables=page.jpegtables)[0]
-            pixels[inside(both, wanted)] = segment[None][inside(both, box)]
-    return pixels.reshape(shape_of(region))
-
-
-def open_tiff(path: Path) -> tuple[LazyArray, Layout]:
-    with reading(path), tifffile.TiffFile(path) as tiff:
+def open_tiff(path: Path) -> list[Series]:
+    with reading(path):
+        xml, lost = _companion(path)
+    with reading(path), tiff_file(path, xml) as tiff:
+        given = tiff.imagej_metadata or {}
         # If it cannot find the planes that ImageJ lists, tifffile gives those that it can.
-        listed = (tiff.imagej_metadata or {}).get("images", 1)
-        if not tiff.series or (tiff.series[0].kind == "generic" and len(tiff.pages) < listed):
+        short = len(tiff.pages) < given.get("images", 1)
+        if not tiff.series or (tiff.series[0].kind == "generic" and short):
             raise damaged(path, "planes are missing")
-        layout, arrays = read_layout(tiff), []
-        for index, series in enumerate(tiff.series):
-            beside = series.keyframe.is_reduced or re.match(_BESIDE, series.name or "", re.I)
-            if index == 0 or not beside:
-                _check_whole(path, series)
-                arrays.append(TiffSeries(path.absolute(), index, series))
-    if len(arrays) == 1:
-        return arrays[0], layout
-    # A file written a frame at a time has a series for each.
-    if len({(each.shape, each.dtype) for each in arrays}) > 1:
-        raise InputError(f"{path} holds {len(arrays)} unlike images; save each in its own file.")
-    return Stacked(arrays), layout.stacked(len(arrays))
+        every = list(enumerate(zip(tiff.series, _layouts(tiff), strict=True)))
+        kept = [(i, s, layout) for i, (s, layout) in every if not (i and _is_beside(s))]
+        said = [finding("missing_companion", name=lost)] if lost else []
+        lengths = _recorded([series for _, series, _ in kept])
+        declared = sum(len(series) for _, series, _ in kept)
+        held = sum(page is not None for _, s, _ in kept for page in s) if lengths else declared
+        # tifffile passes over a position that has no plane at all.
+        if tiff.series[0].kind == "ome":
+            declared += max(len(_images(tiff)) - len(every), 0) * len(tiff.series[0])
+        said += [finding("missing_planes", held=held, declared=declared)] * (held < declared)
+        found: list[Series] = []
+        for index, series, layout in kept:
+            shape = lengths.get(layout.shape, layout.shape[0]), *layout.shape[1:]
+            data: LazyArray = TiffSeries(path, xml, index, series, shape)
+            if given.get("cf") == 0 and "c0" in given and data.dtype.kind == "u":
+                data = _Calibrated(data, given["c0"], given.get("c1", 1))
+                ends = np.array(layout.limits) * given.get("c1", 1) + given["c0"]
+                layout = replace(layout, limits=tuple(map(tuple, ends.tolist())))
+            found.append((data, replace(layout, shape=shape, findings=tuple(said))))
+    return found
 
 
 def files_of(path: Path) -> list[Path]:
     """An OME-TIFF can be spread over several files, each of which stands for all."""
-    if ".ome." not in path.name.lower() or not path.is_file():
+    if path.suffix.lower() not in (".tif", ".tiff", ".btf") or ".ome." not in path.name.lower():
         return [path]
     with suppress(InputError), reading(path), tifffile.TiffFile(path) as tiff:
-        named = ElementTree.fromstring(tiff.ome_metadata or "").iterfind(".//{*}UUID[@FileName]")
+        named = _root(_companion(path)[0] or tiff.ome_metadata).iterfind(".//{*}UUID[@FileName]")
         return [path, *{path.parent / each.attrib["FileName"] for each in named} - {path}]
     return [path]
 
 
-def _offset_in(path: Path, series: Any) -> int | None:
-    """Where its pixels begin, if they lie in one piece in this very file."""
-    if series.dataoffset is None or not path.samefile(series[0].parent.filehandle.path):
-        return None
-    return int(series.dataoffset)
+def _layouts(tiff: tifffile.TiffFile) -> list[Layout]:
+    plain = len(tiff.series) == 1 and tiff.series[0].kind in ("scanimage", "uniform", "generic")
+    if plain and tiff.pages.first.is_scanimage and (film := layout_of_film(tiff)):
+        return [film]
+    images, layouts = [ome_xml.read(each) for each in _images(tiff)], []
+    for series in tiff.series:
+        known = images[0] if images else imagej.read(tiff, series.keyframe)
+        if images and "R" in series.axes:  # Micro-Manager's positions
+            known = known | {"positions": tuple(each["positions"][0] for each in images)}
+        elif images:
+            named = (i for i, each in enumerate(images) if each["positions"][0].name == series.name)
+            known = images.pop(next(named, 0))
+        layout = Layout(tuple(series.shape), None, **known)
+        unnamed = re.fullmatch("[QI]+YX", series.axes)
+        layouts.append(layout if unnamed else layout.named(letters_of(series.axes)))
+    return layouts
 
 
-def _check_whole(path: Path, series: Any) -> None:
-    """Find now, and not hours into a run, that the pixels are not all there."""
-    first, size = series.keyframe, path.stat().st_size
-    if (offset := _offset_in(path, series)) is not None:
-        if offset + series.nbytes > size:
-            raise absurd(path, series.shape)
-        return
-    if math.prod(first.chunks) * series.dtype.itemsize > _LARGEST_STRIP:
-        raise absurd(path, series.shape)
-    held = 0
-    for page in series:
-        spans = [] if page is None else [*zip(page.dataoffsets, page.databytecounts, strict=False)]
-        if not spans or max(map(sum, spans)) > page.parent.filehandle.size:
-            raise damaged(path, "pixels are missing")
-        held += sum(page.databytecounts) if len(spans) >= math.prod(first.chunked) else 0
-    # Uncompressed pixels can be as small as one bit.
-    if series.nbytes > held * (8 if first.compression == 1 else _MOST_COMPRESSION):
-        raise absurd(path, series.shape)
+def _is_beside(series: Any) -> bool:
+    return bool(series.keyframe.is_reduced or re.match(_BESIDE, series.name or "", re.I))
 
 
-def _stamp(path: Path) -> tuple[int, int]:
-    return (status := path.stat()).st_size, status.st_mtime_ns
+def _recorded(every: list[Any]) -> dict[tuple[int, ...], int]:
+    """If planes are missing: how far series of each shape go along their first axis."""
+    lengths: dict[tuple[int, ...], int] = {}
+    if any(page is None for s in every if s.dataoffset is None for page in s):
+        for series in every:
+            last = max(i for i, page in enumerate(series) if page is not None)
+            reached = math.ceil((last + 1) * series.shape[0] / len(series))
+            length = reached if series.axes[0] in "TZ" else series.shape[0]
+            lengths[series.shape] = max(length, lengths.get(series.shape, 0))
+    return lengths
 
 
-@lru_cache(8)
-def _parsed(path: Path, stamp: tuple[int, int]) -> list[list[Any]]:
-    """The pages of each series. Both are lazy, so they are listed while the file is open."""
+def _companion(path: Path) -> tuple[str | None, str]:
+    """The OME-XML that another file holds for this one, or else the name of a file that should."""
     with tifffile.TiffFile(path) as tiff:
-        return [list(series) for series in tiff.series]
+        pointer = _root(tiff.ome_metadata).find("{*}BinaryOnly[@MetadataFile]")
+    if pointer is None or not (name := Path(pointer.attrib["MetadataFile"]).name):
+        return None, ""
+    if not (other := path.with_name(name)).is_file():
+        return None, name
+    if other.suffix.lower() in (".ome", ".xml"):
+        return ElementTree.tostring(ElementTree.parse(other).getroot(), "unicode"), ""
+    with tifffile.TiffFile(other) as tiff:
+        return tiff.ome_metadata, ""
 
 
-@contextmanager
-def _reopened(handle: Any) -> Iterator[None]:
-    handle.open()
-    try:
-        yield
-    finally:
-        handle.close()
+def _images(tiff: tifffile.TiffFile) -> list[ElementTree.Element]:
+    return _root(tiff.ome_metadata).findall("{*}Image")
+
+
+def _root(xml: str | None) -> ElementTree.Element:
+    return ElementTree.fromstring(xml or "<OME/>")

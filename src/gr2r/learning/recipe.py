@@ -77,8 +77,9 @@ def completed(
     (stack, plane, samples), film = _EFFORTS[effort], kind == "film"
     steps = plane if kind == "plane" else stack
     # A long run would learn to keep the noise that a measured correlation leaves out.
-    if any(each.sensor.shares_noise for each in noise):
-        steps = min(steps, _EFFORTS["standard"][kind == "plane"])
+    if effort == "best" and any(each.sensor.shares_noise for each in noise):
+        standard = completed(replace(settings, effort="standard"), pixels, device, noise, kind)
+        return replace(standard, effort=effort, samples=settings.samples or samples)
     # More data rewards longer training, and little data is soon memorised.
     # A film's steps take longer, and events take some steps to learn however short it is.
     least, most, power = (0.75, 2.0, 0.5) if film else (0.25, 2.5, 0.5)

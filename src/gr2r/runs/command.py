@@ -25,6 +25,8 @@ def command_of(result: "Result") -> str:
     words = [_bare(str(source)), "-o", _bare(repeat), "--axes", image.axes_in_file]
     if image.interleaved > 1:
         words[-1:] = image.axes_in_file.replace("C", ""), "--interleaved", str(image.interleaved)
+    if len(result.parts) > 1:  # each series has its own axes
+        del words[3:5]
     words += ["--stack"] * (source.is_dir() and not is_zarr(source))
     words += ["--dtype", "input"] * bool(written and written.keep_type)
     if image.mask or not image.defects_sought:

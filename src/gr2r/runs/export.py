@@ -1,6 +1,7 @@
 """Denoising a stack straight into a file."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -13,14 +14,14 @@ from gr2r.denoiser.model_file import write_model
 from gr2r.denoiser.repairs import Repairs
 from gr2r.errors import InputError
 from gr2r.files.drafts import Put, draft
-from gr2r.files.output import Output
+from gr2r.files.output import Output, check_disk
 from gr2r.runs.cluster import on_workers
 from gr2r.runs.partial import Partial, identity_of
 from gr2r.runs.receipts import Receipt, for_the_file
 from gr2r.runs.request import Destination
-from gr2r.stacks.regions import Region
+from gr2r.stacks.regions import Region, shape_of
 from gr2r.stacks.stack import Stack
-from gr2r.work import Work, behind
+from gr2r.work import Work, behind, reported
 
 if TYPE_CHECKING:
     from gr2r.runs.result import Result
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Job:
+    """For one series."""
+
+    number: int
     predictor: Predictor
     stack: Stack
     regions: list[Region]
@@ -39,7 +43,7 @@ class _Job:
         pixels, receipt = for_the_file(block, raw, self.regions[index], self.output)
         if self.partial is None:
             return pixels, receipt
-        self.partial.put(index, self.regions[index], pixels, receipt)
+        self.partial.put(self.number, index, self.regions[index], pixels, receipt)
         return None, receipt
 
 
@@ -53,80 +57,109 @@ def _on_worker(job: _Job, index: int) -> tuple[NDArray[Any] | None, Receipt]:
 class Export:
     """First `take_up`, then `fill`. To stop either, close it."""
 
-    def __init__(self, result: "Result", output: Output, destination: Destination) -> None:
-        self._result, self.destination, self._prediction = result, destination, result.prediction
-        predictor, stack = replace(result.prediction.predictor, spread=False), result.source.stack
-        partial = Partial(output) if output.kind == "zarr" else None
-        self._job = _Job(predictor, stack, predictor.regions(stack), output, partial)
-        self.output = output
-        self._receipts: dict[int, Receipt] = {}
+    def __init__(
+        self, results: Sequence["Result"], outputs: list[Output], destination: Destination
+    ) -> None:
+        """Each result is a series of the one file."""
+        self._results, self.destination, self.outputs = results, destination, outputs
+        self._partial = Partial(outputs) if outputs[0].kind == "zarr" else None
+        self._jobs = []
+        for number, (result, output) in enumerate(zip(results, outputs, strict=True)):
+            predictor, stack = (
+                replace(result.prediction.predictor, spread=False),
+                result.source.stack,
+            )
+            self._jobs.append(
+                _Job(number, predictor, stack, predictor.regions(stack), output, self._partial)
+            )
+        self._receipts: list[dict[int, Receipt]] = [{} for _ in results]
+        self._pixels = sum(math.prod(job.stack.shape) for job in self._jobs)
 
     def take_up(self) -> Work[float]:
         """Returns the share that an unfinished run had done."""
-        if (partial := (job := self._job).partial) is None:
+        if (partial := self._partial) is None:
             return 0.0
-        identity, earlier = identity_of(job.predictor, job.stack, job.output), partial.earlier_run()
+        each = [identity_of(job.predictor, job.stack, job.output) for job in self._jobs]
+        identity = (
+            each[0] if len(each) == 1 else {key: [one[key] for one in each] for key in each[0]}
+        )
+        earlier, first = partial.earlier_run(), self._results[0]
         try:
             partial.check_same(identity, earlier.identity if earlier else identity)
-            for index, region in enumerate(job.regions if earlier else ()):
-                if receipt := partial.receipt(index, region):
-                    if receipt.source != job.predictor.input_of(job.stack, region).checksum():
-                        raise partial.mismatch("input")
-                    self._receipts[index] = receipt
-                    yield index / len(job.regions)
+            for job in self._jobs if earlier else ():
+                for index, region in enumerate(job.regions):
+                    if receipt := partial.receipt(job.number, index, region):
+                        if receipt.source != job.predictor.input_of(job.stack, region).checksum():
+                            raise partial.mismatch("input")
+                        self._receipts[job.number][index] = receipt
+                        yield (job.number + index / len(job.regions)) / len(self._jobs)
         except InputError:
             if not self.destination.restart:
                 raise
             partial.discard()
-            self._receipts = {}
-        job.output.check_disk(1 - self._done())
+            self._receipts = [{} for _ in self._jobs]
+        check_disk(self.outputs, 1 - self._done())
         with partial.writing():
-            partial.begin(identity, job.predictor.sides(job.stack), self._result.request)
-            if self._result.request.model is None:
-                write_model(model_of(self._result.denoiser), partial.model)
+            sides = [job.predictor.sides(job.stack) for job in self._jobs]
+            partial.begin(identity, sides, first.request)
+            if first.request.model is None:
+                write_model(model_of(first.denoiser), partial.model)
         return self._done()
 
-    def fill(self, record: Callable[[list[Receipt]], object]) -> Work[list[Receipt]]:
-        receipts = self._receipts.values()
-        if (partial := self._job.partial) is None:
-            with draft(self._job.output, lambda: record(list(receipts))) as put:
-                yield from self._blocks(put)
+    def fill(self, record: Callable[[list[list[Receipt]]], object]) -> Work[list[list[Receipt]]]:
+        def receipts() -> list[list[Receipt]]:
+            return [list(each.values()) for each in self._receipts]
+
+        if (partial := self._partial) is None:
+            with draft(self.outputs, lambda: record(receipts())) as put:
+                for job in self._jobs:
+                    yield from self._blocks(job, put)
         else:
             with partial.writing():
-                yield from self._blocks(None)
-                channels = zip(*(each.limits for each in receipts), strict=True)
+                for job in self._jobs:
+                    yield from self._blocks(job, None)
+                channels = zip(*(each.limits for own in receipts() for each in own), strict=True)
                 ends = [[end for limits in each for end in limits] or [0.0] for each in channels]
-                partial.finish([(min(e), max(e)) for e in ends], record(list(receipts)))
-        return list(receipts)
+                for _ in partial.finish([(min(e), max(e)) for e in ends], record(receipts())):
+                    yield 1.0
+        return receipts()
+
+    def _share(self, region: Region) -> float:
+        return math.prod(shape_of(region)) / self._pixels
 
     def _done(self) -> float:
-        return sum(self._prediction.share_of(self._job.regions[i]) for i in self._receipts)
+        return sum(
+            self._share(job.regions[i]) for job in self._jobs for i in self._receipts[job.number]
+        )
 
-    def _blocks(self, put: Put | None) -> Iterator[float]:
-        job, done = self._job, self._done()
+    def _blocks(self, job: _Job, put: Put | None) -> Iterator[float]:
+        result, receipts, done = self._results[job.number], self._receipts[job.number], self._done()
 
         def receive(index: int, pixels: NDArray[Any] | None, receipt: Receipt) -> None:
             if put and pixels is not None:
-                put(job.output.place_of(job.regions[index]), pixels)
-            self._receipts[index] = receipt
+                put(job.number, job.regions[index], pixels)
+            receipts[index] = receipt
 
         def write(index: int, block: Block, raw: Stack) -> None:
             receive(index, *job.store(index, block, raw))
 
-        left = [i for i in job.predictor.in_order(job.stack) if i not in self._receipts]
+        def so_far(share: float) -> float:
+            return done + share * math.prod(job.stack.shape) / self._pixels
+
+        left = [i for i in job.predictor.in_order(job.stack) if i not in receipts]
         if cluster := self.destination.cluster:
             for index, stored in on_workers(cluster, _on_worker, job, left):
                 receive(index, *stored)
-                yield (done := done + self._prediction.share_of(job.regions[index]))
+                yield (done := done + self._share(job.regions[index]))
             return
         # One block is read and one is written while another is computed.
-        with closing(self._prediction.inputs(left)) as inputs, behind(write) as hand_over:
+        with closing(result.prediction.inputs(left)) as inputs, behind(write) as hand_over:
             for index, region, raw in inputs:
-                if ready := self._result.block:  # it is only copied, and its repairs are known
+                if ready := result.block:  # it is only copied, and its repairs are known
                     repairs = [Repairs() if index else each for each in ready.repairs]
                     block = Block(ready.mean[region], None, repairs)
                 else:
-                    block = yield from self._prediction.refine(region, raw, done)
+                    block = yield from reported(result.prediction.refine(region, raw, 0.0), so_far)
                 hand_over(index, block, raw)
                 del block, raw
-                yield (done := done + self._prediction.share_of(region))
+                yield (done := done + self._share(region))

@@ -15,7 +15,7 @@ from gr2r.runs.events import Finished, Progress, Trained
 from gr2r.runs.request import Request
 from gr2r.runs.result import Result
 from gr2r.runs.run import Run
-from gr2r.runs.sources import Source, source_of
+from gr2r.runs.sources import Source, sources_of
 from gr2r.settings import Settings
 from gr2r.stacks.checks import check_room
 from gr2r.stacks.stack import Image, Stack, as_stacks
@@ -41,6 +41,7 @@ def run(
     ----------
     image
         An array, or the path of an image file or of a folder of planes or of a film's parts.
+        If a file's series differ in size, the result's image is a list.
     axes, noise, settings, mask, start
         As for `train`. A file's own axes apply by default.
     model
@@ -61,9 +62,12 @@ def run(
     if model is not None and start is not None:
         raise InputError("Give a model to apply, or a start to train on from; not both.", "start")
     known = model or _checked(start)
-    source = source_of(image, axes, mask, known.axes if known else "", interleaved=interleaved)
+    sources = sources_of(image, axes, mask, known.axes if known else "", interleaved=interleaved)
     last = None
-    for event in Run(Request([source], noise, settings or Settings(), model=model, start=start)):
+    request = Request(
+        sources, noise, settings or Settings(), model=model, start=start, together=True
+    )
+    for event in Run(request):
         if progress and isinstance(event, Progress | Finding) and str(event) != last:
             progress(event)
             last = str(event)

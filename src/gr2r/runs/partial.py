@@ -4,13 +4,12 @@ import hashlib
 import json
 import shutil
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from gr2r.atomic import replacing
@@ -21,7 +20,7 @@ from gr2r.denoiser.model import Denoiser, load, model_of
 from gr2r.denoiser.model_file import channel_record
 from gr2r.denoiser.record import input_record
 from gr2r.errors import InputError
-from gr2r.files import ome_zarr
+from gr2r.files import ome_zarr, pyramid
 from gr2r.files.output import Output
 from gr2r.noise import NoiseModel
 from gr2r.noise.notation import to_record
@@ -31,7 +30,7 @@ from gr2r.stacks.regions import Region
 from gr2r.stacks.stack import Stack
 from gr2r.stored import Stored, version_of
 
-FORMAT, VERSION = "gr2r-partial-output", 1
+FORMAT, VERSION = "gr2r-partial-output", 2
 _OURS = {"run.json", "model.gr2r", "done", "image", "replaced"}
 # What operating systems, and our own drafts, leave in a folder.
 _STRAY = (".DS_Store", "._", "Thumbs.db", "desktop.ini", ".gr2r-")
@@ -57,9 +56,10 @@ class _Begun(Stored):
 class Partial:
     """Workers get a copy, and call `put`."""
 
-    def __init__(self, output: Output) -> None:
-        self._output = output
-        self.folder = output.path.absolute().with_name(output.path.name + ome_zarr.PARTIAL)
+    def __init__(self, outputs: Sequence[Output]) -> None:
+        self._outputs, self._path = outputs, outputs[0].path
+        self.folder = self._path.absolute().with_name(self._path.name + ome_zarr.PARTIAL)
+        self._images = pyramid.paths_of(outputs)
         self.model = self.folder / "model.gr2r"
         """Where a run that trains keeps its model, so as not to train again."""
 
@@ -96,7 +96,7 @@ class Partial:
             yield
         except OSError as error:
             raise InputError(
-                f"Could not write {self._output.path} ({error.strerror or error}); mend that and "
+                f"Could not write {self._path} ({error.strerror or error}); mend that and "
                 "run again, and it resumes."
             ) from error
 
@@ -105,64 +105,64 @@ class Partial:
         (self.folder / "run.json").unlink(missing_ok=True)
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def begin(self, identity: dict[str, Any], sides: list[int], request: Request) -> None:
+    def begin(self, identity: dict[str, Any], sides: list[list[int]], request: Request) -> None:
         """Leaves what is there, if it is the same run."""
         if self.earlier_run() is None:
             self.discard()
         (self.folder / "done").mkdir(parents=True, exist_ok=True)
-        layout, dtype = self._output.layout, self._output.dtype
-        axes = layout.axes or ""
-        chunks = [
-            1 if letter == "C" else min(side if letter in "YX" else -(-side // _CHUNKS), length)
-            for letter, side, length in zip(
-                axes, (sides[axis] for axis in self._output.order), layout.shape, strict=True
-            )
-        ]
-        if not (self.folder / "image" / "0" / "zarr.json").exists():
-            zarr.create_array(
-                self.folder / "image" / "0",
-                shape=layout.shape,
-                dtype=dtype,
-                chunks=tuple(chunks),
-                fill_value=np.nan if dtype.kind == "f" else 0,
-                dimension_names=list(axes.lower()),
-                overwrite=True,
-            )
+        for output, paths, block in zip(self._outputs, self._images, sides, strict=True):
+            for layout, path in zip(output.images, paths, strict=True):
+                own = zip(
+                    layout.axes or "",
+                    (block[axis] for axis in output.order[output.split :]),
+                    strict=True,
+                )
+                chunks = [1 if a == "C" else n if a in "YX" else -(-n // _CHUNKS) for a, n in own]
+                if not ((level := self._level(path)) / "zarr.json").exists():
+                    pyramid.create_level(level, layout, output.dtype, chunks)
         training = None if request.model else _training_of(request)
-        run = {"format": FORMAT, "version": VERSION, "identity": identity, "training": training}
+        version = VERSION if self._images[0][0] else 1  # only positions need the later one
+        run = {"format": FORMAT, "version": version, "identity": identity, "training": training}
         _write(self.folder / "run.json", run)
 
-    def put(self, index: int, region: Region, pixels: NDArray[Any], receipt: Receipt) -> None:
-        self._array("r+")[self._output.place_of(region)] = pixels
-        _write(self.folder / "done" / f"{index}.json", receipt.model_dump())
+    def put(
+        self, series: int, index: int, region: Region, pixels: NDArray[Any], receipt: Receipt
+    ) -> None:
+        for image, place, at in self._outputs[series].pieces(region):
+            pyramid.open_level(self._level(self._images[series][image]))[place] = pixels[at]
+        _write(self._receipt(series, index), receipt.model_dump())
 
-    def receipt(self, index: int, region: Region) -> Receipt | None:
+    def receipt(self, series: int, index: int, region: Region) -> Receipt | None:
         """None unless the block is there as it was written; a power cut can leave less."""
         with suppress(OSError, ValueError, TypeError, LookupError, RuntimeError):
-            stored = (self.folder / "done" / f"{index}.json").read_bytes()
-            receipt = Receipt.model_validate_json(stored)
-            pixels = np.ascontiguousarray(self._array("r")[self._output.place_of(region)])
-            return receipt if zlib.crc32(pixels.data) == receipt.result else None
+            receipt, checksum = (
+                Receipt.model_validate_json(self._receipt(series, index).read_bytes()),
+                0,
+            )
+            for image, place, _ in self._outputs[series].pieces(region):
+                pixels = pyramid.open_level(self._level(self._images[series][image]), "r")[place]
+                checksum = zlib.crc32(np.ascontiguousarray(pixels).data, checksum)
+            return receipt if checksum == receipt.result else None
         return None
 
-    def finish(self, limits: list[tuple[float, float]], record: object) -> None:
-        path, image = self._output.path, self.folder / "image"
-        ome = ome_zarr.metadata_of(self._output.layout, path.name, limits)
-        group = {"zarr_format": 3, "node_type": "group", "attributes": {"ome": ome, "gr2r": record}}
-        _write(image / "zarr.json", group)
-        if path.exists():
+    def finish(self, ends: list[tuple[float, float]], record: object) -> Iterator[None]:
+        yield from pyramid.finish(image := self.folder / "image", self._outputs, ends, record)
+        if self._path.exists():
             shutil.rmtree(self.folder / "replaced", ignore_errors=True)
-            path.rename(self.folder / "replaced")
-        image.rename(path)
+            self._path.rename(self.folder / "replaced")
+        image.rename(self._path)
         self.discard()
 
-    def _array(self, mode: Any) -> Any:
-        return zarr.open_array(self.folder / "image" / "0", mode=mode)
+    def _level(self, path: str) -> Path:
+        return self.folder / "image" / path / "0"
+
+    def _receipt(self, series: int, index: int) -> Path:
+        return self.folder / "done" / (f"{series}-{index}.json" if series else f"{index}.json")
 
 
 def earlier_model(output: Output, request: Request) -> Denoiser | None:
     """That of an unfinished run, since training again on a GPU would give another."""
-    run = (partial := Partial(output)).earlier_run() if output.kind == "zarr" else None
+    run = (partial := Partial([output])).earlier_run() if output.kind == "zarr" else None
     if run is None:
         return None
     try:

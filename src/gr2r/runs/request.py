@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from gr2r.calibration.measure import NoiseRequest
 from gr2r.errors import InputError
+from gr2r.files.reading import file_of
 from gr2r.runs.sources import Source
 from gr2r.settings import Settings
 from gr2r.stacks.stack import Stack
@@ -43,11 +44,13 @@ class Request:
     lazy: bool = False
     """Whether even a small result is computed only where it is asked for."""
     destination: Destination | None = None
-    """For one source. Its result is then written as it is computed."""
+    """For one file. Its result is then written as it is computed."""
     profiles: tuple[str, ...] = ()
     """The --noise options, which name any files that `noise` came from."""
     start: "Denoiser | None" = None
     """A model whose weights the training goes on from."""
+    together: bool = False
+    """Whether the sources are the series of one file, and have one result."""
     files: list[Path] = field(init=False)
     """All that it reads. Found at once, as the working folder may change before it writes."""
 
@@ -59,7 +62,9 @@ class Request:
         stacks = *self.stacks, *(self.dark or ())
         names = [each.file for each in (self.model, self.start) if each] + [*self.profiles]
         names += [name for each in stacks for name in (each.name, each.mask_name)]
-        object.__setattr__(self, "files", [Path(n).absolute() for n in names if is_on_disk(n)])
+        object.__setattr__(
+            self, "files", [file_of(Path(n)).absolute() for n in names if is_on_disk(n)]
+        )
 
     @property
     def stacks(self) -> list[Stack]:
@@ -68,4 +73,5 @@ class Request:
 
 def is_on_disk(name: str) -> bool:
     # os.path's answer to text that cannot be a path is no, and not an error.
-    return os.path.exists(name)  # noqa: PTH110
+    parents = (each for each in Path(name).parents if each.suffix)
+    return os.path.exists(name) or any(map(os.path.isfile, parents))  # noqa: PTH110

@@ -20,7 +20,7 @@ from gr2r.runs.receipts import Receipt
 from gr2r.runs.record import Record, record_of
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source
-from gr2r.runs.targets import output_for
+from gr2r.runs.targets import outputs_for
 from gr2r.stacks.stack import Image
 from gr2r.work import finished, reported
 
@@ -32,7 +32,8 @@ class Result:
     Attributes
     ----------
     image, axes
-        float32, in the input's shape, axis order and units. A large one is a dask array.
+        float32, in the input's shape, axis order and units. A large one is a dask array. For a
+        file whose series differ in size, the image is a list, and the axes are the first one's.
     denoiser, report
         The model, and how far to trust what it made.
     findings, warnings
@@ -73,13 +74,25 @@ class Result:
         return by_plane(replace(self.prediction.predictor, spread=spread), self.source.stack)
 
     @property
+    def parts(self) -> tuple["Result", ...]:
+        """A result for each series."""
+        return (self,)
+
+    def with_parts(self, parts: Sequence["Result"]) -> "Result":
+        return parts[0]
+
+    @property
     def axes(self) -> str:
         return self.source.stack.axes
 
     @property
     def findings(self) -> tuple[Finding, ...]:
         now, model = self.prediction.findings, self.denoiser.findings
-        found = *(model if self.own_model else from_training(model, now)), *now
+        found = (
+            *self.source.findings,
+            *(model if self.own_model else from_training(model, now)),
+            *now,
+        )
         found += *repair_findings(self.repairs), *(self.report.findings if self.report else ())
         return tuple(dict.fromkeys([*found, *self.rounding]))
 
@@ -103,7 +116,7 @@ class Result:
         Parameters
         ----------
         path
-            A ``.tif``, ``.ome.tif``, ``.btf``, ``.png``, or an ``.ome.zarr``, which can resume.
+            A ``.tif``, ``.ome.tif``, ``.btf``, ``.h5``, ``.png``, or ``.ome.zarr`` (resumable).
         dtype
             ``"input"`` rounds and clips to the input's type.
         overwrite
@@ -126,19 +139,25 @@ class Result:
 
     def export_to(self, destination: Destination) -> Generator[Progress, None, Export]:
         """Take up any unfinished output, and keep the model there."""
-        export = Export(self, output_for(destination, self.source, self.request), destination)
+        outputs = outputs_for(destination, [each.source for each in self.parts], self.request)
+        export = Export(self.parts, outputs, destination)
         if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):
             yield Progress(f"{resumed:.0%} was taken over from an unfinished run")
         return export
 
     def into(self, export: Export) -> Generator[Progress, None, "Result"]:
-        def written(receipts: list[Receipt]) -> Result:
-            repairs = self.repairs or summed([each.repairs for each in receipts])
-            rounding = export.output.rounding(sum(each.clipped for each in receipts))
-            return replace(self, written=export.destination, repairs=repairs, rounding=rounding)
+        def written(receipts: list[list[Receipt]]) -> Result:
+            parts = []
+            for part, output, own in zip(self.parts, export.outputs, receipts, strict=True):
+                repairs = part.repairs or summed([each.repairs for each in own])
+                rounding = output.rounding(sum(each.clipped for each in own))
+                parts.append(
+                    replace(part, written=export.destination, repairs=repairs, rounding=rounding)
+                )
+            return self.with_parts(parts)
 
         work = export.fill(lambda receipts: written(receipts).record.plain())
-        activity = f"Writing {export.output.path.name}"
+        activity = f"Writing {export.destination.path.name}"
         return written((yield from reported(work, partial(Progress, activity))))
 
     def __repr__(self) -> str:

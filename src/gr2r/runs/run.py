@@ -16,13 +16,14 @@ from gr2r.denoiser.record import input_record
 from gr2r.denoiser.training import Training
 from gr2r.findings import Finding
 from gr2r.learning.devices import choose_device
+from gr2r.runs.collection import Collection
 from gr2r.runs.events import Checked, Event, Finished, Predicted, Progress, Trained
 from gr2r.runs.partial import earlier_model
 from gr2r.runs.record import training_record
-from gr2r.runs.request import Request
+from gr2r.runs.request import Destination, Request
 from gr2r.runs.result import Result
 from gr2r.runs.sources import Source
-from gr2r.runs.targets import output_for
+from gr2r.runs.targets import outputs_for
 from gr2r.stacks.regions import region_from
 from gr2r.work import reported
 
@@ -58,12 +59,27 @@ class Run:
         # What can be refused is refused first.
         choose_device(request.settings.device)
         into = request.destination
-        output = output_for(into, request.sources[0], request) if into else None
+        output = outputs_for(into, request.sources, request)[0] if into else None
         if denoiser is None:
             denoiser = earlier_model(output, request) if output else None
             denoiser, calibration = yield from self._learn(denoiser)
-        for source in request.sources if request.until != "model" else ():
-            yield from self._apply(denoiser, source, calibration)
+        if request.until == "model":
+            return
+        if request.together and len(request.sources) > 1:
+            yield from self._apply_together(denoiser)
+            return
+        for source in request.sources:
+            yield Finished((yield from self._apply(denoiser, source, calibration, into)))
+
+    def _apply_together(self, denoiser: Denoiser) -> Iterator[Event]:
+        series = []
+        for source in self.request.sources:
+            series.append((yield from self._apply(denoiser, source, None, None)))
+        result: Result = Collection.of(series)
+        if self.request.destination:
+            result = yield from result.writing(self.request.destination)
+        yield from result.findings
+        yield Finished(result)
 
     def _learn(
         self, denoiser: Denoiser | None
@@ -104,16 +120,21 @@ class Run:
                     break
 
     def _apply(
-        self, denoiser: Denoiser, source: Source, calibration: Calibration | None
-    ) -> Iterator[Event]:
+        self,
+        denoiser: Denoiser,
+        source: Source,
+        calibration: Calibration | None,
+        into: Destination | None,
+    ) -> Generator[Event, None, Result]:
         request, stack = self.request, source.stack
         prediction = prediction_of(denoiser, stack, request.settings, request.spread, calibration)
         own_model = calibration is not None
         result = Result(request, source, input_record(stack), denoiser, prediction, own_model)
         yield from result.findings
         # Before the assessment, so that a model is safe as soon as it is trained.
-        export = (yield from result.export_to(request.destination)) if request.destination else None
-        if request.until == "pixels" or not (export or request.lazy or _is_large(source, request)):
+        export = (yield from result.export_to(into)) if into else None
+        lazy = request.destination or request.lazy or _is_large(source, request)
+        if request.until == "pixels" or not lazy:
             denoising = partial(Progress, f"Denoising with {prediction.description}")
             block = yield from reported(prediction.compute(), denoising)
             result = replace(result, block=block, repairs=block.repairs)
@@ -125,7 +146,7 @@ class Run:
         if export:
             result = yield from result.into(export)
             yield from result.findings
-        yield Finished(result)
+        return result
 
 
 def _is_large(source: Source, request: Request) -> bool:

@@ -4,10 +4,13 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from gr2r.calibration.measure import dark_stacks
 from gr2r.errors import InputError
 from gr2r.files.layout import Layout
-from gr2r.files.reading import in_memory_if_small, open_image, read_image
+from gr2r.files.reading import choice_among, in_memory_if_small, open_image, open_series, read_image
+from gr2r.findings import Finding
 from gr2r.stacks.axes import describe_axes, inherited_axes
 from gr2r.stacks.checks import as_array
 from gr2r.stacks.lazy_array import Unwoven
@@ -22,8 +25,23 @@ class Source:
     assumed: bool = False
     """Whether any of a file's axes had to be guessed."""
 
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.layout.findings if self.layout else ()
 
-def source_of(
+    @property
+    def position(self) -> str:
+        """Its name among the series of its file."""
+        return self.layout.positions[0].name if self.layout and self.layout.positions else ""
+
+
+def source_of(image: Image, axes: str | None, mask: Image = None, trained: str = "") -> Source:
+    """Of an array, or of a file that holds one image."""
+    (source,) = sources_of(image, axes, mask, trained)
+    return source
+
+
+def sources_of(
     image: Image,
     axes: str | None,
     mask: Image = None,
@@ -31,26 +49,52 @@ def source_of(
     *,
     lazy: bool = False,
     interleaved: int = 1,
-) -> Source:
-    """The image and the mask may be paths. Unless `lazy`, a small file is read at once.
+) -> list[Source]:
+    """Several only for a file of unlike series. The image and the mask may be paths.
 
-    The axes are the user's, else the file's, else those that a model was `trained` on.
+    The axes are the user's, else the file's, else those that a model was `trained` on. Unless
+    `lazy`, a small file is read at once.
     """
-    name, mask_name = (str(x) if isinstance(x, str | os.PathLike) else "" for x in (image, mask))
-    data, layout = open_image(Path(name), axes) if name else (as_array(image), None)
+    if not isinstance(image, str | os.PathLike):
+        return [_source(as_array(image), None, axes, mask, trained, interleaved)]
+    found, sources = open_series(Path(image), axes, by_channel=interleaved == 1), []
+    for data, layout in found:
+        pixels = data if lazy or len(found) > 1 else in_memory_if_small(data)
+        source = _source(pixels, layout, axes, mask, trained, interleaved)
+        sources.append(replace(source, stack=replace(source.stack, name=str(image))))
+    if len({each.stack.channels for each in sources}) > 1:
+        raise InputError(
+            f"The series of {image} differ in their number of channels, so one model cannot serve "
+            f"them all; {choice_among(Path(image), found)}"
+        )
+    return sources
+
+
+def _source(
+    data: Image,
+    layout: Layout | None,
+    axes: str | None,
+    mask: Image,
+    trained: str,
+    interleaved: int,
+) -> Source:
+    mask_name = str(mask) if isinstance(mask, str | os.PathLike) else ""
     named = layout.axes if layout and axes is None else axes
     trained = trained.replace("C", "") if interleaved != 1 else trained
     stack = Stack.of(data, inherited_axes(trained, data.shape) if trained and not named else named)
     if interleaved != 1:
         stack = _unwoven(stack, interleaved)
-        data, layout = stack.data, layout and replace(layout, shape=stack.shape)
+        data = np.asarray(stack.data) if layout and isinstance(data, np.ndarray) else stack.data
+        layout = layout and replace(layout, shape=stack.shape, chunk=())
     if mask_name and (mask := read_image(Path(mask_name))[0] != 0).ndim == 2:
         # One plane stands for every plane, wherever Y and X are among the axes.
         mask = mask[tuple(slice(None) if a in "YX" else None for a in stack.axes)]
-    stack = Stack.of(in_memory_if_small(data) if name and not lazy else data, stack.axes, mask)
-    assumed = axes is None and ("S" in stack.axes or not named)
-    stack = replace(stack, name=name, mask_name=mask_name, interleaved=interleaved)
-    return Source(stack, layout and layout.named(stack.axes), assumed)
+    stack = Stack.of(data, stack.axes, mask)
+    stack = stack.with_blanks(layout.chunk) if layout and layout.chunk and stack.screen else stack
+    layout = layout and layout.named(stack.axes)
+    samples = "S" in stack.axes and not (layout and layout.positions)
+    stack = replace(stack, mask_name=mask_name, interleaved=interleaved)
+    return Source(stack, layout, axes is None and (samples or not named))
 
 
 def _unwoven(stack: Stack, channels: int) -> Stack:
@@ -72,7 +116,7 @@ def _unwoven(stack: Stack, channels: int) -> Stack:
 def dark_frames(path: Path, image: Stack) -> list[Stack]:
     frames, layout = open_image(path)
     if image.interleaved > 1:
-        return [source_of(path, None, interleaved=image.interleaved).stack]
+        return [each.stack for each in sources_of(path, None, interleaved=image.interleaved)]
     data = in_memory_if_small(frames)
     # The dark file's own axes serve if they give as many channels as the image has.
     named = layout.axes and Stack.of(data, layout.axes).channels == image.channels

@@ -1,27 +1,40 @@
 """Naming the results of many inputs, and refusing to write over what must stay."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from gr2r.atomic import check_destination
+from gr2r.atomic import check_destination, sweep
 from gr2r.errors import InputError
 from gr2r.files.layout import Layout
 from gr2r.files.ome_zarr import PARTIAL, is_zarr
-from gr2r.files.output import Output
-from gr2r.files.reading import SUFFIXES, image_paths
+from gr2r.files.output import Output, check_disk
+from gr2r.files.reading import CONTAINERS, SUFFIXES, file_of, image_paths, stem_of
 from gr2r.files.tiff_reading import files_of
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source
 
 
-def output_for(destination: Destination, source: Source, request: Request) -> Output:
-    path, stack = destination.path, source.stack
+def outputs_for(
+    destination: Destination, sources: Sequence[Source], request: Request
+) -> list[Output]:
+    """One for each source, in one file."""
+    path, outputs = destination.path, []
     check_target(path, image_paths(request.files, strict=False), destination.overwrite)
-    layout = source.layout or Layout(stack.shape, stack.axes)
-    output = Output.of(path, layout, stack.data.dtype, destination.keep_type)
-    if not path.with_name(path.name + PARTIAL).exists():
-        output.check_disk()
-    return output
+    for source in sources:
+        layout = source.layout or Layout((stack := source.stack).shape, stack.axes)
+        # The order in which a microscope keeps its axes is of no use to the reader of a TIFF.
+        hyperstack = Path(source.stack.name).suffix.lower() in CONTAINERS
+        given = path, layout, source.stack.data.dtype, destination.keep_type
+        outputs.append(Output.of(*given, alone=len(sources) == 1, hyperstack=hyperstack))
+    partial = path.with_name(path.name + PARTIAL)
+    if not partial.exists():
+        check_disk(outputs)
+    elif outputs[0].split and (partial / "image" / "0" / "c").is_dir():
+        # Version 1 kept positions in one array, and it is finished as it was begun.
+        outputs = [Output.of(path, replace(layout, positions=(), plate={}), *given[2:])]
+    return outputs
 
 
 def targets_in(folder: Path, inputs: list[Path], extension: str) -> list[Path]:
@@ -31,15 +44,14 @@ def targets_in(folder: Path, inputs: list[Path], extension: str) -> list[Path]:
         or (folder.suffix.lower() in SUFFIXES and not folder.is_dir())
     ):
         raise InputError(f"There are several inputs, so the output must be a folder, not {folder}.")
-    targets = [folder / f"{stem_of(path)}.{extension}" for path in inputs]
+    stems = Counter(stem_of(path).lower() for path in inputs)
+    # An acquisition often lies beside its export.
+    twins = [stems[stem_of(p).lower()] > 1 and p.suffix.lower() in CONTAINERS for p in inputs]
+    names = (stem_of(p) + f"_{p.suffix[1:]}" * twin for p, twin in zip(inputs, twins, strict=True))
+    targets = [folder / f"{name}.{extension}" for name in names]
     if len({target.name.lower() for target in targets}) < len(targets):
         raise InputError("Two inputs have the same name, and so would their results; rename one.")
     return targets
-
-
-def stem_of(path: Path) -> str:
-    stem = path.stem if path.suffix.lower() in SUFFIXES else path.absolute().name
-    return stem[:-4] if stem.lower().endswith(".ome") else stem
 
 
 def check_target(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -49,9 +61,11 @@ def check_target(path: Path, inputs: Iterable[Path], overwrite: bool) -> None:
     if replaces_zarr and not any(path.glob("zarr.json")) and not any(path.glob(".z[ag]*")):
         raise InputError(f"{path} is a folder but no Zarr image; choose another name.")
     check_destination(path.with_name("any") if replaces_zarr else path)
+    sweep(path.parent)
     real, exists = path.resolve(), path.exists()
     partial = real.with_name(real.name + PARTIAL)
-    for each in inputs if exists or partial.exists() or any(map(is_zarr, real.parents)) else ():
+    at_risk = exists or partial.exists() or any(map(is_zarr, real.parents))
+    for each in map(file_of, inputs if at_risk else ()):
         if (source := each.resolve()).is_relative_to(partial):
             raise InputError(f"{each} is deleted when {path} is finished; use a copy of it.")
         within = is_zarr(each) and real.is_relative_to(source)

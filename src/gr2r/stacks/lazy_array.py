@@ -52,13 +52,15 @@ class LazyArray(ABC):
 
 
 class Stacked(LazyArray):
-    """Like arrays along a new first axis."""
+    """Like arrays along a new axis."""
 
-    def __init__(self, parts: Sequence[LazyArray]) -> None:
-        self.shape, self.dtype, self._parts = (len(parts), *parts[0].shape), parts[0].dtype, parts
+    def __init__(self, parts: Sequence[LazyArray], axis: int = 0) -> None:
+        self._parts, self._axis, self.dtype = parts, axis, parts[0].dtype
+        self.shape = (*parts[0].shape[:axis], len(parts), *parts[0].shape[axis:])
 
     def read(self, region: Region) -> NDArray[Any]:
-        return np.stack([part.read(region[1:]) for part in self._parts[region[0]]])
+        parts, rest = self._parts[region[self._axis]], _with(region, self._axis)
+        return np.stack([part.read(rest) for part in parts], self._axis)
 
 
 class Joined(LazyArray):

@@ -55,5 +55,11 @@ def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:
     for each in noise:
         each.sensor.check_fits(stack.plane_shape)
     return ScreenedStack(
-        stack.data, stack.axes, stack.mask, stack.screen, noise, confined=stack.confined
+        stack.data,
+        stack.axes,
+        stack.mask,
+        stack.screen,
+        noise,
+        confined=stack.confined,
+        blanks=stack.blanks,
     )

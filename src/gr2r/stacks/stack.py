@@ -14,6 +14,7 @@ from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.stacks.arrays import HOST, Array, Site, full, library_of
 from gr2r.stacks.axes import inherited_axes, resolve_axes
+from gr2r.stacks.blanks import Blanks
 from gr2r.stacks.checks import as_array, checked_mask
 from gr2r.stacks.regions import (
     Region,
@@ -51,6 +52,8 @@ class Stack:
     """How many channels take turns there, as frames."""
     confined: Region | None = field(default=None, kw_only=True)
     """The only part to calibrate and train on."""
+    blanks: Blanks | None = field(default=None, kw_only=True)
+    """Knows what was never recorded, which is read as missing."""
     margin: ClassVar[int] = 0
     """How far beyond a window `read` looks."""
 
@@ -58,9 +61,22 @@ class Stack:
     def of(cls, image: Image, axes: str | None = None, mask: Image | None = None) -> "Stack":
         data = as_array(image)
         axes = resolve_axes(axes, tuple(data.shape))
-        if mask is None or mask is True:
-            return cls(data, axes, screen=mask is None)
-        return cls(data, axes, checked_mask(mask, tuple(data.shape)))
+        if mask is True:
+            return cls(data, axes, screen=False)
+        stack = cls(data, axes, None if mask is None else checked_mask(mask, tuple(data.shape)))
+        return stack.with_blanks()
+
+    def with_blanks(self, chunk: Sequence[int] = ()) -> Self:
+        """Whole planes may be blank, or else each `chunk` of a store that lacks some."""
+        sides = (chunk[self.axes.index("Y")], chunk[self.axes.index("X")]) if chunk else None
+        if self.planes == 1 and not sides:
+            return self
+        stored = Stack(self.data, self.axes).read
+        return replace(self, blanks=Blanks(stored, self.planes, self.plane_shape, sides))
+
+    def blank_parts(self, channel: int, plane: int, window: Window) -> list[Window]:
+        y = self._upright(fetched(self.data[self._index(channel, plane, window)]))
+        return list(self.blanks.within(channel, plane, window, y)) if self.blanks else []
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -186,6 +202,9 @@ class Stack:
         pixels = np.empty((len(planes), *shape_of(window)), precision)
         for plane, into in zip(planes, map(self._upright, pixels), strict=True):
             into[:] = fetched(self.data[index := self._index(channel, plane, window)])
+            y = self._upright(into)
+            for part in self.blanks.within(channel, plane, window, y) if self.blanks else ():
+                y[part] = np.nan
             if self.mask is not None:
                 np.copyto(into, np.nan, where=~_broadcast_part(self.mask, index))
         sent = site.send(pixels)

@@ -5,6 +5,7 @@ Each imports what needs torch only when it runs, so that a dock opens at once.
 
 import sys
 import time
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 from importlib import import_module
@@ -16,11 +17,20 @@ import numpy as np
 from gr2r.calibration.measure import calibrate_stacks
 from gr2r.errors import FAULTS, InputError
 from gr2r.files.reading import image_paths
-from gr2r.napari.background.messages import Controls, Outcome, Preview, Residual, Saved, Timed
+from gr2r.napari.background.messages import (
+    Controls,
+    Outcome,
+    Preview,
+    Residual,
+    Saved,
+    Summarised,
+    Timed,
+)
 from gr2r.napari.background.worker import Job
+from gr2r.runs.batch import summarised
 from gr2r.runs.events import Finished, Predicted, Progress, Trained
 from gr2r.runs.request import Destination, Request
-from gr2r.runs.sources import source_of
+from gr2r.runs.sources import sources_of
 from gr2r.runs.targets import check_target, targets_in
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.checks import check_room
@@ -73,32 +83,40 @@ def follow(request: Request, controls: Controls) -> Job:
 
 def follow_folder(request: Request, folder: Path, axes: str | None, extension: str) -> Job:
     """A run for each image, into the request's folder. One bad file does not stop the rest."""
-    from gr2r.runs.run import Run
-
     assert request.destination is not None
     inputs, into = image_paths([folder]), request.destination
     targets = targets_in(into.path, inputs, extension)
-    into.path.mkdir(parents=True, exist_ok=True)
-    for number, (path, target) in enumerate(zip(inputs, targets, strict=True), 1):
-        yield Progress(count := f"File {number} of {len(inputs)}")
-        try:
-            check_target(target, inputs, overwrite=True)
-            if target.exists() and not into.overwrite:
-                yield Outcome(path.name, "skipped", ("Its result exists.",))
-                continue
-            source = source_of(path, axes, None, request.model.axes if request.model else "")
-            one = replace(request, sources=[source], destination=replace(into, path=target))
-            for event in Run(one):
-                if isinstance(event, Progress):
-                    yield Progress(f"{count}. {event.activity}", event.share or 0.0)
-        except FAULTS as error:
-            yield Outcome(path.name, "FAILED", (str(error),))
-            continue
-        assert isinstance(event, Finished)
-        read = describe_axes(source.stack.axes, source.stack.shape)
-        guess = [f"Read as {read}; type the axes to change that."] * source.assumed
-        doubtful = bool(guess) or any(each.severity != "note" for each in event.result.findings)
-        yield Outcome(path.name, "done", (*guess, *event.result.warnings), doubtful)
+    with summarised(into.path, inputs) as summary:
+        for number, (path, target) in enumerate(zip(inputs, targets, strict=True), 1):
+            yield Progress(count := f"File {number} of {len(inputs)}")
+            try:
+                check_target(target, inputs, overwrite=True)
+                outcome = Outcome(path.name, "skipped", ("Its result exists.",))
+                if into.overwrite or not target.exists():
+                    one = replace(request, destination=replace(into, path=target), together=True)
+                    outcome = yield from _follow_file(one, path, axes, count)
+                summary.add(path, target, outcome.state)
+            except FAULTS as error:
+                summary.add_failure(path, error)
+                outcome = Outcome(path.name, "FAILED", (str(error),))
+            yield outcome
+    yield Summarised(summary.page)
+
+
+def _follow_file(
+    request: Request, path: Path, axes: str | None, count: str
+) -> Generator[Progress, None, Outcome]:
+    from gr2r.runs.run import Run
+
+    sources = sources_of(path, axes, None, request.model.axes if request.model else "")
+    for event in Run(replace(request, sources=sources)):
+        if isinstance(event, Progress):
+            yield Progress(f"{count}. {event.activity}", event.share or 0.0)
+    assert isinstance(event, Finished)
+    read = describe_axes(sources[0].stack.axes, sources[0].stack.shape)
+    guess = [f"Read as {read}; type the axes to change that."] * sources[0].assumed
+    doubtful = bool(guess) or any(each.severity != "note" for each in event.result.findings)
+    return Outcome(path.name, "done", (*guess, *event.result.warnings), doubtful)
 
 
 def write(result: "Result", destination: Destination) -> Job:

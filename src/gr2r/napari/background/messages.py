@@ -48,6 +48,11 @@ class Saved:
 
 
 @dataclass(frozen=True)
+class Summarised:
+    page: Path
+
+
+@dataclass(frozen=True)
 class Outcome:
     """Of one file of a folder."""
 

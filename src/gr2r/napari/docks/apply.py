@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QComboBox, QPlainTextEdit, QPushButton
 
 from gr2r.errors import InputError
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Outcome
+from gr2r.napari.background.messages import Outcome, Summarised
 from gr2r.napari.docks.run_dock import RunDock
 from gr2r.napari.panels.folder import FolderPanel
 from gr2r.napari.panels.settings import TIPS
@@ -82,5 +82,7 @@ class ApplyDock(RunDock):
                 text += " See the remarks below." if self._warnings else ""
                 tone: Tone = "warning" if self._warnings else "plain"
                 self.verdict.say(text, "error" if failed else tone)
+            case Summarised(page):
+                self.log.appendPlainText(f"All grades are in {page.name}, beside the results.")
             case _:
                 super()._receive(message)

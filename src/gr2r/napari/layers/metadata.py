@@ -1,6 +1,7 @@
 """Reading napari layers as stacks, and making layers that lie exactly on them."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
 from gr2r.errors import InputError
-from gr2r.files.layout import Layout, Spacing, symbol_of
+from gr2r.files.layout import Layout, spacings_of
 from gr2r.files.reading import layout_of
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.stack import Stack
@@ -109,15 +110,18 @@ def layout_from(result: Image, stack: Stack) -> Layout:
     # An affine may hold part of the scale, and a flipped axis has a negative one.
     sizes = np.linalg.norm(result.affine.linear_matrix, axis=0) * np.abs(result.scale)
     for axis, size, unit in zip(stack.axes, sizes, result.units, strict=False):
-        symbol = "pixel" if str(unit) in ("pixel", "dimensionless") else symbol_of(f"{unit:~}")
-        step = Spacing(float(size), symbol)
+        step = spacings_of({axis: (float(size), unit)}).get(axis)
         # A scale without units is often only for the look of it.
-        if axis in "TZYX" and (symbol != "pixel" or (axis not in spacings and step.size != 1)):
+        if (
+            step
+            and axis in "TZYX"
+            and (step.unit != "pixel" or (axis not in spacings and size != 1))
+        ):
             spacings[axis] = step
     names = result.metadata[KEY]["channels"] or stored.channels
     origin = {a: float(at) for a, at in zip(stack.axes, corner, strict=False) if at}
-    layout = Layout(stack.shape, stack.axes, spacings, tuple(names), origin or stored.origin)
-    return layout.named(stack.axes)
+    layout = replace(stored, shape=stack.shape, spacings=spacings, channels=tuple(names))
+    return replace(layout, origin=origin or stored.origin).named(stack.axes)
 
 
 def range_in_view(viewer: Viewer, layer: Image, stack: Stack) -> str:

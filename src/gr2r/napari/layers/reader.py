@@ -9,7 +9,7 @@ import numpy as np
 
 from gr2r.files.layout import Spacing
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import SUFFIXES, in_memory_if_small, open_image
+from gr2r.files.reading import COMMON_SUFFIXES, in_memory_if_small, open_image, stem_of
 from gr2r.napari.layers.metadata import KEY, assumed_axes
 from gr2r.stacks.axes import resolve_axes
 
@@ -18,11 +18,13 @@ _CHUNK = 2048
 
 
 def reader_for(path: str | list[str]) -> Callable[[str], list[_LayerData]] | None:
-    if not isinstance(path, str):
+    if not isinstance(path, str) or "://" in path:
         return None
     named = Path(path)
     inside = named.iterdir() if named.is_dir() and not is_zarr(named) else [named]
-    return read if is_zarr(named) or any(p.suffix.lower() in SUFFIXES for p in inside) else None
+    return (
+        read if is_zarr(named) or any(p.suffix.lower() in COMMON_SUFFIXES for p in inside) else None
+    )
 
 
 def read(path: str) -> list[_LayerData]:
@@ -44,11 +46,11 @@ def read(path: str) -> list[_LayerData]:
     shown = axes[: len(axes) - rgb]
     steps = [layout.spacings.get(axis, Spacing(1.0, "pixel")) for axis in shown]
     options: dict[str, Any] = {
-        "name": Path(path).name.partition(".")[0],
+        "name": stem_of(Path(path)),
         "rgb": rgb,
         "scale": [step.size for step in steps],
         "translate": [layout.origin.get(axis, 0.0) for axis in shown],
-        "units": [_known(step.unit) for step in steps],
+        "units": [step.unit for step in steps],
         "metadata": {KEY: {"channels": layout.channels, "order": order}},
     }
     # napari would show bytes from 0 to 255, where a few photons are black.
@@ -59,13 +61,3 @@ def read(path: str) -> list[_LayerData]:
     if "S" not in axes:
         options["axis_labels"] = list(shown.lower())
     return [(data, options, "image")]
-
-
-def _known(unit: str) -> str:
-    import pint
-
-    try:
-        pint.get_application_registry().parse_units(unit)
-    except Exception:  # its parser has many errors
-        return "pixel"
-    return unit

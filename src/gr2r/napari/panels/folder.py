@@ -21,7 +21,11 @@ class FolderPanel(Form):
         self.extension, self.note = QComboBox(), Note()
         self.extension.addItems(FORMATS)
         self.keep_type, self.overwrite = QCheckBox("the input's"), QCheckBox("overwrite")
-        self._add_folder("Images in", self.source, "Each TIFF, PNG or OME-Zarr here is denoised.")
+        self._add_folder(
+            "Images in",
+            self.source,
+            "Each image here is denoised: TIFF, PNG, OME-Zarr, HDF5, ND2, CZI or LIF.",
+        )
         self._add_folder("Results to", self.destination, "Each result has its input's name.")
         self.add("Axes", self.axes, "One letter for each axis, from T, Z, C, Y, X and S.")
         self.add("Format", self.extension, "An OME-Zarr resumes if its run was stopped.")

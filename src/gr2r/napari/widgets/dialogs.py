@@ -27,6 +27,7 @@ def ask_what_to_open(parent: QWidget, title: str, suffix: str, kind: str) -> Pat
 def ask_where_to_write(parent: QWidget, name: str, zarr_first: bool) -> Path | None:
     """An image, in the format of the name that is typed, or else of the filter."""
     kinds = {"ImageJ TIFF (*.tif)": ".tif", "OME-TIFF (*.ome.tif)": ".ome.tif"}
+    kinds |= {"HDF5 (*.h5)": ".h5"}
     zarr = {"OME-Zarr (*.zarr)": ".ome.zarr"}
     kinds = zarr | kinds if zarr_first else kinds | zarr
     default = _begin(re.sub(r"[^\w -]", "_", name))

@@ -1,0 +1,104 @@
+"""The images of one file: lazy arrays that hold no file open, so there can be thousands."""
+
+import math
+import threading
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from gr2r.errors import InputError
+from gr2r.files.faults import reading
+from gr2r.files.layout import Layout
+from gr2r.stacks.lazy_array import LazyArray, Stacked
+from gr2r.stacks.regions import Region, shape_of
+
+Series: TypeAlias = tuple[LazyArray, Layout]
+Stamp: TypeAlias = tuple[int, int]
+# What is parsed of a file is kept and shared, with its one handle.
+PARSED = threading.Lock()
+
+
+class FileArray(LazyArray):
+    def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
+        self.shape, self.dtype = tuple(shape), np.dtype(dtype)
+        self._path, self._stamp = path.absolute(), stamp_of(path)
+
+    def read(self, region: Region) -> NDArray[Any]:
+        with reading(self._path):
+            if stamp_of(self._path) != self._stamp:
+                raise InputError(f"{self._path} changed while it was being read; open it again.")
+            return self._read(region)
+
+    @abstractmethod
+    def _read(self, region: Region) -> NDArray[Any]: ...
+
+    def _by_frame(
+        self, region: Region, lead: int, part: Callable[[tuple[int, ...], Region], NDArray[Any]]
+    ) -> NDArray[Any]:
+        """part(index, rest) gives the rest of the region, at an index along the `lead` axes."""
+        pixels = np.empty(shape_of(region), self.dtype)
+        places = product(*(range(span.start, span.stop) for span in region[:lead]))
+        for at, into in zip(places, pixels.reshape(-1, *pixels.shape[lead:]), strict=True):
+            into[:] = part(at, region[lead:])
+        return pixels
+
+
+def stamp_of(path: Path) -> Stamp:
+    return (status := path.stat()).st_size, status.st_mtime_ns
+
+
+@contextmanager
+def reopened(handle: Any) -> Iterator[None]:
+    handle.open()
+    try:
+        yield
+    finally:
+        handle.close()
+
+
+def letters_of(axes: Sequence[str]) -> str:
+    """To the format libraries, S is the colour samples of a pixel, which are channels to us."""
+    colour = "S" if "C" in axes else "C"
+    return "".join(colour if a == "S" else a if a in tuple("TZCYX") else "S" for a in axes)
+
+
+def layout_for(sizes: Mapping[str, int], **known: Any) -> Layout:
+    return Layout(tuple(sizes.values()), None, **known).named(letters_of(list(sizes)))
+
+
+def gathered(found: list[Series]) -> list[Series]:
+    """Images that are alike become one, along S. Each keeps the findings of all."""
+    findings = tuple(dict.fromkeys(each for _, layout in found for each in layout.findings))
+    (data, layout), arrays = found[0], [array for array, _ in found]
+    if len(found) == 1 or not all(a.dtype == data.dtype and _alike(b, layout) for a, b in found):
+        return [(array, replace(each, findings=findings)) for array, each in found]
+    positions = tuple(position for _, each in found for position in each.positions)
+    stacked = layout.stacked(len(found))
+    return [
+        (
+            Stacked(arrays),
+            replace(
+                stacked,
+                axes=stacked.axes or ("SYX" if positions else None),
+                positions=positions,
+                origin={} if positions else layout.origin,
+                chunk=next(((1, *each.chunk) for _, each in found if each.chunk), ()),
+                findings=findings,
+            ),
+        )
+    ]
+
+
+def _alike(one: Layout, other: Layout) -> bool:
+    steps = ((step, other.spacings.get(axis)) for axis, step in one.spacings.items())
+    return (one.shape, one.axes, one.channels) == (other.shape, other.axes, other.channels) and all(
+        b is None or math.isclose(a.size * a.factor, b.size * b.factor, rel_tol=1e-4)
+        for a, b in steps
+    )

@@ -1,0 +1,58 @@
+"""The result for a file whose series differ in size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+from gr2r.assessment.report import Report
+from gr2r.findings import Finding
+from gr2r.runs.result import Result
+from gr2r.stacks.stack import Image
+
+GRADES = "unreliable", "caution", "good"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Collection(Result):
+    """Its image is a list. In all else it is the first series, with each channel's worst report."""
+
+    series: tuple[Result, ...] = ()
+
+    @classmethod
+    def of(cls, series: Sequence[Result]) -> "Collection":
+        first = {each.name: getattr(series[0], each.name) for each in fields(Result)}
+        reports = [each.report for each in series if each.report]
+        channels = zip(*(each.channels for each in reports), strict=True)
+        worst = tuple(min(each, key=lambda c: GRADES.index(str(c.grade))) for each in channels)
+        report = Report(worst, _findings(series)) if reports else None
+        return replace(cls(**first), report=report, series=tuple(series))
+
+    @property
+    def parts(self) -> tuple[Result, ...]:
+        return self.series
+
+    def with_parts(self, parts: Sequence[Result]) -> Result:
+        return self.of(parts)
+
+    @cached_property
+    def image(self) -> list[Image]:
+        return [each.image for each in self.series]
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return _findings(self.series)
+
+
+def _findings(series: Sequence[Result]) -> tuple[Finding, ...]:
+    """What is not true of all is said with the name of its series."""
+    found = [each.findings for each in series]
+    return tuple(
+        dict.fromkeys(
+            each
+            if all(each in other for other in found)
+            else replace(each, sentence=f"{name}: {each}")
+            for number, (result, own) in enumerate(zip(series, found, strict=True), 1)
+            for name in [result.source.position or f"Series {number}"]
+            for each in own
+        )
+    )

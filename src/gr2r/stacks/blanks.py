@@ -1,0 +1,62 @@
+"""Planes, or chunks of a store, that hold nothing but zeros because nothing was recorded."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.stacks.regions import Window, blocks, everything, grown, inside, overlap, shape_of, tiles
+
+# With so many lit pixels in the others, none is dark by chance.
+_LIT, _SAMPLED, _SIDE = 20, 9, 1024
+
+
+class Blanks:
+    """Zeros are looked into only when a read meets them, so a lazy stack stays unread."""
+
+    def __init__(
+        self,
+        read: Callable[[int, int, Window], NDArray[Any]],
+        planes: int,
+        shape: tuple[int, int],
+        chunk: tuple[int, int] | None = None,
+    ) -> None:
+        """read(channel, plane, window) gives the pixels as they are stored."""
+        self._read, self._planes, self._shape, self._sides = read, planes, shape, chunk or shape
+        self._empty: dict[tuple[int, ...], bool] = {}
+        self._lit: dict[int, bool] = {}
+
+    def within(self, channel: int, plane: int, window: Window, y: NDArray[Any]) -> Iterator[Window]:
+        """The parts of `y`, which is that window of the plane."""
+        starts = (span.start // side * side for span, side in zip(window, self._sides, strict=True))
+        covered = tuple(slice(start, span.stop) for start, span in zip(starts, window, strict=True))
+        for met in blocks(covered, self._sides):
+            part = y[at := inside(overlap(met, window), window)]
+            if not (part[:1, :1].any() or part.any()) and self._is_blank(channel, plane, met):
+                yield at
+
+    def _is_blank(self, channel: int, plane: int, met: Window) -> bool:
+        if channel not in self._lit:
+            self._lit[channel] = self._is_lit(channel)
+        if not self._lit[channel]:
+            return False
+        if (key := (channel, plane, met[0].start, met[1].start)) not in self._empty:
+            box = tuple(slice(s.start, s.start + n) for s, n in zip(met, self._sides, strict=True))
+            parts = tiles(overlap(box, everything(self._shape)), 2 * _SIDE)
+            self._empty[key] = not any(self._read(channel, plane, each).any() for each in parts)
+        return self._empty[key]
+
+    def _is_lit(self, channel: int) -> bool:
+        boxes = list(blocks(everything(self._shape), self._sides))
+        counts = []
+        for pick in np.unique(np.linspace(0, self._planes * len(boxes) - 1, _SAMPLED).astype(int)):
+            plane, index = divmod(int(pick), len(boxes))
+            middle = (
+                s.start + n // 2 for s, n in zip(boxes[index], shape_of(boxes[index]), strict=True)
+            )
+            window = grown(tuple(slice(at, at) for at in middle), _SIDE // 2, 1, self._shape)
+            counts.append(
+                np.count_nonzero(self._read(channel, plane, overlap(window, boxes[index])))
+            )
+        return any(counts) and bool(np.median([n for n in counts if n]) >= _LIT)
