@@ -1,5 +1,6 @@
 import gc
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 import gr2r
+from gr2r.atomic import replacing
 from gr2r.runs.request import Request
 from gr2r.runs.run import Run
 from gr2r.runs.sources import source_of
@@ -68,9 +70,24 @@ def counts(truth):
 
 
 @pytest.fixture(scope="session")
-def denoiser(counts):
+def once(tmp_path_factory, worker_id):
+    """What one of pytest's workers has made, the others load."""
+
+    def made(name, make):
+        folder = tmp_path_factory.getbasetemp()
+        if not (path := (folder if worker_id == "master" else folder.parent) / name).exists():
+            content = pickle.dumps(make())
+            with replacing(path) as stream:
+                stream.write(content)
+        return pickle.loads(path.read_bytes())
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def denoiser(counts, once):
     settings = gr2r.Settings(steps=80, samples=2, context=0, device="cpu")
-    return gr2r.train(counts, "TYX", settings=settings)
+    return once("denoiser", lambda: gr2r.train(counts, "TYX", settings=settings))
 
 
 @pytest.fixture(scope="session")
@@ -83,8 +100,9 @@ def film():
 
 
 @pytest.fixture(scope="session")
-def with_context(film):
-    return gr2r.train(film[1], "TYX", settings=gr2r.Settings(steps=250, samples=2, device="cpu"))
+def with_context(film, once):
+    settings = gr2r.Settings(steps=250, samples=2, device="cpu")
+    return once("with_context", lambda: gr2r.train(film[1], "TYX", settings=settings))
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ def test_one_bad_file_does_not_stop_the_rest(counts, capsys):
     Image.fromarray(counts[0].astype(np.uint8)).save("plane é.png")
     Path("bad.tif").write_text("not an image")
     assert run(f"denoise bad.tif in.tif 'plane é.png' -o results {BRIEF}") == 2
-    assert sorted(path.name for path in Path("results").iterdir()) == ["in.tif", "plane é.tif"]
+    assert sorted(path.name for path in Path("results").glob("*.tif")) == ["in.tif", "plane é.tif"]
     assert "bad.tif is neither" in capsys.readouterr().err
 
 

@@ -66,6 +66,7 @@ class Endless:
 
 def test_an_array_that_refuses_large_reads_trains_and_predicts(monkeypatch):
     monkeypatch.setattr("gr2r.denoiser.training._BUDGET", 1_000_000)
+    monkeypatch.setattr("gr2r.stacks.sample._BUDGET", 300_000)
     image, brief = Endless(), gr2r.Settings(steps=2, samples=1, context=1)
     denoiser = gr2r.train(image, "TYX", settings=brief)
     assert denoiser.predict_lazy(image)[777, :99, :99].mean().compute() == pytest.approx(
@@ -78,7 +79,7 @@ def test_an_array_that_refuses_large_reads_trains_and_predicts(monkeypatch):
 
 def test_a_chunk_of_many_planes_is_not_read_for_each():
     reads = []
-    data = da.zeros((640, 64, 64), chunks=(64, 64, 64))
+    data = da.ones((640, 64, 64), chunks=(64, 64, 64))
     data = data.map_blocks(lambda chunk: reads.append(1) or chunk, meta=data._meta)
     assert len(list(excerpts([Stack.of(data, "TYX")], 0, 32e6))) == 640
     assert len(reads) < 15

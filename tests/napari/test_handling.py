@@ -87,10 +87,10 @@ def test_saving_keeps_the_warnings_in_view(user, tmp_path, monkeypatch):
 def test_stopping_a_write_keeps_the_warnings_and_says_what_is_left(
     name, advice, user, tmp_path, monkeypatch
 ):
-    def held(export, put, blocks=Export._blocks):
+    def held(export, job, put, blocks=Export._blocks):
         yield 0.0
         user.dock._controls.stop.wait(30)
-        yield from blocks(export, put)
+        yield from blocks(export, job, put)
 
     monkeypatch.setattr(Export, "_blocks", held)
     monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda *_: [DOUBT])

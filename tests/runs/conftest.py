@@ -24,7 +24,7 @@ def expected(tmp_path, monkeypatch, film, with_context):
 
 @pytest.fixture(scope="session")
 def long_pair(film, with_context):
-    clean = np.tile(np.concatenate([film[0], film[0][::-1]])[:, :32, :32], (40, 1, 1))
+    clean = np.tile(film[0][:, :24], (1, 1, 21))
     noisy = np.random.default_rng(0).poisson(clean).astype(np.uint8)
     return noisy, with_context.predict(noisy, samples=1)
 

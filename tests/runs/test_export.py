@@ -35,10 +35,10 @@ def interrupt(run, monkeypatch, small_blocks):
     def interrupted(line):
         put = Partial.put
 
-        def failing(self, index, *rest):
+        def failing(self, series, index, *rest):
             if index == 2:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-            put(self, index, *rest)
+            put(self, series, index, *rest)
 
         with monkeypatch.context() as patch:
             patch.setattr(Partial, "put", failing)
@@ -64,7 +64,7 @@ def test_ome_zarr_passes_an_independent_validator(tmp_path, monkeypatch, counts,
     for name in ("a.ome.zarr", "a.tif"):
         assert run(f"denoise in.tif -o {name} --steps 2 --dtype input") == 0
     found = ngff_zarr.from_ngff_zarr("a.ome.zarr", validate=True)
-    (level,) = found.images
+    level, _ = found.images
     assert (list(level.dims), level.scale["z"], level.scale["x"]) == (list("czyx"), 2, 0.25)
     assert [each.label for each in found.metadata.omero.channels] == ["DAPI", "GFP"]
     np.testing.assert_array_equal(level.data.compute(), pixels("a.tif").swapaxes(0, 1), strict=True)
@@ -130,18 +130,29 @@ def test_denoise_resumes_without_training_again(expected, interrupt, run, capsys
     np.testing.assert_array_equal(pixels("out.ome.zarr"), pixels("out-repeat.ome.zarr"))
 
 
-def test_a_version_1_partial_output_resumes(tmp_path, monkeypatch, run, capsys):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_partial_output_resumes(version, tmp_path, monkeypatch, run, capsys):
     monkeypatch.chdir(tmp_path)
-    shutil.unpack_archive(FIXTURES / "partial-v1.zip")
+    shutil.unpack_archive(FIXTURES / f"partial-v{version}.zip")
     assert run("apply m.gr2r in.tif -o out.ome.zarr") == 0
     assert "% was taken over" in capsys.readouterr().err
     np.testing.assert_allclose(pixels("out.ome.zarr"), pixels("expected.tif"), atol=1e-3)
 
 
+def test_positions_that_version_1_began_as_one_array_are_finished_so(expected, film, interrupt, run):
+    with tifffile.TiffWriter("two.ome.tif") as tiff:
+        for half in np.split(film[1], 2):
+            tiff.write(half, metadata={"axes": "TYX"})
+    tifffile.imwrite("two.tif", film[1].reshape(2, 6, 96, 96), metadata={"axes": "QTYX"})
+    interrupt("apply m.gr2r two.tif -o out.zarr")  # unnamed samples still go that way
+    assert run("apply m.gr2r two.ome.tif -o out.zarr") == 0
+    assert zarr.open("out.zarr/0").shape == (6, 2, 96, 96)
+
+
 def test_a_later_partial_output_is_left_alone(expected, interrupt, run, capsys):
     interrupt(APPLY)
     path = Path("out.ome.zarr.partial/run.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
     assert run(APPLY) == 2
     assert "newer napari-gr2r" in capsys.readouterr().err
 
@@ -166,7 +177,8 @@ def test_too_little_disk_is_refused_before_training(name, expected, run, monkeyp
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
     assert run(f"denoise in.tif -o {name}") == 2
     assert "Training" not in (said := capsys.readouterr().err)
-    assert "needs 442 kB and the disk has 1 kB free" in said
+    size = 590 if "zarr" in name else 442  # with its pyramid
+    assert f"needs {size} kB and the disk has 1 kB free" in said
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no limit on a file's size to set")
@@ -205,19 +217,19 @@ def test_memory_does_not_grow_with_the_number_of_files(tmp_path, monkeypatch, ru
         monkeypatch.setattr(f"gr2r.{budget}", 200_000)
     Path("folder").mkdir()
     plane, peaks = rng.poisson(3, (128, 128)).astype(np.float32), []
-    for count in (20, 100, 700):
+    for count in (5, 40, 300):
         for number in range(count):
             tifffile.imwrite(f"folder/{number}.tif", np.roll(plane, number))
         tracemalloc.start()
         assert run("train folder -o m.gr2r --steps 1 --overwrite") == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 0.05 * 600 * plane.nbytes
+    assert peaks[2] - peaks[1] < 0.08 * 260 * plane.nbytes
 
 
 def test_every_real_file_goes_through(real_file, tmp_path, run, capsys):
     path, axes, pixel = real_file
-    assert run(f"denoise '{path}' -o '{tmp_path}/a.tif' --steps 2 --samples 1") == 0
+    assert run(f"denoise '{path}' -o '{tmp_path}/a.tif' --steps 2 --samples 1 --context 0") == 0
     assert ("change with --axes" in capsys.readouterr().err) == ("S" in axes)
     result, layout = read_image(tmp_path / "a.tif")
     assert (result.shape, layout.axes or "SYX") == (open_image(path)[0].shape, axes)

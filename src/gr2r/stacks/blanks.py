@@ -33,18 +33,20 @@ class Blanks:
         covered = tuple(slice(start, span.stop) for start, span in zip(starts, window, strict=True))
         for met in blocks(covered, self._sides):
             part = y[at := inside(overlap(met, window), window)]
-            if not (part[:1, :1].any() or part.any()) and self._is_blank(channel, plane, met):
+            if not (part[:1, :1].any() or part.any()) and self._is_blank(channel, plane, met, part):
                 yield at
 
-    def _is_blank(self, channel: int, plane: int, met: Window) -> bool:
+    def _is_blank(self, channel: int, plane: int, met: Window, zeros: NDArray[Any]) -> bool:
         if channel not in self._lit:
             self._lit[channel] = self._is_lit(channel)
         if not self._lit[channel]:
             return False
-        if (key := (channel, plane, met[0].start, met[1].start)) not in self._empty:
-            box = tuple(slice(s.start, s.start + n) for s, n in zip(met, self._sides, strict=True))
-            parts = tiles(overlap(box, everything(self._shape)), 2 * _SIDE)
-            self._empty[key] = not any(self._read(channel, plane, each).any() for each in parts)
+        box = tuple(slice(s.start, s.start + n) for s, n in zip(met, self._sides, strict=True))
+        if shape_of(box := overlap(box, everything(self._shape))) == zeros.shape:
+            return True
+        if (key := (channel, plane, box[0].start, box[1].start)) not in self._empty:
+            parts = (self._read(channel, plane, each) for each in tiles(box, 2 * _SIDE))
+            self._empty[key] = not any(each.any() for each in parts)
         return self._empty[key]
 
     def _is_lit(self, channel: int) -> bool:
