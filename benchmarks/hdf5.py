@@ -18,7 +18,10 @@ SIDE = 512
 def write_film(path: Path, gigabytes: float, dtype: np.dtype) -> None:
     """Cells at 2 photons a pixel, played forwards and backwards."""
     cells, rng = np.tile(2 * crawling_cells(12, 256), (1, 2, 2)), np.random.default_rng(0)
-    loop, count = np.concatenate([cells, cells[::-1]]), round(gigabytes * 1e9 / dtype.itemsize / SIDE**2)
+    loop, count = (
+        np.concatenate([cells, cells[::-1]]),
+        round(gigabytes * 1e9 / dtype.itemsize / SIDE**2),
+    )
     with h5py.File(path, "w") as file:
         film = file.create_dataset("mov", (count, SIDE, SIDE), dtype, chunks=(1, SIDE, SIDE))
         for frame in range(count):
@@ -26,7 +29,9 @@ def write_film(path: Path, gigabytes: float, dtype: np.dtype) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Other options go to gr2r denoise.")
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="Other options go to gr2r denoise."
+    )
     parser.add_argument("--gigabytes", type=float, default=4)
     parser.add_argument("--type", type=np.dtype, default="uint16")
     given, options = parser.parse_known_args()

@@ -21,9 +21,9 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "gr2r"
 PRIVATE = {"self", "sensor", "origin", "name", "nll", "check"}
 ORDER = [
-    *("__init__", "errors", "atomic", "findings", "stored", "work", "settings", "noise", "stacks"),
-    *("calibration", "learning", "denoiser", "assessment", "simulation", "files", "runs", "zoo"),
-    *("cli", "napari", "__main__"),
+    *("__init__", "errors", "atomic", "findings", "stored", "work", "memory", "settings", "noise"),
+    *("stacks", "calibration", "learning", "denoiser", "assessment", "simulation", "files"),
+    *("runs", "zoo", "cli", "napari", "__main__"),
 ]
 
 

@@ -117,4 +117,6 @@ def test_the_trial_catches_a_wrong_gradient_even_where_they_are_off(factor, monk
 def test_shared_noise_keeps_the_best_effort_short(pixels):
     shared = Poisson(sensor=Sensor(kernels=np.full((2, 2, 9, 9), 1 / 9)))
     best, standard = (Settings(effort=effort) for effort in ("best", "standard"))
-    assert completed(best, pixels, "cpu", [shared]).steps == completed(standard, pixels, "cpu").steps
+    assert (
+        completed(best, pixels, "cpu", [shared]).steps == completed(standard, pixels, "cpu").steps
+    )

@@ -139,7 +139,9 @@ def test_a_stored_partial_output_resumes(version, tmp_path, monkeypatch, run, ca
     np.testing.assert_allclose(pixels("out.ome.zarr"), pixels("expected.tif"), atol=1e-3)
 
 
-def test_positions_that_version_1_began_as_one_array_are_finished_so(expected, film, interrupt, run):
+def test_positions_that_version_1_began_as_one_array_are_finished_so(
+    expected, film, interrupt, run
+):
     with tifffile.TiffWriter("two.ome.tif") as tiff:
         for half in np.split(film[1], 2):
             tiff.write(half, metadata={"axes": "TYX"})

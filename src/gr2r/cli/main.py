@@ -8,6 +8,7 @@ from io import TextIOWrapper
 from gr2r.cli.arguments import parser
 from gr2r.cli.console import complain
 from gr2r.errors import FAULTS
+from gr2r.memory import share_among_threads
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,6 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Redirected on Windows, it cannot spell every file's name.
     if isinstance(sys.stdout, TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
+    share_among_threads()
     try:
         arguments = parser().parse_args(argv)
         # Only now, so that --help and mistyped options do not wait for the readers.

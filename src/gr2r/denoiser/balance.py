@@ -36,7 +36,7 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
     passes, sums = MonteCarlo(trained, device, 2, 0, signs=(1, -1)), np.zeros((2, 5))
     for view, index in enumerate(np.resize(picks, max(len(picks), _VIEWS * (not trained.plain)))):
         which, plane, window = places[index]
-        y = excerpts[which].planes[plane]
+        y = excerpts[which].planes[plane].astype(float)
         seen, drawn = windows_of(trained.network, window, y.shape)
         rings = source.surroundings.rings(which, plane, drawn)
         reading = Reading(y[drawn], (0, view), window, seen, drawn, rings)

@@ -18,7 +18,7 @@ from gr2r.noise.sensor import REACH
 from gr2r.stacks.arrays import HOST
 from gr2r.stacks.course import STRAY
 from gr2r.stacks.gaps import BRIDGE_REACH, bridged
-from gr2r.stacks.recording import Films, films_of
+from gr2r.stacks.recording import ON_HOST, Films, films_of
 from gr2r.stacks.regions import Window, everything, grown, inside, shape_of, shifted, tiles
 from gr2r.stacks.rings import recorrupted_rings, ring_means, with_pattern
 from gr2r.stacks.stack import Stack
@@ -131,7 +131,7 @@ class MonteCarlo:
         seen, drawn = windows_of(self._network, window, stack.plane_shape)
         around, along = self._network.neighbourhood, self._trained.along
         edges = [edge for span in drawn for edge in (span.start, span.stop)]
-        y = self._read_plane(stack, channel, plane, *edges)
+        y = stack.read(channel, plane, drawn)
         others = stack.neighbours(plane, along, around.steps)
         near = {step: self._read_plane(stack, channel, at, *edges) for step, at in others.items()}
         frame = stack.along(along, plane)[0]
@@ -211,4 +211,6 @@ class MonteCarlo:
 
 
 def _read_plane(stack: Stack, channel: int, plane: int, *edges: int) -> Floats:
-    return stack.read(channel, plane, (slice(*edges[:2]), slice(*edges[2:])))
+    window = slice(*edges[:2]), slice(*edges[2:])
+    pixels: Floats = stack.read_planes(channel, [plane], window, ON_HOST)[0]
+    return pixels

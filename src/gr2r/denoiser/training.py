@@ -28,7 +28,7 @@ from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
-from gr2r.stacks.recording import films_of
+from gr2r.stacks.recording import ON_HOST, films_of
 from gr2r.stacks.regions import Window
 from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
@@ -166,7 +166,7 @@ class Training:
         if context.film and sum(each.sampled_pixels for each in stacks) <= budget:
             run = frames
         budget //= 3 if context.depth else 1
-        parts = excerpts(stacks, channel, budget, run, context.axis or None)
+        parts = excerpts(stacks, channel, budget, run, context.axis or None, ON_HOST)
         return TrainingSet(
             [p for p in parts if np.isfinite(p.planes).any()], noise, recipe, channel
         )

@@ -28,7 +28,9 @@ class TrainingSet:
     ) -> None:
         self.noise, self.recipe = noise, recipe
         stride = sum(each.planes.size for each in excerpts) // 1_000_000 | 1
-        self.values = np.concatenate([e.planes[np.isfinite(e.planes)][::stride] for e in excerpts])
+        self.values = np.concatenate(
+            [e.planes[np.isfinite(e.planes)][::stride].astype(float) for e in excerpts]
+        )
         self.scaling, self.limit = _scaling(self.values, noise), bulk_limit(self.values, noise)
         self.curve = variance_terms(noise, self.scaling)
         rng = np.random.default_rng([recipe.seed, 0])

@@ -15,6 +15,7 @@ from gr2r.denoiser.repairs import Repairs
 from gr2r.errors import InputError
 from gr2r.files.drafts import Put, draft
 from gr2r.files.output import Output, check_disk
+from gr2r.memory import give_back
 from gr2r.runs.cluster import on_workers
 from gr2r.runs.partial import Partial, identity_of
 from gr2r.runs.receipts import Receipt, for_the_file
@@ -162,4 +163,5 @@ class Export:
                     block = yield from reported(result.prediction.refine(region, raw, 0.0), so_far)
                 hand_over(index, block, raw)
                 del block, raw
+                give_back()
                 yield (done := done + self._share(region))

@@ -1,5 +1,6 @@
 """The one way from a request to a result: calibrate, train, predict, assess, write."""
 
+import gc
 import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -16,6 +17,7 @@ from gr2r.denoiser.record import input_record
 from gr2r.denoiser.training import Training
 from gr2r.findings import Finding
 from gr2r.learning.devices import choose_device
+from gr2r.memory import give_back
 from gr2r.runs.collection import Collection
 from gr2r.runs.events import Checked, Event, Finished, Predicted, Progress, Trained
 from gr2r.runs.partial import earlier_model
@@ -63,6 +65,9 @@ class Run:
         if denoiser is None:
             denoiser = earlier_model(output, request) if output else None
             denoiser, calibration = yield from self._learn(denoiser)
+            if _is_large(request.sources[0], request):
+                gc.collect()  # a training's loops refer to themselves, and hold its pixels
+                give_back()
         if request.until == "model":
             return
         if request.together and len(request.sources) > 1:
@@ -90,6 +95,7 @@ class Run:
             stacks = [replace(s, confined=region_from(part, s.axes, s.shape)) for s in stacks]
         yield Progress("Measuring the noise")
         yield (calibration := calibrate_stacks(stacks, request.noise, request.dark))
+        give_back()
         yield from calibration.findings
         if denoiser:
             yield Progress("Going on with the model of the unfinished run")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gr2r.noise.model import Floats
+from gr2r.stacks.arrays import HOST, Site
 from gr2r.stacks.regions import Region, grown, shape_of
 from gr2r.stacks.stack import Stack
 
@@ -27,7 +28,12 @@ class Excerpt:
 
 
 def excerpts(
-    stacks: list[Stack], channel: int, budget: float, run: int = 1, along: str | None = None
+    stacks: list[Stack],
+    channel: int,
+    budget: float,
+    run: int = 1,
+    along: str | None = None,
+    site: Site = HOST,
 ) -> Iterator[Excerpt]:
     """Yield about `budget` pixels, or all of them if there are fewer.
 
@@ -56,7 +62,7 @@ def excerpts(
                 slice(start := span.start + int(at[i]) * side, min(start + side, span.stop))
                 for i, (span, side) in enumerate(zip(stack.sampled, sides, strict=True))
             ]
-            yield from _cut(stack, channel, tuple(region), 1 if axis is None else run)
+            yield from _cut(stack, channel, tuple(region), 1 if axis is None else run, site)
 
 
 def _sides(stack: Stack, axis: int | None, run: int, budget: float, largest: float) -> list[int]:
@@ -72,11 +78,11 @@ def _sides(stack: Stack, axis: int | None, run: int, budget: float, largest: flo
     return sides
 
 
-def _cut(stack: Stack, channel: int, region: Region, run: int) -> Iterator[Excerpt]:
+def _cut(stack: Stack, channel: int, region: Region, run: int, site: Site) -> Iterator[Excerpt]:
     # A sensor's 2×2 cells stay whole.
     window = grown(stack.window_of(region), 0, 2, stack.plane_shape)
     planes = stack.planes_in(region)
-    pixels = stack.fetch(channel, planes, window)
+    pixels = stack.fetch(channel, planes, window, site)
     for first in range(0, len(planes), run):
         origin = window[0].start, window[1].start
         yield Excerpt(pixels[first : first + run], origin, stack, planes[first])
