@@ -12,6 +12,15 @@ contributions:
     - id: napari-gr2r.apply
       title: Denoise layers or a folder with a saved model
       python_name: gr2r.napari.docks.apply:ApplyDock
+    - id: napari-gr2r.traces
+      title: Plot a result's traces, raw and denoised
+      python_name: gr2r.napari.docks.traces:TracesDock
+    - id: napari-gr2r.open
+      title: Open ND2, CZI, LIF or HDF5…
+      python_name: gr2r.napari.docks.opening:open_file
+    - id: napari-gr2r.write
+      title: Save a result with its scale and record
+      python_name: gr2r.napari.layers.writer:write
     - id: napari-gr2r.read
       title: Open TIFF or OME-Zarr with its axes and scale
       python_name: gr2r.napari.layers.reader:reader_for
@@ -36,10 +45,17 @@ contributions:
       display_name: Apply
     - command: napari-gr2r.simulate
       display_name: Simulate
+    - command: napari-gr2r.traces
+      display_name: Traces
   readers:
     - command: napari-gr2r.read
       filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr"]
       accepts_directories: true
+  writers:
+    - command: napari-gr2r.write
+      display_name: Result with scale and record
+      layer_types: ["image+"]
+      filename_extensions: [".tif", ".tiff", ".btf", ".zarr", ".h5"]
   sample_data:
     - command: napari-gr2r.sample_time_lapse
       key: time_lapse
@@ -56,5 +72,8 @@ contributions:
       - command: napari-gr2r.apply
     napari/layers/measure:
       - command: napari-gr2r.calibrate
+      - command: napari-gr2r.traces
+    napari/file/io_utilities:
+      - command: napari-gr2r.open
     napari/layers/data:
       - command: napari-gr2r.simulate

@@ -1,4 +1,4 @@
-"""Time and peak memory of the command line on an HDF5 film. Needs twice its size on disk, and Unix."""
+"""Time and peak memory of the command line on an HDF5 film. Needs 8 GB of disk, and Unix."""
 
 import argparse
 import tempfile

@@ -53,6 +53,19 @@ def in_channel(text: object, channel: int, channels: int) -> str:
     return f"Channel {channel}: {text}" if channels > 1 else str(text)
 
 
+def bare(found: Finding, channels: int) -> str:
+    """Its sentence, without its channel."""
+    prefix = "" if found.channel is None else in_channel("", found.channel, channels)
+    return str(found).replace(prefix, "", 1)
+
+
+def by_name(found: Finding, names: Sequence[str]) -> str:
+    """Its sentence, with its channel's name for the number."""
+    if found.channel is None or len(names) < 2:
+        return str(found)
+    return f"{names[found.channel]}: {bare(found, len(names))}"
+
+
 def from_training(found: Sequence[Finding], now: Sequence[Finding] = ()) -> tuple[Finding, ...]:
     """Those of a model's findings that bear on another image, and were not made of it `now`."""
     again = {(each.code, each.channel) for each in now}

@@ -3,6 +3,7 @@ import threading
 import pytest
 from npe2 import PluginManager, PluginManifest
 from qtpy.QtCore import QSettings, Qt
+from qtpy.QtWidgets import QFileDialog, QLabel
 
 from gr2r.napari.background.worker import THREAD_NAME
 
@@ -44,7 +45,9 @@ class User:
         self.dock.settings.samples.setValue(2)
 
     def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
+        self.qtbot.waitUntil(
+            lambda: bool(condition()), timeout=int(__import__("os").getenv("W", 120_000))
+        )
 
     def click(self, button):
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
@@ -69,6 +72,16 @@ class User:
         self.wait(lambda: len(self.dock.curve.checks) > 1 or not self.dock.busy)
         assert self.dock.busy, self.dock.verdict.text()
 
+    def select(self, *names):
+        self.viewer.layers.selection.clear()
+        self.viewer.layers.selection.update(self.viewer.layers[name] for name in names)
+
+    def everything_said(self):
+        """What can be read without opening a fold."""
+        folded = self.dock.report.details.findChildren(QLabel)
+        labels = self.dock.findChildren(QLabel)
+        return "\n".join(each.text() for each in labels if each.isVisible() and each not in folded)
+
     @property
     def names(self):
         return [layer.name for layer in self.viewer.layers]
@@ -80,6 +93,18 @@ def user(viewer, qtbot, counts, open_dock):
     user = User(viewer, qtbot, open_dock)
     yield user
     user.dock.noise.halt()
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Gives the file dialogs the name that a user would choose."""
+
+    def chosen(path):
+        for dialog in ("getOpenFileName", "getSaveFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+        return path
+
+    return chosen
 
 
 @pytest.fixture

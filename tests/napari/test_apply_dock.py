@@ -28,7 +28,7 @@ def test_a_saved_model_on_a_layer(dock, viewer, press, denoiser, counts):
     viewer.add_image(counts, name="cells")
     press(dock, dock.button)
     np.testing.assert_array_equal(viewer.layers["cells denoised"].data, denoiser.predict(counts))
-    assert dock.report.headline.text().startswith("Good. Like averaging")
+    assert dock.report.headline.text().startswith("cells: Good")
 
 
 def test_a_folder_goes_on_past_a_bad_file(dock, press, denoiser, counts, truth, tmp_path, rng):

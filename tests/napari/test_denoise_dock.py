@@ -38,7 +38,7 @@ def test_one_click_gives_a_layer_lying_exactly_on_the_original(user, counts, tru
     for name in ("units", "axis_labels", "gamma", "contrast_limits", "colormap"):
         assert getattr(result, name) == getattr(source, name)
     assert user.dock.source.layer == source
-    assert user.dock.verdict.text().startswith("Done")
+    assert user.dock.report.headline.text().startswith("cells: Good")
 
 
 def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth, monkeypatch):
@@ -62,7 +62,9 @@ def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth
     result = user.finish()
     assert user.names == ["cells", "cells denoised", "cells denoised [1]"]
     assert np.std(result.data - truth) < 1
-    assert user.dock.report.headline.text().startswith("Caution: Training was stopped at step")
+    assert user.dock.report.headline.text().startswith(
+        "cells: Caution\nTraining was stopped at step"
+    )
     assert user.dock.models.denoisers[0] is first
 
 
@@ -134,13 +136,13 @@ def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatc
     assert user.dock.verdict.text().endswith("Saved zoo.zip.")
     assert (tmp_path / "zoo.zip").exists()
     user.finish(models.load)
-    assert models.menu.currentText() == "2: m.gr2r"
+    assert models.menu.currentText() == "m.gr2r"
 
     user.viewer.add_image(counts[1], name="other")
     user.dock.settings.samples.setValue(5)
     user.dock.settings.spread.setChecked(True)
     result = user.finish(models.apply)
-    assert "doing without them" in user.dock.verdict.text()
+    assert "doing without them" in user.dock.report.headline.text()
     with pytest.warns(gr2r.NoiseWarning, match="doing without them"):
         expected = models.denoisers[0].predict(counts[1], samples=5)
     np.testing.assert_array_equal(result.data, expected)
@@ -174,8 +176,12 @@ def test_the_user_can_choose_a_model_and_override_a_number(user):
     assert "the image suggests poisson" in user.dock.noise.warnings.text()
     user.finish()
     assert user.dock.models.denoiser.noise == (gr2r.Gaussian(9),)
-    assert user.dock.verdict.tone == "warning"
     assert user.dock.noise.request() == [gr2r.Gaussian(9)]
+    (grade,), (remedy,) = user.dock.report.headline.notes, user.dock.report.headline.remedies
+    assert (grade.tone, grade.text().split("\n")[0]) == ("error", "cells: Unreliable")
+    assert user.everything_said().count("the image suggests poisson") == 1
+    user.click(remedy)
+    assert user.dock.noise.request() == [None]
 
 
 def test_multiscale_and_rgb_layers(user, counts):
@@ -234,7 +240,7 @@ def test_painted_pixels_are_filled_unless_the_gap_is_wide(user, counts):
     result = user.finish().data
     assert result[:, 20].max() < 40
     np.testing.assert_array_equal(np.isnan(result[2]), painted == 2)
-    assert "too wide" in user.dock.verdict.text()
+    assert "too wide" in user.dock.report.text.text()
 
 
 def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
@@ -253,13 +259,18 @@ def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
 
 def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, tmp_path):
     result, panel = user.finish(), user.dock.report
-    assert panel.headline.text().startswith("Good. Like averaging")
+    assert panel.headline.text().startswith("cells: Good")
+    assert panel.text.text().startswith("cells: Like averaging")
     record = result.metadata["gr2r"]["record"]
     assert record["assessment"][0]["rmse"] == panel.result.report.channels[0].rmse
     assert record["command"].startswith("gr2r denoise INPUT.tif")
     panel.details.expand(animate=False)
     user.qtbot.wait(100)
-    np.testing.assert_allclose(user.finish(panel.residual).data, counts - result.data, atol=1e-5)
+    removed, lit = user.finish(panel.residual).data, result.data > 0.5
+    np.testing.assert_allclose(
+        removed[lit], (counts - result.data)[lit] / result.data[lit] ** 0.5, atol=1e-4
+    )
+    assert removed[lit].std() == pytest.approx(1, abs=0.1)
     assert user.dock.source.layer.name == "cells"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "page"), ""))
     user.finish(panel.save)
@@ -309,12 +320,14 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
 
     answer = str(tmp_path / "out"), "OME-Zarr (*.zarr)"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
-    *doubts, _ = user.dock.verdict.text().split("\n\n")
     user.finish(user.dock.writing.button)
-    assert user.dock.verdict.text().split("\n\n") == [*doubts, "Saved out.ome.zarr."]
+    assert user.dock.verdict.text() == "Saved out.ome.zarr."
     user.dock.report.residual.click()
     user.wait(lambda: not user.dock.busy)
-    np.testing.assert_allclose(user.viewer.layers.pop().data, counts - expected, atol=1e-4)
+    removed, lit = np.asarray(user.viewer.layers.pop().data), expected > 0.5
+    np.testing.assert_allclose(
+        removed[lit], (counts - expected)[lit] / expected[lit] ** 0.5, atol=1e-3
+    )
     user.viewer.layers.remove(result)
     user.dock.writing.live.click()
     (opened,) = user.viewer.open(tmp_path / "out.ome.zarr", plugin="napari-gr2r")
@@ -325,13 +338,12 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
 def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     path, axes, pixel = real_file
     user.viewer.layers.clear()
-    (layer,) = user.viewer.open(path, plugin="napari-gr2r")
-    if axes in ("TYX", "SYX"):  # the command's test takes these long series whole
-        layer.data = layer.data[:6]
-    elif min(layer.data.shape[-2:]) > 160:  # and these large ones
-        layer.data = layer.data[..., :160, :160]
+    layers = user.viewer.open(path, plugin="napari-gr2r")
+    for layer in layers:  # the command's test takes long series and large planes whole
+        layer.data = layer.data[:6] if axes in ("TYX", "SYX") else layer.data
+        layer.data = layer.data[:160, :160] if layer.rgb else layer.data[..., :160, :160]
     axes = axes.replace("SYXC", "SCYX")
-    assert user.dock.source.axes.text() == axes
+    assert user.dock.source.read().stacks[0].axes == axes
     assert ("assumed" in user.dock.source.note.text()) == ("S" in axes)
     user.dock.settings.steps.setValue(2)
     user.dock.settings.samples.setValue(1)
@@ -342,5 +354,6 @@ def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.tif"), ""))
     user.finish(user.dock.writing.button)
     written, layout = read_image(tmp_path / "a.tif")
-    np.testing.assert_array_equal(written, result.data)
+    results = [each.data for each in user.viewer.layers[len(layers) :]]
+    np.testing.assert_array_equal(written, np.stack(results, -3) if layers[1:] else result.data)
     assert layout.spacings == open_image(path)[1].named(axes).spacings

@@ -149,11 +149,11 @@ def test_a_name_stays_text_and_an_idle_gpu_is_explained(user, counts, tmp_path, 
     user.viewer.open(path, plugin="napari-gr2r")
     command = user.finish().metadata["gr2r"]["record"]["command"]
     assert Path(shlex.split(command)[2]) == path
-    assert "CPU (its driver is old)" in user.dock.verdict.text()
+    assert "CPU (its driver is old)" in user.dock.report.text.text()
 
     user.dock.source.layers.native.setCurrentIndex(0)
     assert user.finish().name == f"{name} denoised"
-    assert user.dock.models.menu.currentText() == f"2: {name}"
+    assert user.dock.models.menu.currentText() == f"{name} denoised"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (f"{path}.html", ""))
     user.dock.report.save.click()
     user.wait(lambda: not user.dock.busy)
@@ -179,4 +179,4 @@ def test_replacing_a_result_spares_another_runs_unfinished_one(user, tmp_path, m
 def test_a_layer_without_noise_comes_back_as_it_was(user, counts):
     user.viewer.layers[0].data = 0 * counts + 7
     assert (user.finish().data == 7).all()
-    assert "no noise to remove" in user.dock.verdict.text()
+    assert "no noise to remove" in user.dock.report.headline.text()

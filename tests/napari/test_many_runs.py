@@ -3,7 +3,7 @@ import threading
 
 import psutil
 
-from gr2r import Result
+from gr2r import Denoiser, Result
 from gr2r.learning.loop import Loop
 from gr2r.napari.background.messages import Controls
 from gr2r.napari.background.worker import Worker
@@ -21,7 +21,7 @@ def test_30_runs_with_stops_and_failures_leave_nothing_behind(
         gc.collect()
         kinds = [type(each) for each in gc.get_objects()]
         process = psutil.Process()
-        held = [kinds.count(kind) for kind in (Loop, Result, Controls, threading.Event)]
+        held = [kinds.count(kind) for kind in (Loop, Result, Denoiser, Controls, threading.Event)]
         return threading.active_count(), process.num_threads(), held, process.memory_info().rss
 
     caplog.set_level("CRITICAL", "gr2r")  # or pytest would keep each failure's frames

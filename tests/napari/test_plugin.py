@@ -12,11 +12,12 @@ from gr2r.stacks.stack import Stack
 
 @pytest.mark.parametrize(
     ("key", "axes", "gains"),
-    [("time_lapse", "TYX", [1]), ("z_stack", "ZCYX", [2, 5]), ("calcium", "TYX", [1])],
+    [("time_lapse", "TYX", [1]), ("z_stack", "ZYX", [2, 5]), ("calcium", "TYX", [1])],
 )
 def test_an_open_dock_measures_each_sample(key, axes, gains, open_dock, viewer, qtbot):
     dock = open_dock(viewer, "Denoise")
-    truth, noisy = viewer.open_sample("napari-gr2r", key)
+    layers = viewer.open_sample("napari-gr2r", key)
+    truth, noisy = layers[len(gains) - 1], layers[-1]
     qtbot.waitUntil(lambda: not dock.noise.measuring, timeout=30_000)
     assert dock.source.layer == noisy
     assert axes_of(noisy)[0] == axes
@@ -55,8 +56,8 @@ def test_a_large_file_and_a_folder_open_lazily(open_dock, viewer, counts, tmp_pa
     assert isinstance(film.data, da.Array)
     np.testing.assert_array_equal(film.data, counts)
     tifffile.imwrite(tmp_path / "last.tif", counts.T, photometric="minisblack")
-    (channels,) = viewer.open(tmp_path / "last.tif", plugin="napari-gr2r")
-    assert (channels.data.shape, axes_of(channels)[0]) == ((4, 128, 128), "CYX")
+    channels = viewer.open(tmp_path / "last.tif", plugin="napari-gr2r")
+    np.testing.assert_array_equal([each.data for each in channels], counts.transpose(0, 2, 1))
 
 
 def test_a_layer_that_was_changed_in_place_is_measured_anew(user, counts):
@@ -69,8 +70,8 @@ def test_a_layer_that_was_changed_in_place_is_measured_anew(user, counts):
 
 def test_four_channels_last_are_no_rgba_and_the_command_has_the_files_axes(user, counts, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", counts[:, :40, :48].T.astype("u1"), photometric="rgb")
-    (layer,) = user.viewer.open(tmp_path / "a.tif", plugin="napari-gr2r")
-    assert (layer.rgb, user.dock.source.axes.text()) == (False, "CYX")
+    *_, layer = user.viewer.open(tmp_path / "a.tif", plugin="napari-gr2r")
+    assert (layer.rgb, user.dock.source.more.text()) == (False, "4 channels")
     assert layer.contrast_limits == [0, layer.data.max()]
     user.dock.settings.steps.setValue(1)
     assert "--axes YXC" in user.finish().metadata["gr2r"]["record"]["command"]
@@ -88,5 +89,5 @@ def test_the_pixel_size_that_is_written(look, expected, counts, tmp_path):
     path, size = tmp_path / "a.tif", {"resolution": (4, 4), "metadata": {"unit": "um"}}
     tifffile.imwrite(path, counts[0], imagej=True, **size)
     result = layer_like(Image(counts[0], **look), counts[0], "a", "result", "YX")
-    layout = layout_from(result, Stack(counts[0], "YX", name=str(path)))
+    layout = layout_from([result], Stack(counts[0], "YX", name=str(path)))
     assert layout.spacings == dict.fromkeys("YX", Spacing(expected, "µm"))

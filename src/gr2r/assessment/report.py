@@ -12,7 +12,7 @@ from gr2r.assessment.flux import Band
 from gr2r.assessment.second_opinion import Lead
 from gr2r.assessment.spots import Spot
 from gr2r.assessment.transients import DECAY, KEPT, RADIUS, Transient, smallest_kept
-from gr2r.findings import Finding, Grade, finding, in_channel, sentences, worst
+from gr2r.findings import Finding, Grade, bare, finding, in_channel, sentences, worst
 
 _BEHIND = -0.3  # in dB
 # An intensity is off, or far off, if it is beyond these shares by so many standard errors.
@@ -82,10 +82,9 @@ def verdicts(report: Report) -> list[str]:
     lines, count = [], len(report.channels)
     for index, channel in enumerate(report.channels):
         reason = worst(report.findings, index)
-        # A sentence begins with its channel, which the line has named already.
-        why = str(reason).replace(in_channel("", index, count), "", 1) if reason else ""
-        figures = _figures(channel) if channel.grade != "unreliable" else ""
-        parts = f"{str(channel.grade).capitalize()}{':' if reason else '.'}", why, figures
+        why = bare(reason, count) if reason else ""
+        quoted = figures(channel) if channel.grade != "unreliable" else ""
+        parts = f"{str(channel.grade).capitalize()}{':' if reason else '.'}", why, quoted
         lines.append(in_channel(" ".join(filter(None, parts)), index, count))
     return lines
 
@@ -112,7 +111,7 @@ def paragraphs(report: Report) -> list[str]:
     return lines + [f"{each.severity.capitalize()}: {each}" for each in report.findings]
 
 
-def _figures(channel: ChannelReport) -> str:
+def figures(channel: ChannelReport) -> str:
     if math.isnan(channel.rmse):
         return "Left as it is."
     most, fewest = (_rough((channel.raw_rmse / end) ** 2) for end in channel.rmse_interval)

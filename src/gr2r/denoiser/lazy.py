@@ -19,6 +19,7 @@ from gr2r.stacks.slab import Slab, fetched
 from gr2r.stacks.stack import Image, Stack
 
 _META = np.empty((), np.float32)
+_LEAST = 0.05  # of the variance at the mean
 
 
 class _Result(LazyArray):
@@ -33,20 +34,36 @@ class _Result(LazyArray):
         return block.mean if block.spread is None else block.spread
 
 
-class _Floats(LazyArray):
-    """Given an array itself, dask would copy all of it."""
+class _Removed(LazyArray):
+    """In standard deviations of the noise."""
 
-    def __init__(self, data: Image) -> None:
-        self.shape, self.dtype, self._data = data.shape, _META.dtype, data
+    def __init__(self, predictor: Predictor, stack: Stack, result: Image) -> None:
+        self.shape, self.dtype = stack.shape, _META.dtype
+        self._channels, self._stack, self._result = predictor.channels, stack, result
 
     def read(self, region: Region) -> NDArray[np.float32]:
-        return np.asarray(fetched(self._data[region]), np.float32)
+        x, axis = fetched(self._result[region]), self._stack.axis_of("C")
+        removed: NDArray[np.float32] = (self._stack.measured(region) - x).astype(np.float32)
+        parts = (
+            each[None] if axis is None else np.moveaxis(each, axis, 0) for each in (removed, x)
+        )
+        channels = self._channels if axis is None else self._channels[region[axis]]
+        for part, mean, trained in zip(*parts, channels, strict=True):
+            if trained:  # where there is next to no light, one photon would stand out without end
+                least = _LEAST * trained.scaling.unit**2
+                part /= np.sqrt(np.maximum(trained.noise.variance(mean), least))
+        return removed
 
 
-def lazy_residual(raw: Image, result: Image) -> da.Array:
-    result = result if isinstance(result, da.Array) else _as_dask(_Floats(result), result.shape)
-    removed: da.Array = _as_dask(_Floats(raw), result.chunks) - result
-    return removed
+def lazy_residual(predictor: Predictor, stack: Stack, result: Image) -> da.Array:
+    return _as_dask(_Removed(predictor, stack, result), _planes(predictor, stack))
+
+
+def to_browse(predictor: Predictor, stack: Stack) -> Image:
+    """The raw pixels as napari takes them."""
+    if not isinstance(stack.data, LazyArray):
+        return stack.data
+    return _as_dask(stack.data, _planes(predictor, stack))
 
 
 def lazy_result(predictor: Predictor, stack: Stack) -> da.Array:
@@ -59,15 +76,18 @@ def lazy_result(predictor: Predictor, stack: Stack) -> da.Array:
 
 def by_plane(predictor: Predictor, stack: Stack) -> da.Array:
     """To browse. It is the spread, if the predictor makes one."""
+    return _as_dask(_Result(predictor, stack), _planes(predictor, stack))
+
+
+def _planes(predictor: Predictor, stack: Stack) -> list[int]:
     named = zip(stack.axes, predictor.sides(stack), strict=True)
-    sides = [side if axis in "CYX" else 1 for axis, side in named]
-    return _as_dask(_Result(predictor, stack), sides)
+    return [side if axis in "YX" else 1 for axis, side in named]
 
 
 def _as_dask(array: LazyArray, chunks: Sequence[object]) -> da.Array:
     name = f"gr2r-{uuid.uuid4().hex}"
     result: da.Array = da.from_array(
-        array, tuple(chunks), name, asarray=False, fancy=False, meta=_META
+        array, tuple(chunks), name, asarray=False, fancy=False, meta=np.empty((), array.dtype)
     )
     return result
 

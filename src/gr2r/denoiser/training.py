@@ -96,8 +96,12 @@ class Training:
                         loop.step()
                 yield self._check() if self.step % interval == 0 or self.step == self.steps else []
         finally:
-            for loop in self.loops.values():
-                loop.close()
+            self.close()
+
+    def close(self) -> None:
+        """End its threads."""
+        for loop in self.loops.values():
+            loop.close()
 
     def finish(self) -> Generator[float, None, None]:
         """Trim each network, and fit its direct pass. Yields the share that is done."""

@@ -66,6 +66,8 @@ class Record(Circumstances):
     channels: tuple[ChannelRecord | None, ...]
     training: TrainingRecord
     assessment: tuple[ChannelReport, ...] | None
+    written_channels: tuple[int, ...] | None = None
+    """Those that its file holds, if not all."""
     findings: tuple[Finding, ...] = ()
     warnings: tuple[str, ...]
     command: str

@@ -15,6 +15,9 @@ from gr2r.stacks.stack import Stack
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
 
+# A result of more pixels than this is computed only where it is asked for.
+LARGE = 50_000_000
+
 
 @dataclass(frozen=True)
 class Destination:

@@ -5,7 +5,12 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.assessment.assess import assessment
 from gr2r.assessment.report import Report
 from gr2r.denoiser.blocks import Block
 from gr2r.denoiser.model import Denoiser, summary_of
@@ -21,8 +26,13 @@ from gr2r.runs.record import Record, record_of
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source
 from gr2r.runs.targets import outputs_for
+from gr2r.runs.traces import Traces
+from gr2r.stacks.regions import Region
 from gr2r.stacks.stack import Image
 from gr2r.work import finished, reported
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +83,16 @@ class Result:
 
         return by_plane(replace(self.prediction.predictor, spread=spread), self.source.stack)
 
+    def raw_planes(self) -> Image:
+        from gr2r.denoiser.lazy import to_browse
+
+        return to_browse(self.prediction.predictor, self.source.stack)
+
+    def pixels(self, region: Region) -> NDArray[np.float32]:
+        if self.block:
+            return self.block.mean[region]
+        return self.prediction.predictor.block(self.source.stack, region).mean
+
     @property
     def parts(self) -> tuple["Result", ...]:
         """A result for each series."""
@@ -107,6 +127,32 @@ class Result:
     @property
     def summary(self) -> str:
         return f"{summary_of(self.denoiser)}, {self.prediction.description}"
+
+    def traces(self, labels: Image) -> "pd.DataFrame":
+        """The mean of each region in each frame, raw and denoised.
+
+        Parameters
+        ----------
+        labels
+            Whole numbers, 0 for the background, in the shape of a plane, or of the image without
+            its C axis, with or without its frames. What is painted in a few frames holds for all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `label`, `channel` and `frame`, with `raw`, its standard error
+            `raw_error`, and `denoised`, in grey levels.
+        """
+        if len(self.parts) > 1:
+            raise InputError("The series differ in size; run on one, as in cells.lif/2.", "labels")
+        for _ in (traces := Traces(self, labels)).measuring():
+            pass
+        return traces.table()
+
+    def assessing(self) -> Generator[Progress, None, "Result"]:
+        work = assessment(self.prediction, self.findings)
+        report = yield from reported(work, partial(Progress, "Assessing the result"))
+        return replace(self, report=report)
 
     def write(
         self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 import psutil
 
-from gr2r.assessment.assess import assessment
 from gr2r.calibration.measure import Calibration, calibrate_stacks
 from gr2r.denoiser.model import Denoiser, model_of, prediction_of, summary_of
 from gr2r.denoiser.record import input_record
@@ -22,15 +21,12 @@ from gr2r.runs.collection import Collection
 from gr2r.runs.events import Checked, Event, Finished, Predicted, Progress, Trained
 from gr2r.runs.partial import earlier_model
 from gr2r.runs.record import training_record
-from gr2r.runs.request import Destination, Request
+from gr2r.runs.request import LARGE, Destination, Request
 from gr2r.runs.result import Result
 from gr2r.runs.sources import Source
 from gr2r.runs.targets import outputs_for
 from gr2r.stacks.regions import region_from
 from gr2r.work import reported
-
-# A result of more pixels than this is computed only where it is asked for.
-LARGE = 50_000_000
 
 
 class Run:
@@ -146,9 +142,8 @@ class Run:
             result = replace(result, block=block, repairs=block.repairs)
             yield from result.findings
         yield Predicted(result)
-        assessing = partial(Progress, "Assessing the result")
-        report = yield from reported(assessment(prediction, result.findings), assessing)
-        yield from (result := replace(result, report=report)).findings
+        result = yield from result.assessing()
+        yield from result.findings
         if export:
             result = yield from result.into(export)
             yield from result.findings

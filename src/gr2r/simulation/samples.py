@@ -18,6 +18,7 @@ class Sample:
     axes: str
     scale: tuple[float, ...]
     units: tuple[str, ...]
+    channels: tuple[str, ...] = ()
 
 
 def time_lapse() -> Sample:
@@ -57,4 +58,5 @@ def z_stack() -> Sample:
         "ZCYX",
         (0.5, 1.0, 0.2, 0.2),
         ("µm", "pixel", "µm", "µm"),
+        ("nuclei", "mitochondria"),
     )

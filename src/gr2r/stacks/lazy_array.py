@@ -51,6 +51,27 @@ class LazyArray(ABC):
         return np.asarray(self[()], dtype)
 
 
+class Wrapped(LazyArray):
+    """Any array, in this type. Given an array itself, dask would copy all of it."""
+
+    def __init__(self, data: Any, dtype: DTypeLike) -> None:
+        self.shape, self.dtype, self._data = tuple(data.shape), np.dtype(dtype), data
+
+    def read(self, region: Region) -> NDArray[Any]:
+        return np.asarray(fetched(self._data[region]), self.dtype)
+
+
+class Taken(LazyArray):
+    """One index along an axis of any array."""
+
+    def __init__(self, data: Any, axis: int, index: int) -> None:
+        self.shape, self.dtype = _with(tuple(data.shape), axis), data.dtype
+        self._data, self._axis, self._index = data, axis, index
+
+    def read(self, region: Region) -> NDArray[Any]:
+        return fetched(self._data[(*region[: self._axis], self._index, *region[self._axis :])])
+
+
 class Stacked(LazyArray):
     """Like arrays along a new axis."""
 

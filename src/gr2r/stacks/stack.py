@@ -224,6 +224,15 @@ class Stack:
             pixels[done : (done := done + len(batch))] = part
         return pixels
 
+    def measured(self, region: Region) -> Floats:
+        """With all axes, and NaN where the mask says so."""
+        pixels = Slab.read(self.data, region).pixels.astype(np.float64)
+        return (
+            pixels
+            if self.mask is None
+            else np.where(_broadcast_part(self.mask, region), pixels, np.nan)
+        )
+
     def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:
         """The pixels that registration filled in, or None if there are none."""
         return None

@@ -3,22 +3,25 @@
 Each imports what needs torch only when it runs, so that a dock opens at once.
 """
 
+import math
 import sys
 import time
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Callable, Generator
+from contextlib import closing, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gr2r.atomic import replacing
 from gr2r.calibration.measure import calibrate_stacks
 from gr2r.errors import FAULTS, InputError
-from gr2r.files.reading import image_paths
+from gr2r.files.reading import image_paths, in_memory_if_small
 from gr2r.napari.background.messages import (
     Controls,
+    Foreseen,
     Outcome,
     Preview,
     Residual,
@@ -27,23 +30,27 @@ from gr2r.napari.background.messages import (
     Timed,
 )
 from gr2r.napari.background.worker import Job
+from gr2r.napari.layers.channels import Together
+from gr2r.noise.model import Floats
 from gr2r.runs.batch import summarised
 from gr2r.runs.events import Finished, Predicted, Progress, Trained
 from gr2r.runs.request import Destination, Request
-from gr2r.runs.sources import sources_of
+from gr2r.runs.sources import Source, sources_of
 from gr2r.runs.targets import check_target, targets_in
+from gr2r.runs.traces import Traces
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.checks import check_room
-from gr2r.stacks.regions import Window, everything, shape_of
+from gr2r.stacks.regions import Window, everything, shape_of, window_around
 from gr2r.stacks.stack import Stack
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
     from gr2r.denoiser.prediction import Prediction
-    from gr2r.denoiser.training import Training
     from gr2r.runs.result import Result
 
 _PREVIEW_SECONDS, _TIMED_SECONDS = 1.2, 2
+# Beyond so many pixels the first preview is long in coming, so a first look goes before it.
+_SLOW, _FIRST_LOOK = 8_000_000, (384, 384)
 
 
 def stoppable(job: Job, controls: Controls) -> Job:
@@ -59,6 +66,9 @@ def stoppable(job: Job, controls: Controls) -> Job:
 
 def measure(request: Request) -> Job:
     yield calibrate_stacks(request.stacks, request.noise, request.dark)
+    if _is_slow(request):
+        with suppress(InputError):
+            _load_torch()  # while the user reads, and not out of the first look's seconds
 
 
 def follow(request: Request, controls: Controls) -> Job:
@@ -66,18 +76,26 @@ def follow(request: Request, controls: Controls) -> Job:
     _load_torch()
     from gr2r.runs.run import Run
 
+    request = replace(request, sources=list(map(_in_memory, request.sources)))
+    if _is_slow(request) and controls.view:
+        yield Progress("Taking a first look")
+        yield from _first_look(request, *controls.view)
     controls.run, due = (run := Run(request)), 0.0
     for event in run:
         if isinstance(event, Predicted | Finished):
             _ = event.result.record  # made here, so that the window does not wait for it
         yield event
         if run.training and (view := controls.view) and (began := time.monotonic()) >= due:
-            preview = _preview(run.training, request.stacks[0], *view)
+            stack, (point, window) = request.stacks[0], view
+            planes = [
+                run.training.preview(stack, c, stack.plane_at(point), window)
+                for c in range(stack.channels)
+            ]
             # On a slow computer, previews come less often and never take over.
             due = time.monotonic() + max(_PREVIEW_SECONDS, 8 * (time.monotonic() - began))
-            yield preview
-        if isinstance(event, Finished) and not event.result.block:
-            yield Progress("Timing the rest…")
+            yield _preview(planes, stack, point, window)
+        if isinstance(event, Predicted) and not event.result.block:
+            yield Progress("Timing the rest", 0.0)
             yield Timed(_time_for_all(event.result.prediction))
 
 
@@ -128,8 +146,30 @@ def residual(result: "Result") -> Job:
     from gr2r.denoiser.lazy import lazy_residual
 
     check_room(result.source.stack.shape if result.block else (), copies=3)
-    removed = lazy_residual(result.source.stack.data, result.planes())
+    removed = lazy_residual(result.prediction.predictor, result.source.stack, result.planes())
     yield Residual(removed.compute() if result.block else removed)
+
+
+def assess(result: "Result") -> Job:
+    assessed = yield from result.assessing()
+    _ = assessed.record
+    yield Finished(assessed)
+
+
+def find_regions(result: "Result", labels: Callable[[], Any]) -> Job:
+    yield Traces(result, labels())
+
+
+def measure_traces(traces: Traces, frames: range, first: int) -> Job:
+    yield from traces.measuring(frames, first)
+
+
+def export_traces(traces: Traces, path: Path) -> Job:
+    yield (measuring := Progress("Measuring all frames", 0.0))
+    yield from (replace(measuring, share=share) for share in traces.measuring())
+    with replacing(path) as stream:
+        traces.table().to_csv(stream, index=False)
+    yield Saved(path)
 
 
 def save_report(result: "Result", path: Path) -> Job:
@@ -170,12 +210,38 @@ def _time_for_all(prediction: "Prediction") -> float:
     return (first[0] - began) * len(regions) + (time.monotonic() - first[0]) / (share - first[1])
 
 
-def _preview(training: "Training", stack: Stack, point: tuple[int, ...], window: Window) -> Preview:
+def _is_slow(request: Request) -> bool:
+    return sum(math.prod(each.shape) for each in request.stacks) > _SLOW
+
+
+def _in_memory(source: Source) -> Source:
+    """Small layers become the one array that their file would give."""
+    data = source.stack.data
+    if isinstance(data, Together) and all(type(each) is np.ndarray for each in data.arrays):
+        return replace(source, stack=replace(source.stack, data=in_memory_if_small(data)))
+    return source
+
+
+def _first_look(request: Request, point: tuple[int, ...], window: Window) -> Job:
+    from gr2r.runs.first_look import first_look
+
+    stack = request.stacks[0]
+    window = window_around(
+        [(s.start + s.stop) // 2 for s in window], _FIRST_LOOK, stack.plane_shape
+    )
+    # The view may hold too little to measure; the run itself says what is really wrong.
+    with suppress(InputError, FloatingPointError):
+        planes, seconds = first_look(request, stack.plane_at(point), window)
+        yield _preview(planes, stack, point, window)
+        yield Foreseen(seconds, [each.shape for each in request.stacks])
+
+
+def _preview(planes: list[Floats], stack: Stack, point: tuple[int, ...], window: Window) -> Preview:
+    """From a plane for each channel."""
     (rows, columns), (top, left) = shape_of(window), (span.start for span in window)
     lengths, starts = {"C": stack.channels, "Y": rows, "X": columns}, {"C": 0, "Y": top, "X": left}
     shown = Stack(np.empty([lengths.get(axis, 1) for axis in stack.axes], np.float32), stack.axes)
-    for channel in range(stack.channels):
-        pixels = training.preview(stack, channel, stack.plane_at(point), window)
+    for channel, pixels in enumerate(planes):
         shown.write(channel, 0, everything(pixels.shape), pixels)
     origin = tuple(starts.get(axis, at) for axis, at in zip(stack.axes, point, strict=True))
     return Preview(shown.data, origin)

@@ -36,6 +36,14 @@ class Residual:
 
 
 @dataclass(frozen=True)
+class Foreseen:
+    """Before any training."""
+
+    seconds: float
+    shapes: list[tuple[int, ...]]
+
+
+@dataclass(frozen=True)
 class Timed:
     seconds: float
     """To compute all of a lazy result."""

@@ -38,12 +38,14 @@ class ApplyDock(RunDock):
         self._locked += [top, self.folders]
         self._denoiser: Denoiser | None = None
         self._states = Counter[str]()
-        outputs = self.report, self.verdict, self.writing, self.log
-        self.stack_up(top, self.source, self.folders, *outputs, progress=self.progress)
+        self._doubtful = False
+        parts = self.report, top, self.source, self.folders, self.log
+        self.stack_up(*parts, fixed=[self.verdict, self.progress])
 
         self.load.clicked.connect(self._load)
         self.target.currentIndexChanged.connect(self._turn_page)
         self._turn_page(0)
+        self._follow_selection()
 
     def _turn_page(self, index: int) -> None:
         self.source.setVisible(index == 0)
@@ -57,13 +59,14 @@ class ApplyDock(RunDock):
         settings = Settings(samples=self.samples.chosen())
         request = Request([], settings=settings, model=self._denoiser)
         if self.target.currentIndex() == 0:
-            request = replace(request, sources=self.source.read().sources)
-            self._start(jobs.follow(request, self._controls))
+            channels = len(self._denoiser.noise)
+            request = replace(request, sources=self.source.read(channels).sources)
+            self._follow(request, self.source.images_for(channels))
             return
         (folder, into), self._states = self.folders.read(), Counter()
         axes, extension = self.folders.axes.text().strip(), self.folders.extension.currentText()
         self.log.clear()
-        self.writing.hide()
+        self._doubtful = False
         request = replace(request, destination=into)
         self._start(jobs.follow_folder(request, folder, axes or None, extension))
 
@@ -77,10 +80,10 @@ class ApplyDock(RunDock):
                 self._states[state] += 1
                 self.log.appendPlainText(" ".join([f"{name}: {state}.", *remarks]))
                 done, skipped, failed = (self._states[s] for s in ("done", "skipped", "FAILED"))
-                self._warnings |= dict.fromkeys(remarks if doubtful else ())
+                self._doubtful |= doubtful
                 text = f"{done} written, {skipped} skipped, {failed} failed."
-                text += " See the remarks below." if self._warnings else ""
-                tone: Tone = "warning" if self._warnings else "plain"
+                text += " See the remarks above." if self._doubtful else ""
+                tone: Tone = "warning" if self._doubtful else "plain"
                 self.verdict.say(text, "error" if failed else tone)
             case Summarised(page):
                 self.log.appendPlainText(f"All grades are in {page.name}, beside the results.")

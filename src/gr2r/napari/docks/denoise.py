@@ -9,11 +9,13 @@ from napari.layers import Image
 
 from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
+from gr2r.findings import Finding
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Preview
+from gr2r.napari.docks.remedies import remedy_for
 from gr2r.napari.docks.run_dock import RunDock
-from gr2r.napari.layers.live_preview import LivePreview
 from gr2r.napari.layers.metadata import range_in_view
+from gr2r.napari.layers.results import results_in
+from gr2r.napari.panels.grades import Remedy
 from gr2r.napari.panels.learning_curve import LearningCurve
 from gr2r.napari.panels.model import ModelPanel
 from gr2r.napari.panels.noise import NoisePanel
@@ -35,10 +37,8 @@ class DenoiseDock(RunDock):
         self.noise, self.settings, self.models = NoisePanel(), SettingsPanel(), ModelPanel()
         self.curve = LearningCurve()
         self._locked += [self.noise, self.settings, self.models]
-        self._preview: LivePreview | None = None
-        inputs = self.source, self.noise, self.settings
-        outputs = self.report, self.verdict, self.writing
-        self.stack_up(*inputs, self.curve, *outputs, self.models, progress=self.progress)
+        parts = self.report, self.curve, self.source, self.noise, self.settings, self.models
+        self.stack_up(*parts, fixed=[self.verdict, self.progress])
 
         self.source.changed.connect(self._follow_source)
         self.settings.in_view.clicked.connect(self._train_on_view)
@@ -48,6 +48,8 @@ class DenoiseDock(RunDock):
         self.models.load.clicked.connect(self._load)
         self.models.export.clicked.connect(self._export)
         self._follow_source()
+        self._follow_selection()
+        self._list_models()
 
     def adopt(self, layer: Image, axes: str, noise: tuple[NoiseModel, ...]) -> None:
         """Take over a calibration from the Calibrate dock."""
@@ -64,12 +66,38 @@ class DenoiseDock(RunDock):
         self.noise.follow(self.source.read_if_valid())
 
     def _train_on_view(self) -> None:
-        if (source := self.source.read_if_valid()) and self.source.layer is not None:
-            ranges = range_in_view(self._viewer, self.source.layer, source.stacks[0])
+        if self.source.read_if_valid() and self.source.layer is not None:
+            ranges = range_in_view(
+                self._viewer, self.source.layer, self.source.axes.text().strip().upper()
+            )
             self.settings.train_on.setText(ranges)
 
-    def _request(self) -> Request:
-        request, spread = self.source.read(), self.settings.spread.isChecked()
+    def _present(self) -> None:
+        super()._present()
+        kept = self.shown
+        self.curve.draw(kept.checks if kept else self._checks * bool(self._images))
+        self.noise.leave_out(kept.result.findings if kept else ())
+        self._list_models()
+
+    def _layer_removed(self, *_: object) -> None:
+        super()._layer_removed()
+        self._list_models()
+
+    def _list_models(self) -> None:
+        layers, named = self._viewer.layers, {}
+        for kept in reversed(results_in(self._viewer)):
+            named[kept.result.denoiser] = ", ".join(
+                each.name for each in kept.among(layers).values()
+            )
+        self.models.offer(
+            dict(reversed(named.items())), self.shown.result.denoiser if self.shown else None
+        )
+
+    def _remedy(self, finding: Finding) -> Remedy | None:
+        return remedy_for(finding, self.shown, self, self._viewer) if self.shown else None
+
+    def _request(self, channels: int | None = None) -> Request:
+        request, spread = self.source.read(channels), self.settings.spread.isChecked()
         return replace(request, settings=self.settings.settings(), spread=spread)
 
     def _resume(self) -> None:
@@ -82,14 +110,14 @@ class DenoiseDock(RunDock):
         assert self.source.layer is not None
         self.noise.halt()
         self._model_name = self.source.layer.name
-        self._preview = LivePreview(self._viewer, self.source.layer, request.stacks[0])
-        self._controls.view = self._preview.view()
-        self._start(jobs.follow(request, self._controls))
+        self._follow(request, self.source.images)
 
     def _apply(self) -> None:
         with suppress(InputError):
-            request = replace(self._request(), model=self.models.denoiser)
-            self._start(jobs.follow(request, self._controls))
+            channels = len((model := self.models.denoiser).noise)
+            self._follow(
+                replace(self._request(channels), model=model), self.source.images_for(channels)
+            )
 
     def _save(self) -> None:
         if path := ask_where_to_save(self, "Save the model", "model.gr2r", "GR2R models"):
@@ -104,18 +132,15 @@ class DenoiseDock(RunDock):
     def _receive(self, message: object) -> None:
         match message:
             case Checked():
-                self.curve.show_check(message)
-                if len(self.curve.checks) == 2:  # by now it has its place
-                    self._scroll_to(self.curve)
+                self._checks.append(message)
+                self.curve.draw(self._checks)
                 self._controls.view = self._preview.view() if self._preview else None
-            case Preview() if self._preview:
-                self._preview.show(message)
-                self._controls.view = self._preview.view()
-            case Calibration() if self.source.all_layers == self._layers:
+            case Calibration() if self.source.images == self._images:
                 self.noise.receive(message)
             case Trained(denoiser, summary):
                 self.models.keep(denoiser, self._model_name)
-                self.verdict.say(f"Model ready: {summary}.")
+                if not self._images:
+                    self.verdict.say(f"Model ready: {summary}.")
             case InputError(field="alpha" | "device" | "train_on"):
                 self.settings.object_to(message)
             case InputError(field="noise"):
@@ -124,7 +149,5 @@ class DenoiseDock(RunDock):
                 super()._receive(message)
 
     def _finish(self) -> None:
-        if self._preview:
-            self._preview.remove()
-        self._preview = None
         super()._finish()
+        self.curve.draw(self.shown.checks if self.shown else [])

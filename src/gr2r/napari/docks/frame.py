@@ -1,6 +1,6 @@
 """The frame of every dock: a column that scrolls above its button. The keyboard works both."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtGui import QKeyEvent
@@ -31,8 +31,8 @@ class Dock(QWidget):
         super().__init__()
         self.button, self.column = button, QScrollArea()
 
-    def stack_up(self, *parts: QWidget, progress: QWidget | None = None) -> None:
-        """The button and the progress stay in sight, however far warnings push the rest."""
+    def stack_up(self, *parts: QWidget, fixed: Sequence[QWidget] = ()) -> None:
+        """The button and what is `fixed` stay in sight, however far warnings push the rest."""
         column = QVBoxLayout(content := QWidget())
         column.setContentsMargins(0, 0, 4, 0)
         for part in parts:
@@ -45,7 +45,7 @@ class Dock(QWidget):
         frame = QVBoxLayout(self)
         frame.setContentsMargins(6, 6, 2, 6)
         frame.addWidget(self.column, 1)
-        for part in filter(None, (progress, self.button)):
+        for part in (*fixed, self.button):
             frame.addWidget(part)
         self.setMinimumWidth(300)
         self.setStyleSheet(_FOCUS)
@@ -80,8 +80,9 @@ class Dock(QWidget):
         self.column.ensureWidgetVisible(target)
         return True
 
-    def _scroll_to(self, part: QWidget) -> None:
-        self.column.ensureWidgetVisible(part, 0, part.height() // 2)
+    def _scroll_to_top(self) -> None:
+        if bar := self.column.verticalScrollBar():
+            bar.setValue(0)
 
     def _stop(self) -> None:
         """End the work in hand, if there is any."""

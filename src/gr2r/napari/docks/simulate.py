@@ -47,7 +47,7 @@ class SimulateDock(WorkingDock):
         form.rows.addRow(self.parameters)
         form.add("Peak signal", self.peak, _PEAK_TIP)
         form.add("Seed", self.seed, "The same seed gives the same noise.")
-        self.stack_up(form, self.note, progress=self.progress)
+        self.stack_up(form, self.note, fixed=[self.progress])
 
         self._asked: tuple[Image, NoiseModel] | None = None
         self.menu.currentIndexChanged.connect(self._lay_out_parameters)

@@ -18,6 +18,8 @@ class WorkingDock(Dock):
         super().__init__(button)
         self.progress, self._title, self._controls = ProgressPanel(), button.text(), Controls()
         self._locked: list[QWidget] = []
+        self._running = False
+        """Until a job has been tidied up after."""
         self._worker = Worker(self, self._receive, self._finish)
         button.clicked.connect(self._run_or_stop)
 
@@ -57,6 +59,7 @@ class WorkingDock(Dock):
         self._set_running(False)
 
     def _set_running(self, running: bool) -> None:
+        self._running = running
         self.button.setText("Stop" if running else self._title)
         # Before the field in focus is disabled, so that Esc still reaches the dock.
         if running and self.focusWidget() is QApplication.focusWidget():

@@ -1,13 +1,14 @@
 """Reading napari layers as stacks, and making layers that lie exactly on them."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
 
 from gr2r.errors import InputError
@@ -16,15 +17,14 @@ from gr2r.files.reading import layout_of
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.stack import Stack
 
-if TYPE_CHECKING:
-    from gr2r.runs.result import Result
-
 # The key of our entry in a layer's metadata.
 KEY = "gr2r"
 _COPIED = (
     *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "rgb"),
     *("colormap", "blending", "gamma", "opacity", "contrast_limits", "interpolation2d"),
 )
+COLOURS = {"FFFFFF": "gray", "FF0000": "red", "00FF00": "green", "0000FF": "blue"}
+COLOURS |= {"00FFFF": "cyan", "FF00FF": "magenta", "FFFF00": "yellow"}
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "sample": "S", "position": "S"}
 
 
@@ -32,25 +32,43 @@ def finest(layer: Image) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def name_of(layer: Image) -> str:
-    """For the record: its file if it has one."""
-    return str(layer.source.path or f"layer {layer.name}")
+def name_of(*layers: Layer) -> str:
+    """For the record: their file, if they are all that it holds."""
+    files = {entry_of(each).get("file") or each.source.path for each in layers}
+    if (
+        len(files) == 1
+        and all(files)
+        and entry_of(layers[0]).get("siblings", len(layers)) == len(layers)
+    ):
+        return str(*files)
+    return f"layer{'s' * (len(layers) > 1)} {', '.join(each.name for each in layers)}"
 
 
 def axes_in_file(layer: Image, axes: str) -> str:
-    """The layer's `axes` in the order of its file, which our reader may have changed."""
-    order = _entry(layer).get("order", ())
-    return "".join(axes[at] for at in np.argsort(order)) if len(order) == len(axes) else axes
+    """The stack's `axes` in the order of its file. Our reader and the channels may change that."""
+    found = entry_of(layer).get("in_file", "")
+    own = iter(axis for axis in axes if axis not in "CYX")
+    moved = "".join(axis if axis in "CYX" else next(own, "?") for axis in found)
+    return moved if sorted(moved) == sorted(axes) else axes
 
 
-def role_of(layer: Image) -> str | None:
+def role_of(layer: Layer) -> str | None:
     """What this plugin made the layer for, if it did."""
-    return _entry(layer).get("role")
+    return entry_of(layer).get("role")
 
 
-def _entry(layer: Image) -> dict[str, Any]:
+def entry_of(layer: Layer) -> dict[str, Any]:
     entry = layer.metadata.get(KEY)
     return entry if isinstance(entry, dict) else {}
+
+
+def layout_known(layers: Sequence[Image], stack: Stack) -> Layout:
+    """What our reader found of their file, with the channels as the dock names them."""
+    found = entry_of(layers[0]).get("layout") or Layout(stack.shape, None)
+    sides = dict(zip(found.axes or "", found.chunk, strict=False))
+    chunk = tuple(sides.get(axis, 1) for axis in stack.axes) if sides else ()
+    names = tuple(each.name for each in layers) if len(layers) > 1 else found.channels
+    return replace(found, shape=stack.shape, channels=names, chunk=chunk).named(stack.axes)
 
 
 def axes_of(layer: Image) -> tuple[str, str | None]:
@@ -59,14 +77,18 @@ def axes_of(layer: Image) -> tuple[str, str | None]:
     labels = [str(label).strip().lower() for label in layer.axis_labels]
     named = "".join(_LETTERS.get(label, label if len(label) == 1 else "?") for label in labels)
     candidates = [(axes, "from the layer") for axes in (layer.metadata.get("axes"), named + colour)]
-    layout = None if candidates[0][0] else layout_of(Path(layer.source.path or ""))
-    if layout and layout.shape == shape:
-        candidates.append((layout.axes, "from the file"))
+    layout: Any = None if candidates[0][0] else layout_of(Path(layer.source.path or ""))
+    # Another reader may have taken the channels apart.
+    for left_out in ("", "C") if layout and layout.axes else ():
+        kept = [(a, n) for a, n in zip(layout.axes, layout.shape, strict=True) if a != left_out]
+        if tuple(n for _, n in kept) == shape:
+            candidates.append(("".join(a for a, _ in kept), "from the file"))
     for axes, origin in candidates:
         with suppress(InputError):
             if axes := axes and resolve_axes(axes, shape):
                 # To a file, samples are whatever it has no name for.
-                return axes, None if "S" in axes and layer.source.path else origin
+                known = getattr(entry_of(layer).get("layout"), "positions", ())
+                return axes, None if "S" in axes and layer.source.path and not known else origin
     return assumed_axes(shape, layer.rgb), None if len(shape) > 2 else ""
 
 
@@ -77,40 +99,29 @@ def assumed_axes(shape: tuple[int, ...], rgb: bool = False) -> str:
 
 
 def layer_like(
-    source: Image, data: Any, name: str, role: str, axes: str | None, **look: Any
+    source: Image, data: Any, name: str, role: str | None, axes: str | None, **look: Any
 ) -> Image:
     """A layer with the place of `source`, and as much of its look as is not given."""
     state = source.as_layer_data_tuple()[1]
     options = {key: state[key] for key in _COPIED if key in state} | {"colormap": source.colormap}
     ours = {"role": role, "source": source.name, "lazy": not isinstance(data, np.ndarray)}
-    metadata = {KEY: ours | {"channels": _entry(source).get("channels", ())}, "axes": axes}
+    metadata = {KEY: ours | {"channels": entry_of(source).get("channels", ())}, "axes": axes}
     return Image(data, name=name, metadata=metadata, multiscale=False, **options | look)
 
 
-def spread_layer(source: Image, result: "Result") -> Image:
-    channels = filter(None, result.prediction.predictor.channels)
-    noise = max((each.scaling.unit for each in channels), default=1.0)
-    look = {"colormap": "inferno", "contrast_limits": (0, noise / 2), "visible": False}
-    name = f"{source.name} sensitivity to noise"
-    return layer_like(source, result.planes(spread=True), name, "spread", result.axes, **look)
-
-
-def residual_layer(layer: Image, result: "Result", removed: Any) -> Image:
-    noise = [each.raw_rmse for each in result.report.channels] if result.report else []
-    top, name = 3 * np.nanmax([0, *noise]) or 1.0, f"{layer.metadata[KEY]['source']} residual"
-    look = {"colormap": "gray", "contrast_limits": (-top, top), "blending": "translucent"}
-    return layer_like(layer, removed, name, "residual", result.axes, gamma=1, **look)
-
-
-def layout_from(result: Image, stack: Stack) -> Layout:
-    """The layer's calibration; napari's own reader drops the file's, so that fills the gaps."""
-    stored = layout_of(Path(stack.name)) or Layout(stack.shape, None)
+def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = None) -> Layout:
+    """The layers' calibration and look. Other readers drop the file's, so that fills the gaps."""
+    result, axes = results[0], stack.axes.replace("C", "") if len(results) > 1 else stack.axes
+    stored = (file := layout_of(Path(stack.name))) or known or Layout(stack.shape, None)
     spacings = dict(stored.spacings)
     corner = np.array(result.data_to_world(np.zeros(result.ndim)))
     # An affine may hold part of the scale, and a flipped axis has a negative one.
     sizes = np.linalg.norm(result.affine.linear_matrix, axis=0) * np.abs(result.scale)
-    for axis, size, unit in zip(stack.axes, sizes, result.units, strict=False):
+    for axis, size, unit in zip(axes, sizes, result.units, strict=False):
         step = spacings_of({axis: (float(size), unit)}).get(axis)
+        # Our reader gives a file's unnamed axis the plane's unit, and a step that means nothing.
+        if size == 1 and axis not in {*spacings, "Y", "X"} and file and "S" in (file.axes or "S"):
+            continue
         # A scale without units is often only for the look of it.
         if (
             step
@@ -118,13 +129,22 @@ def layout_from(result: Image, stack: Stack) -> Layout:
             and (step.unit != "pixel" or (axis not in spacings and size != 1))
         ):
             spacings[axis] = step
-    names = result.metadata[KEY]["channels"] or stored.channels
-    origin = {a: float(at) for a, at in zip(stack.axes, corner, strict=False) if at}
+    names = [name for each in results for name in entry_of(each)["channels"]]
+    if not any(names):  # another reader's channels are known by their layers
+        names = [entry_of(each)["source"] for each in results] * (len(results) > 1)
+        names = list(stored.channels) if len(stored.channels) == stack.channels else names
+    if len(results) == stack.channels:
+        ends = (np.round(255 * each.colormap.colors[-1, :3]).astype(np.uint8) for each in results)
+        colours = tuple(each.tobytes().hex().upper() for each in ends)
+        look = stored.look if colours == stored.colours else {}
+        limits = tuple(tuple(map(float, each.contrast_limits)) for each in results)
+        stored = replace(stored, colours=colours, look=look, limits=cast(Any, limits))
+    origin = {a: float(at) for a, at in zip(axes, corner, strict=False) if at}
     layout = replace(stored, shape=stack.shape, spacings=spacings, channels=tuple(names))
     return replace(layout, origin=origin or stored.origin).named(stack.axes)
 
 
-def range_in_view(viewer: Viewer, layer: Image, stack: Stack) -> str:
+def range_in_view(viewer: Viewer, layer: Image, axes: str) -> str:
     """As the "Train on" field takes it."""
     # Both corners are inside, and count the pixels of the level that is drawn.
     corners = np.array(layer.corner_pixels) + np.array([[0], [1]])
@@ -132,9 +152,9 @@ def range_in_view(viewer: Viewer, layer: Image, stack: Stack) -> str:
         corners = corners * layer.downsample_factors[layer.data_level]
     shown = [axis - (viewer.dims.ndim - layer.ndim) for axis in viewer.dims.displayed]
     return ", ".join(
-        f"{stack.axes[axis]}={int(corners[0, axis])}:{int(corners[1, axis])}"
+        f"{axes[axis]}={int(corners[0, axis])}:{int(corners[1, axis])}"
         for axis in sorted(shown)
-        if axis >= 0 and stack.axes[axis] in "YX"
+        if axis >= 0 and axes[axis] in "YX"
     )
 
 

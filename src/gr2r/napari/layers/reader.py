@@ -1,5 +1,6 @@
-"""Opening TIFF and OME-Zarr in napari with their axes and scale, and lazily if they are large."""
+"""Opening files in napari with their channels, axes and scale, and lazily if they are large."""
 
+import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -7,57 +8,108 @@ from typing import Any
 
 import numpy as np
 
-from gr2r.files.layout import Spacing
+from gr2r.files.layout import Layout, Spacing
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import COMMON_SUFFIXES, in_memory_if_small, open_image, stem_of
-from gr2r.napari.layers.metadata import KEY, assumed_axes
+from gr2r.files.reading import COMMON_SUFFIXES, in_memory_if_small, open_series, stem_of
+from gr2r.napari.layers.metadata import COLOURS, KEY, assumed_axes
 from gr2r.stacks.axes import resolve_axes
+from gr2r.stacks.lazy_array import LazyArray
 
-_LayerData = tuple[Any, dict[str, Any], str]
+LayerData = tuple[Any, dict[str, Any], str]
 _CHUNK = 2048
+_MOST_LAYERS = 16  # a spectrum is better off on a slider
 
 
-def reader_for(path: str | list[str]) -> Callable[[str], list[_LayerData]] | None:
+def reader_for(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
     if not isinstance(path, str) or "://" in path:
         return None
     named = Path(path)
     inside = named.iterdir() if named.is_dir() and not is_zarr(named) else [named]
-    return (
-        read if is_zarr(named) or any(p.suffix.lower() in COMMON_SUFFIXES for p in inside) else None
-    )
+    ours = is_zarr(named) or any(each.suffix.lower() in COMMON_SUFFIXES for each in inside)
+    return read if ours else None
 
 
-def read(path: str) -> list[_LayerData]:
-    import dask.array as da
+def read(path: str) -> list[LayerData]:
+    file, found = Path(path), open_series(Path(path))
+    if len(found) == 1:
+        return [_layer(*found[0], file, stem_of(file))]
+    layers = []
+    for number, (data, layout) in enumerate(found, 1):
+        name = layout.positions[0].name if layout.positions else str(number)
+        inside = (name if layout.plate else str(number - 1)) if is_zarr(file) else str(number)
+        named = replace(layout, channels=tuple(f"{name} {each}" for each in layout.channels))
+        layers.append(_layer(data, named, file / inside, name))
+    return layers
 
-    lazy, layout = open_image(Path(path))
-    axes, data = (
-        resolve_axes(layout.axes or assumed_axes(layout.shape), layout.shape),
-        in_memory_if_small(lazy),
-    )
-    if data is lazy:
-        chunks = tuple(_CHUNK if axis in "YX" else -1 if axis == "C" else 1 for axis in axes)
-        data = da.from_array(lazy, chunks, False, fancy=False, meta=np.empty((), lazy.dtype))
-    rgb = axes.endswith("YXC") and data.shape[-1] == 3 and data.dtype == np.uint8
-    # napari draws the last two axes.
-    order = sorted(range(len(axes)), key=lambda axis: "YX".find(axes[axis]) * (not rgb))
-    data, axes = data.transpose(order), "".join(axes[axis] for axis in order)
-    layout = replace(layout, shape=data.shape).named(axes)
-    shown = axes[: len(axes) - rgb]
-    steps = [layout.spacings.get(axis, Spacing(1.0, "pixel")) for axis in shown]
-    options: dict[str, Any] = {
-        "name": stem_of(Path(path)),
-        "rgb": rgb,
-        "scale": [step.size for step in steps],
-        "translate": [layout.origin.get(axis, 0.0) for axis in shown],
-        "units": [step.unit for step in steps],
-        "metadata": {KEY: {"channels": layout.channels, "order": order}},
+
+def channel_options(layout: Layout, name: str, entry: dict[str, Any]) -> dict[str, Any]:
+    """Arguments of add_image, for a layer for each channel. `entry` is what they all know."""
+    axes, count = layout.axes or "", layout.length("C")
+    shared = entry | {"group": uuid.uuid4().hex, "siblings": count}
+    names = layout.channels or [""] * count
+    return {
+        "channel_axis": axes.index("C"),
+        "name": [each or f"{name} channel {index}" for index, each in enumerate(names)],
+        "metadata": [
+            {KEY: shared | {"channel": index, "channels": (each,)}, "axes": axes.replace("C", "")}
+            for index, each in enumerate(names)
+        ],
     }
-    # napari would show bytes from 0 to 255, where a few photons are black.
-    if isinstance(data, np.ndarray) and data.dtype == np.uint8 and not rgb:
-        options["contrast_limits"] = (0, max(int(data.max()), 1))
-    if set(axes) != {"S", "Y", "X"}:
-        options["metadata"]["axes"] = axes
-    if "S" not in axes:
+
+
+def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str) -> LayerData:
+    axes = resolve_axes(layout.axes or assumed_axes(layout.shape), layout.shape)
+    data = in_memory_if_small(lazy)
+    if data is lazy:
+        import dask.array as da
+
+        chunks = [
+            _CHUNK if a in "YX" else -1 if i > axes.index("X") else 1 for i, a in enumerate(axes)
+        ]
+        data = da.from_array(lazy, tuple(chunks), False, fancy=False, meta=np.empty((), lazy.dtype))
+    rgb = axes.endswith("YXC") and data.shape[-1] == 3 and data.dtype == np.uint8
+    split = "C" in axes and not rgb and data.shape[axes.index("C")] <= _MOST_LAYERS
+    # napari draws the last two axes. The channels stay where a user's channel_axis expects them.
+    order = sorted(range(len(axes)), key=lambda axis: "YX".find(axes[axis]) * (not rgb))
+    if split:
+        order.remove(at := axes.index("C"))
+        order.insert(at, at)
+    data, moved = data.transpose(order), "".join(axes[axis] for axis in order)
+    chunk = layout.chunk and tuple(layout.chunk[axis] for axis in order)
+    layout = replace(layout, shape=data.shape, chunk=chunk).named(moved)
+    shown = moved.replace("C", "") if split or rgb else moved
+    entry = {"channels": layout.channels, "file": str(file), "layout": layout, "in_file": axes}
+    options: dict[str, Any] = {"name": name, "rgb": rgb, "metadata": {KEY: entry}}
+    if set(moved) != {"S", "Y", "X"}:
+        options["metadata"]["axes"] = moved
+    if "S" not in moved:
         options["axis_labels"] = list(shown.lower())
-    return [(data, options, "image")]
+    # napari fills in leading axes, so that any of them can be the user's channel_axis.
+    placed = shown.lstrip("S")
+    steps = [layout.spacings.get(axis, Spacing(1.0, "pixel")) for axis in placed]
+    options |= {"scale": [step.size for step in steps]}
+    options |= {"translate": [layout.origin.get(axis, 0.0) for axis in placed]}
+    units = [step.unit for step in steps]
+    options["units"] = (
+        units[0] if len(set(units)) == 1 else ["pixel"] * (len(shown) - len(placed)) + units
+    )
+    look = (
+        _look(layout, list(np.moveaxis(data, moved.index("C"), 0)) if split else [data])
+        if not rgb
+        else {}
+    )
+    if split:
+        return data, options | look | channel_options(layout, name, entry), "image"
+    return data, options | {key: each[0] for key, each in look.items()}, "image"
+
+
+def _look(layout: Layout, channels: list[Any]) -> dict[str, list[Any]]:
+    look: dict[str, list[Any]] = {}
+    if len(layout.colours) == len(channels):
+        look["colormap"] = [COLOURS.get(each, f"#{each}") for each in layout.colours]
+    if len(layout.limits) == len(channels) and all(low < high for low, high in layout.limits):
+        look["contrast_limits"] = list(layout.limits)
+    # napari would show bytes from 0 to 255, where a few photons are black.
+    elif isinstance(channels[0], np.ndarray) and channels[0].dtype == np.uint8:
+        look["contrast_limits"] = [(0, max(int(each.max()), 1)) for each in channels]
+    return look

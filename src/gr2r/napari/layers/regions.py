@@ -1,16 +1,23 @@
 """What the user painted or drew, in the pixels of an image."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Image, Labels, Layer, Shapes
+from scipy.ndimage import affine_transform
 from skimage.draw import polygon2mask
 
 from gr2r.errors import InputError
+from gr2r.napari.layers.channels import ChannelAxis
+from gr2r.runs.traces import for_all_frames, frame_axis
+from gr2r.stacks.regions import everything
 from gr2r.stacks.stack import Stack
 
+_CURSOR_RADIUS = 4.5  # pixels, as the report's transients have
 
-def mask_of(labels: Labels, image: Image) -> Any:
+
+def mask_of(labels: Labels, image: Image, channels: ChannelAxis) -> Any:
     """True where nothing is painted. A copy, so that painting on cannot disturb a run."""
     painted = labels.data[0] if labels.multiscale else labels.data
     shared = min(labels.ndim, image.ndim)
@@ -23,20 +30,15 @@ def mask_of(labels: Labels, image: Image) -> Any:
                 "mask",
             )
     measured = np.asarray(painted) == 0
+    if channels.at is not None and measured.ndim > image.ndim - channels.at:
+        return np.expand_dims(measured, channels.at - image.ndim - 1)
     return measured[..., None] if image.rgb else measured
 
 
-def regions_of(shapes: Shapes, image: Image, stack: Stack) -> list[Stack]:
+def regions_of(shapes: Shapes, image: Image, stack: Stack, channels: ChannelAxis) -> list[Stack]:
     """The inside of each shape, from the plane that it was drawn on."""
     regions = []
-    for vertices, kind in zip(shapes.data, shapes.shape_type, strict=True):
-        if kind in ("line", "path"):
-            continue
-        outline = _ellipse(vertices) if kind == "ellipse" else vertices
-        points = np.zeros((len(outline), len(stack.shape)))
-        points[:, : image.ndim] = [
-            image.world_to_data(_in_world(shapes, p, image)) for p in outline
-        ]
+    for points in _outlines(shapes, image, channels).values():
         plane = stack.plane_at(
             tuple(points[0].round().clip(0, np.array(stack.shape) - 1).astype(int))
         )
@@ -58,7 +60,93 @@ def regions_of(shapes: Shapes, image: Image, stack: Stack) -> list[Stack]:
     return regions
 
 
-def _in_world(layer: Labels | Shapes, point: Any, image: Image) -> Any:
+def labels_of(
+    layer: Labels | Shapes, image: Image, stack: Stack, channels: ChannelAxis
+) -> Callable[[], Any]:
+    """Gives them as `Result.traces` takes them. It may take long, and touches no layer."""
+    if isinstance(layer, Shapes):
+        outlines = _outlines(layer, image, channels)
+        flat = [stack.axes.index("Y"), stack.axes.index("X")]
+        return lambda: _drawn(
+            {n: (p[0], polygon2mask(stack.plane_shape, p[:, flat])) for n, p in outlines.items()},
+            stack,
+        )
+    painted = layer.data[0] if layer.multiscale else layer.data
+    # A new Labels layer covers all layers, so its pixels need not be the image's.
+    shared = min(layer.ndim, image.ndim)
+    corners = np.eye(image.ndim + 1, image.ndim, -1)
+    origin, *steps = (
+        layer.world_to_data(_in_world(image, each, layer))[-shared:] for each in corners
+    )
+    axes = channels.removed(range(len(stack.shape)))[: image.ndim][-shared:]
+
+    def resampled() -> Any:
+        labels = np.asarray(painted[(0,) * (painted.ndim - shared)])
+        if (frames := frame_axis(stack)) in axes:
+            labels = for_all_frames(labels, axes.index(frames))
+        shape = [
+            1 if n == 1 and a == frames else stack.shape[a]
+            for a, n in zip(axes, labels.shape, strict=True)
+        ]
+        matrix = (np.array(steps[-shared:]) - origin).T
+        shift: Any = np.array(origin)
+        for axis in np.flatnonzero(np.array(labels.shape) == 1):
+            matrix[axis], shift[axis] = 0, 0
+        labels = affine_transform(
+            labels, matrix, shift, tuple(shape), order=0, mode="grid-constant"
+        )
+        full = [shape[axes.index(a)] if a in axes else 1 for a in range(len(stack.shape))]
+        return _as_labels(labels.reshape(full), stack)
+
+    return resampled
+
+
+def disc_at(point: tuple[float, ...], stack: Stack) -> Callable[[], Any]:
+    def drawn() -> Any:
+        rows, columns = np.ogrid[: stack.plane_shape[0], : stack.plane_shape[1]]
+        away = np.hypot(rows - point[stack.axes.index("Y")], columns - point[stack.axes.index("X")])
+        return _drawn({1: (point, away <= _CURSOR_RADIUS)}, stack)
+
+    return drawn
+
+
+def _drawn(regions: dict[int, tuple[Any, Any]], stack: Stack) -> Any:
+    """Each has a point, which gives its slice and its position, and its pixels in that plane."""
+    frames = frame_axis(stack)
+    shape = [
+        1 if a == "C" or i == frames else n
+        for i, (a, n) in enumerate(zip(stack.axes, stack.shape, strict=True))
+    ]
+    labels = Stack(np.zeros(shape, np.int32), stack.axes)
+    for label, (point, inside) in regions.items():
+        plane = labels.plane_at(tuple(np.round(point).clip(0, np.array(shape) - 1).astype(int)))
+        before = labels.read(0, plane, window := everything(stack.plane_shape))
+        labels.write(0, plane, window, np.where(inside, label, before))
+    return _as_labels(labels.data, stack)
+
+
+def _as_labels(labels: Any, stack: Stack) -> Any:
+    """From an array with all the stack's axes, of which some have length 1."""
+    frames = frame_axis(stack)
+    lacking = [
+        i for i, a in enumerate(stack.axes) if a == "C" or (i == frames and labels.shape[i] == 1)
+    ]
+    wanted = [n for i, n in enumerate(stack.shape) if i not in lacking]
+    return np.broadcast_to(labels.squeeze(tuple(lacking)), wanted)
+
+
+def _outlines(shapes: Shapes, image: Image, channels: ChannelAxis) -> dict[int, Any]:
+    """The corners of each closed shape in the stack, by its number from 1."""
+    outlines = {}
+    for number, (vertices, kind) in enumerate(zip(shapes.data, shapes.shape_type, strict=True), 1):
+        if kind not in ("line", "path"):
+            outline = _ellipse(vertices) if kind == "ellipse" else vertices
+            points = (image.world_to_data(_in_world(shapes, each, image)) for each in outline)
+            outlines[number] = np.array([channels.added([*p, *[0] * image.rgb], 0) for p in points])
+    return outlines
+
+
+def _in_world(layer: Layer, point: Any, image: Layer) -> Any:
     """A layer with fewer axes than the image stands for the image's first plane."""
     world = np.array(image.data_to_world(np.zeros(image.ndim)))
     shared = min(layer.ndim, image.ndim)

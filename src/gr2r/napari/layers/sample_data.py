@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gr2r.files.layout import Layout
+from gr2r.napari.layers.reader import LayerData, channel_options
 from gr2r.simulation import samples
-
-LayerData = tuple[Any, dict[str, Any], str]
 
 
 def time_lapse() -> list[LayerData]:
@@ -22,13 +22,21 @@ def z_stack() -> list[LayerData]:
 
 
 def _layers(sample: samples.Sample) -> list[LayerData]:
-    shared = {
-        "axis_labels": tuple(sample.axes),
-        "scale": sample.scale,
-        "units": sample.units,
-        "contrast_limits": (float(sample.truth.min()), float(np.quantile(sample.truth, 0.999))),
-    }
+    own = [index for index, axis in enumerate(sample.axes) if axis != "C"]
+    placed = {"axis_labels": sample.axes, "scale": sample.scale, "units": sample.units}
+    shared: dict[str, Any] = {key: tuple(values[i] for i in own) for key, values in placed.items()}
+    channels = (
+        np.moveaxis(sample.truth, sample.axes.index("C"), 0) if sample.channels else [sample.truth]
+    )
+    limits = [(float(each.min()), float(np.quantile(each, 0.999))) for each in channels]
+    noisy: dict[str, Any] = {"name": sample.name, "contrast_limits": limits[0]}
+    truth = noisy | {"name": f"{sample.name} truth"}
+    if sample.channels:
+        layout = Layout(sample.noisy.shape, sample.axes, channels=sample.channels)
+        look = {"contrast_limits": limits, "colormap": ["magenta", "green"]}
+        noisy, truth = (look | channel_options(layout, sample.name, {}) for _ in range(2))
+        truth["name"] = [f"{name} truth" for name in sample.channels]
     return [
-        (sample.truth, {**shared, "name": f"{sample.name} truth", "visible": False}, "image"),
-        (sample.noisy, {**shared, "name": sample.name}, "image"),
+        (sample.truth, shared | truth | {"visible": False}, "image"),
+        (sample.noisy, shared | noisy, "image"),
     ]

@@ -26,10 +26,10 @@ class LearningCurve(Form):
         self.checks: list[Checked] = []
         self.hide()
 
-    def show_check(self, check: Checked) -> None:
-        self.checks = [*self.checks, check] if check.step else [check]
-        steps = [each.step for each in self.checks]
-        self._trained.setData(steps, [each.trained for each in self.checks])
-        self._held_out.setData(steps, [each.held_out for each in self.checks])
-        self.plot.setXRange(0, check.steps, padding=0.04)
-        self.show()
+    def draw(self, checks: list[Checked]) -> None:
+        self.checks, steps = list(checks), [each.step for each in checks]
+        self._trained.setData(steps, [each.trained for each in checks])
+        self._held_out.setData(steps, [each.held_out for each in checks])
+        if checks:
+            self.plot.setXRange(0, checks[0].steps, padding=0.04)
+        self.setVisible(bool(checks))

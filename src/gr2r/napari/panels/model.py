@@ -1,4 +1,4 @@
-"""The models that this dock has trained or loaded."""
+"""The models at hand: those of the results in the viewer, and those that were loaded."""
 
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,9 @@ class ModelPanel(Form):
         super().__init__()
         self.menu = QComboBox()
         self.menu.setPlaceholderText("none yet")
-        self.add("Model", self.menu, "Every model trained or loaded since this dock was opened.")
+        self.add(
+            "Model", self.menu, "That of the selected result, of any other, or one that was loaded."
+        )
         self.apply, self.save, self.load, self.export = self.add_buttons(
             ("Apply again", "Denoise the layer above, from the same detector, with this model."),
             ("Save…", "Keep this model, for more data from the same detector."),
@@ -26,6 +28,9 @@ class ModelPanel(Form):
             ("Train further", "Go on from this model on the layer above, and denoise that."),
         )
         self.denoisers: list[Denoiser] = []
+        self._without_layer: dict[Denoiser, str] = {}
+        """Loaded, or trained by a run that made none."""
+        self._of_layers: dict[Denoiser, str] = {}
         self._enable()
 
     @property
@@ -33,9 +38,23 @@ class ModelPanel(Form):
         return self.denoisers[self.menu.currentIndex()]
 
     def keep(self, denoiser: "Denoiser", name: str) -> None:
-        self.denoisers.append(denoiser)
-        self.menu.addItem(f"{len(self.denoisers)}: {name}")
-        self.menu.setCurrentIndex(len(self.denoisers) - 1)
+        self._without_layer[denoiser] = name
+        self.offer(self._of_layers, denoiser)
+
+    def offer(self, of_layers: "dict[Denoiser, str]", chosen: "Denoiser | None") -> None:
+        chosen = chosen or (self.denoiser if self.denoisers else None)
+        self._of_layers = of_layers
+        # A model that was never saved goes with its layers.
+        self._without_layer = {
+            d: n for d, n in self._without_layer.items() if d.file or d not in of_layers
+        }
+        named = of_layers | self._without_layer
+        self.denoisers = [*named]
+        self.menu.clear()
+        self.menu.addItems([*named.values()])
+        self.menu.setCurrentIndex(
+            self.denoisers.index(chosen) if chosen in named else len(named) - 1
+        )
         self._enable()
 
     def _enable(self) -> None:

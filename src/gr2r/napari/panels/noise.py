@@ -11,8 +11,10 @@ from qtpy.QtWidgets import QComboBox, QWidget
 from gr2r.calibration.channel import ChannelNoise
 from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
+from gr2r.findings import Finding, by_name
 from gr2r.napari.background import jobs
 from gr2r.napari.background.worker import Worker
+from gr2r.napari.layers.channels import same_pixels
 from gr2r.napari.widgets.forms import Form, Note, ParameterForm, add_models, chosen_model
 from gr2r.noise import MODELS, NoiseModel
 from gr2r.runs.request import Request
@@ -64,6 +66,10 @@ class ChannelForm(Form):
         self.parameters.fill(noise)
         self.note.say(f"Measured from {origin}." if self.parameters.fields else noise.detectors)
 
+    def make_automatic(self) -> None:
+        self.menu.setCurrentIndex(0)
+        self._chosen()
+
     def _chosen(self) -> None:
         self.typed, self._adopted = False, None
         self.parameters.lay_out(chosen_model(self.menu))
@@ -92,6 +98,8 @@ class NoisePanel(Form):
             self.rows.addRow(part)
         self.channel.currentIndexChanged.connect(self._turn_page)
         self._source: Request | None = None
+        self._found: Sequence[Finding] = ()
+        self._elsewhere: Sequence[Finding] = ()
         self._worker = Worker(self, self.receive, lambda: None)
         # Typing, or opening several layers at once, leads to one measurement.
         self._delay = QTimer(self)
@@ -109,11 +117,13 @@ class NoisePanel(Form):
         self.measured.emit(None)
         stack, before = (each.stacks[0] if each else None for each in (source, self._source))
         self._source = source
-        same = stack and before and stack.data is before.data and stack.axes == before.axes
+        same = (
+            stack and before and same_pixels(stack.data, before.data) and stack.axes == before.axes
+        )
         if self.forms and same:
             self._measure_soon()
             return
-        self.forms = []
+        self.forms, self._found = [], ()
         self.channel.clear()
         while self._pages.rows.rowCount():
             self._pages.rows.removeRow(0)
@@ -126,7 +136,10 @@ class NoisePanel(Form):
             for form in self.forms:
                 self._pages.rows.addRow(form)
                 form.changed.connect(self._measure_soon)
-            self.channel.addItems([f"C = {i}" for i in range(stack.channels)])
+            layout = source and source.sources[0].layout
+            self.channel.addItems(
+                (layout and layout.channels) or [f"Channel {i}" for i in range(stack.channels)]
+            )
             self._measure_soon()
         self._picker.setVisible(len(self.forms) > 1)
 
@@ -151,8 +164,32 @@ class NoisePanel(Form):
             return
         for form, noise, origin in zip(self.forms, message.noise, message.origins, strict=True):
             form.show_measured(noise, origin)
-        self.warnings.say("\n\n".join(message.warnings), "warning")
+        self._found = message.findings
+        self.leave_out(self._elsewhere)
         self.measured.emit(message)
+
+    def leave_out(self, elsewhere: Sequence[Finding]) -> None:
+        """What the dock shows with a result is not said twice."""
+        self._elsewhere, names = (
+            elsewhere,
+            [self.channel.itemText(i) for i in range(self.channel.count())],
+        )
+        if self._found:
+            left = [each for each in self._found if each not in elsewhere]
+            grave = any(each.severity != "note" for each in left)
+            self.warnings.say(
+                "\n\n".join(by_name(each, names) for each in left), "warning" if grave else "plain"
+            )
+        elif self.warnings.tone != "error":
+            self.warnings.say("")
+
+    def measure(self, channel: int) -> None:
+        for form in self.forms[channel : channel + 1]:
+            form.make_automatic()
+
+    def measure_all(self) -> None:
+        for form in self.forms:
+            form.make_automatic()
 
     def adopt(self, noise: Sequence[ChannelNoise], source: str) -> None:
         for form, model in zip(self.forms, noise, strict=False):
@@ -166,6 +203,7 @@ class NoisePanel(Form):
 
     def _measure_soon(self) -> None:
         self._worker.abandon()
+        self._found = ()
         self.warnings.say("")
         self.measured.emit(None)
         self._delay.start()

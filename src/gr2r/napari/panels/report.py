@@ -1,53 +1,69 @@
-"""How far to trust the latest result: one verdict, with the details a click away."""
+"""The selected result: its grades first, then what can be done with it, and the details."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QApplication
 
-from gr2r.napari.widgets.forms import Form, Note, Tone, collapsed
+from gr2r.findings import Finding, by_name
+from gr2r.napari.layers.results import Kept
+from gr2r.napari.panels.grades import GradesPanel, Remedy
+from gr2r.napari.panels.write import WritePanel
+from gr2r.napari.widgets.forms import Form, Note, collapsed
 
 if TYPE_CHECKING:
     from gr2r.runs.result import Result
-
-_VERDICT_TIP = (
-    "<p>Estimated from the noisy data alone. The range is a 95 % interval, and it includes the "
-    "doubt about the noise model.</p>"
-)
-_TONES: dict[str, Tone] = {"unreliable": "error", "caution": "warning", "good": "verdict"}
 
 
 class ReportPanel(Form):
     def __init__(self) -> None:
         super().__init__()
-        self.headline, self.text = Note(), Note()
-        self.headline.setToolTip(_VERDICT_TIP)
+        self.title, self.headline, self.text = Note(), GradesPanel(), Note()
+        self.writing = WritePanel()
+        self.rows.addRow(self.title)
+        self.rows.addRow(self.headline)
+        (self.assess,) = self.add_buttons(("Assess", "Find out how far to trust this result."))
+        self.compare, self.residual, self.traces = self.add_buttons(
+            ("Compare", "Show the raw image beside it, with the same contrast. Again to end that."),
+            (
+                "Removed",
+                "Add what was removed, in units of the noise. It should show no structure.",
+            ),
+            ("Traces", "Plot regions through the frames, raw and denoised."),
+        )
+        self.rows.addRow(self.writing)
         (inside := Form()).rows.addRow(self.text)
-        self.residual, self.methods, self.save = inside.add_buttons(
-            ("Residual", "Add a layer of what was removed. It should show no structure."),
+        self.methods, self.save = inside.add_buttons(
             ("Copy methods", "Copy a paragraph for your paper, with its citations."),
             ("Report…", "Save all this, with pictures, as one HTML file."),
         )
         self.details = collapsed("Details", inside)
-        self.rows.addRow(self.headline)
         self.rows.addRow(self.details)
         self.methods.clicked.connect(self._copy_methods)
         self.result: Result | None = None
         self.hide()
 
-    def present(self, result: "Result | None", shown: Collection[str] = ()) -> None:
-        """Without the findings that the dock has `shown`."""
-        self.result = result
+    def present(self, kept: Kept | None, remedy: Callable[[Finding], Remedy | None]) -> None:
+        self.result = result = kept.result if kept else None
         self.setVisible(result is not None)
-        if result and (report := result.report):
-            from gr2r.assessment.report import paragraphs, reasons, verdicts
+        if not (kept and result):
+            self.headline.clear()
+            self.text.say("")
+            return
+        from gr2r.assessment.report import details, figures
 
-            grades, quoted = {each.grade for each in report.channels}, reasons(report)
-            tone = next(tone for grade, tone in _TONES.items() if grade in grades)
-            self.headline.say("\n\n".join(verdicts(report)), tone)
-            rest = tuple(f for f in report.findings if str(f) not in shown and f not in quoted)
-            self.text.say("\n\n".join(paragraphs(replace(report, findings=rest))))
+        names, report = kept.channel_names, result.report
+        self.headline.present(result, names, remedy)
+        self.assess.setVisible(report is None)
+        self.save.setEnabled(report is not None)
+        self.traces.setVisible(result.source.stack.planes > 1)
+        lines = []
+        for name, each in zip(names, report.channels if report else (), strict=False):
+            if each.grade != "unreliable":
+                lines += [f"{name}: {figures(each)}", *map(": ".join, details(each))]
+        rest = [each for each in result.findings if each not in self.headline.shown]
+        lines += [f"{each.severity.capitalize()}: {by_name(each, names)}" for each in rest]
+        self.text.say("\n\n".join([*lines, f"Settings: {result.summary}."]))
 
     def _copy_methods(self) -> None:
         if self.result and (clipboard := QApplication.clipboard()):

@@ -102,6 +102,18 @@ class SettingsPanel(Form):
             self.advanced_note.say(str(error), "error")
             self.advanced.expand(animate=False)
 
+    def without_context(self) -> None:
+        self.context.setValue(0)
+        self.advanced.expand(animate=False)
+
+    def longer_than(self, used: Settings) -> None:
+        """By the next effort, unless the steps were typed or there is none."""
+        if self.steps.chosen() or used.effort == EFFORTS[-1]:
+            self.steps.setValue(4 * (used.steps or 1))
+            self.advanced.expand(animate=False)
+        else:
+            self.effort.setCurrentIndex(EFFORTS.index(used.effort or "standard") + 1)
+
     def _reset(self) -> None:
         self._remembered.reset()
         self.train_on.clear()

@@ -1,5 +1,6 @@
 """Which layers to denoise, what their axes are, and which of their pixels are missing."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -7,28 +8,30 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes
 from psygnal import Signal
-from qtpy.QtWidgets import QLineEdit
 
 from gr2r.calibration.measure import dark_stacks
 from gr2r.errors import InputError
-from gr2r.napari.layers.metadata import axes_in_file, axes_of, finest, name_of
+from gr2r.files.output import in_bytes
+from gr2r.napari.layers.channels import ChannelAxis, siblings_of
+from gr2r.napari.layers.metadata import axes_in_file, axes_of, finest, layout_known, name_of
 from gr2r.napari.layers.regions import mask_of, regions_of
+from gr2r.napari.widgets.axes_field import AxesField
 from gr2r.napari.widgets.forms import Form, Note
 from gr2r.napari.widgets.layer_menu import RAW, LayerMenu, MoreLayers
-from gr2r.runs.request import Request
+from gr2r.runs.request import LARGE, Request
 from gr2r.runs.sources import Source
-from gr2r.stacks.axes import describe_axes
+from gr2r.stacks.axes import describe_axes, resolve_axes
 from gr2r.stacks.stack import Stack
 
 _FIND, _KEEP = "find them", "none: keep every pixel"
-_ASSUMED = " (assumed). Above, name channels C, and time or depth T or Z so planes help each other."
+_ASSUMED = " (assumed). Click the axes to name them. Planes help each other along T or Z."
 _AXES_TIP = (
     "One letter for each axis of the layer, in order: T time, Z depth, C channel, Y, X, and S for "
     "separate wells or positions. Each channel gets its own noise model and network."
 )
 _MORE_TIP = (
-    "More images from the same detector and settings, of any sizes. One model learns from them "
-    "all, and each gets its denoised layer."
+    "The layer's other channels are found, and each gets its own noise model and network. More "
+    "images from the same detector, of any sizes, train one model together."
 )
 _MISSING_TIP = (
     "Hot, dead and NaN pixels and dropped lines are found and filled from their surroundings. "
@@ -50,7 +53,7 @@ class SourcePanel(Form):
         self.more = MoreLayers(viewer, lambda: self.layer)
         self.missing = LayerMenu(viewer, kinds=(Labels,), fixed=(_FIND, _KEEP))
         self.dark = LayerMenu(viewer, kinds=(Image, Shapes), fixed=("none",))
-        self.axes, self.note = QLineEdit(), Note()
+        self.axes, self.note = AxesField(), Note()
         self.add("Layer", self.layers.native, "The noisy image, as the detector recorded it.")
         self.add("Axes", self.axes, _AXES_TIP)
         self.rows.addRow(self.note)
@@ -61,10 +64,12 @@ class SourcePanel(Form):
         self._shapes: Shapes | None = None
         self.dark.changed.connect(self._watch_shapes)
         self.layers.changed.connect(self._read_layer)
-        self.axes.textEdited.connect(self._axes_edited)
+        self.axes.edited.connect(self._axes_edited)
         self.more.changed.connect(self._announce)
         self.missing.changed.connect(self._announce)
-        viewer.layers.events.removed.connect(self.more.refresh)
+        self._events = viewer.layers.events.inserted, viewer.layers.events.removed
+        for emitter in self._events:
+            emitter.connect(self._list_changed)
         self._read_layer()
 
     @property
@@ -73,18 +78,28 @@ class SourcePanel(Form):
         return layer
 
     @property
-    def all_layers(self) -> list[Image]:
-        return [] if self.layer is None else [self.layer, *self.more.layers]
+    def images(self) -> list[list[Image]]:
+        return self.images_for(None)
 
-    def read(self) -> Request:
+    def images_for(self, channels: int | None) -> list[list[Image]]:
+        """The layers of each, for a model of so many `channels`."""
+        return self.more.images(channels != 1 and "C" not in self.axes.text().upper())
+
+    def read(self, channels: int | None = None) -> Request:
         with self.note.reporting():
             if self.layer is None:
                 raise InputError("Open an image first, or try File → Open Sample → GR2R.", "image")
-            stacks = [self._stack(layer) for layer in self.all_layers]
-            dark = self._dark(stacks[0])
+            sources = [self._source(layers) for layers in self.images_for(channels)]
+            dark = self._dark(stack := sources[0].stack, self.images_for(channels)[0])
         origin = _ASSUMED if self._origin is None else self._origin and f" ({self._origin})"
-        self.note.say(describe_axes(stacks[0].axes, stacks[0].shape) + origin)
-        return Request(list(map(Source, stacks)), dark=dark)
+        size = in_bytes(4 * math.prod(stack.shape))
+        large = f"\nIts result takes {size}, and is computed as you browse."
+        self.note.say(
+            describe_axes(stack.axes, stack.shape)
+            + origin
+            + large * (math.prod(stack.shape) > LARGE)
+        )
+        return Request(sources, dark=dark)
 
     def read_if_valid(self) -> Request | None:
         with suppress(InputError):
@@ -103,26 +118,51 @@ class SourcePanel(Form):
         self.dark.detach()
         if self._shapes is not None:
             self._shapes.events.data.disconnect(self._redrawn)
-        self._viewer.layers.events.removed.disconnect(self.more.refresh)
+        for emitter in self._events:
+            emitter.disconnect(self._list_changed)
 
-    def _stack(self, layer: Image) -> Stack:
-        axes, origin = axes_of(layer)
-        typed = self.axes.text().strip()
-        if layer == self.layer or (origin is None and len(axes) == len(typed)):
+    def _source(self, layers: list[Image]) -> Source:
+        (axes, origin), typed = axes_of(layers[0]), self.axes.text().strip()
+        if self.layer in layers or (origin is None and len(axes) == len(typed)):
             axes = typed
+        channels = ChannelAxis.of(
+            layers, axes := resolve_axes(axes, tuple(finest(layers[0]).shape))
+        )
         choice = self.missing.value
-        mask = mask_of(choice, layer) if isinstance(choice, Labels) else choice == _KEEP or None
-        painted = name_of(choice) if isinstance(choice, Labels) else ""
-        stack = replace(Stack.of(finest(layer), axes, mask), name=name_of(layer), mask_name=painted)
-        return replace(stack, axes_in_file=axes_in_file(layer, stack.axes))
+        mask = (
+            mask_of(choice, layers[0], channels)
+            if isinstance(choice, Labels)
+            else choice == _KEEP or None
+        )
+        stack = Stack.of(channels.joined(layers), "".join(channels.added(axes, "C")), mask)
+        layout = layout_known(layers, stack)
+        stack = replace(
+            stack.with_blanks(layout.chunk) if layout.chunk and stack.screen else stack,
+            name=name_of(*layers),
+            mask_name=name_of(choice) if isinstance(choice, Labels) else "",
+            axes_in_file=axes_in_file(layers[0], stack.axes),
+        )
+        return Source(stack, layout)
 
-    def _dark(self, stack: Stack) -> list[Stack] | None:
+    def _dark(self, stack: Stack, layers: list[Image]) -> list[Stack] | None:
         if isinstance(choice := self.dark.value, Shapes):
-            return regions_of(choice, self.all_layers[0], stack)
-        if choice == self.layer:
+            return regions_of(
+                choice, layers[0], stack, ChannelAxis.of(layers, stack.axes.replace("C", ""))
+            )
+        if choice in layers:
             raise InputError("The background cannot be the image itself; choose another.", "dark")
-        frames = dark_stacks(finest(choice), stack.axes) if isinstance(choice, Image) else None
-        return frames and [replace(each, name=name_of(choice)) for each in frames]
+        if not isinstance(choice, Image):
+            return None
+        images = [each for each in self._viewer.layers if isinstance(each, Image)]
+        dark = siblings_of(choice, images) if len(layers) > 1 else [choice]
+        frames = dark_stacks(
+            ChannelAxis.of(dark, "S" * (choice.ndim - 2) + "YX").joined(dark), stack.axes
+        )
+        return frames and [replace(each, name=name_of(*dark)) for each in frames]
+
+    def _list_changed(self, *_: object) -> None:
+        if self.more.refresh():
+            self._announce()
 
     def _watch_shapes(self, choice: object) -> None:
         if self._shapes is not None:
@@ -138,7 +178,7 @@ class SourcePanel(Form):
 
     def _read_layer(self, *_: object) -> None:
         axes, self._origin = ("", "") if self.layer is None else axes_of(self.layer)
-        self.axes.setText(axes)
+        self.axes.offer_for(axes)
         self.more.refresh()
         self._announce()
 

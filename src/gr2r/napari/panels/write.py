@@ -1,15 +1,19 @@
-"""Writing the latest result to a file."""
+"""Writing the selected result to a file."""
 
 import math
 from pathlib import Path
 
+from napari.layers import Image
 from napari.settings import get_settings
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton
 
 from gr2r.files.output import KINDS, in_bytes
+from gr2r.files.reading import stem_of
+from gr2r.napari.layers.results import Kept
 from gr2r.napari.panels.progress import duration
 from gr2r.napari.widgets.dialogs import ask_where_to_write
 from gr2r.napari.widgets.forms import Form, Note
+from gr2r.runs.request import is_on_disk
 
 KEEP_TYPE_TIP = (
     "Round and clip to the input's type, for smaller files. At a few photons a pixel that undoes "
@@ -36,20 +40,18 @@ class WritePanel(Form):
         self.rows.addRow(self.note)
         self.rows.addRow(self.live)
         self.rows.addRow(row)
-        self._size, self._lazy = "", False
-        self.hide()
 
-    def offer(self, shape: tuple[int, ...], lazy: bool) -> None:
-        self._size, self._lazy = in_bytes(4 * math.prod(shape)), lazy
+    def offer(self, kept: Kept, layers: int) -> None:
+        """For so many of its `layers`."""
+        share, lazy = layers / len(kept.layers), not kept.result.block
+        size = in_bytes(4 * share * math.prod(kept.result.source.stack.shape))
+        time = "" if kept.seconds is None else f" and about {duration(share * kept.seconds)}"
+        text = f"Planes are computed as you browse. All of them take {size} as float32{time}."
+        self.note.say(text if lazy else "")
         self.live.setChecked(get_settings().experimental.async_)
         self.live.setVisible(lazy)
-        self.show()
-        self.estimate(None)
-
-    def estimate(self, seconds: float | None) -> None:
-        time = "" if seconds is None else f" and about {duration(seconds)}"
-        text = f"Planes are computed as you browse. All of them take {self._size} as float32{time}."
-        self.note.say(text if self._lazy else "")
+        channels = f"{layers} of {len(kept.layers)} channels" if share < 1 else f"{layers} channels"
+        self.button.setText(f"Write {channels if len(kept.layers) > 1 else 'to disk'}…")
 
     @staticmethod
     def if_stopped(path: Path) -> str:
@@ -57,5 +59,11 @@ class WritePanel(Form):
             return f"Stopped. To resume, write to {path.name} again."
         return f"Stopped; {path.name} was not written."
 
-    def ask_where(self, name: str) -> Path | None:
-        return ask_where_to_write(self, name, zarr_first=self._lazy)
+    def ask_where(self, kept: Kept, layers: list[Image]) -> Path | None:
+        file = Path(kept.result.source.stack.name)
+        name = (
+            f"{stem_of(file)} denoised"
+            if len(layers) > 1 and is_on_disk(str(file))
+            else layers[0].name
+        )
+        return ask_where_to_write(self, name, zarr_first=not kept.result.block)

@@ -19,7 +19,7 @@ def ask_where_to_save(parent: QWidget, title: str, default: str, kind: str) -> P
     return Path(name) if Path(name).suffix or completed.exists() else completed
 
 
-def ask_what_to_open(parent: QWidget, title: str, suffix: str, kind: str) -> Path | None:
+def ask_what_to_open(parent: QWidget | None, title: str, suffix: str, kind: str) -> Path | None:
     name, _ = QFileDialog.getOpenFileName(parent, title, _begin(), _filter(kind, suffix))
     return Path(name) if _noted(name) else None
 

@@ -24,10 +24,11 @@ from gr2r.errors import InputError
 from gr2r.noise import MODELS, NoiseModel
 from gr2r.noise.notation import from_record
 
-Tone: TypeAlias = Literal["plain", "verdict", "warning", "error"]
+Tone: TypeAlias = Literal["plain", "undecided", "verdict", "warning", "error"]
 # Readable on both the dark and the light theme.
 _STYLES = {
     "plain": "font-size: 11px;",
+    "undecided": "border-left: 3px solid #7c8590; border-radius: 0; padding-left: 4px;",
     "verdict": "border-left: 3px solid #2f9bf0; border-radius: 0; padding-left: 4px;",
     "warning": "border-left: 3px solid #e3a008; border-radius: 0; padding-left: 4px;",
     "error": "border-left: 3px solid #e5484d; border-radius: 0; padding-left: 4px;",

@@ -1,6 +1,7 @@
 """Menus of the viewer's layers."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import ComboBox
@@ -9,6 +10,7 @@ from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtWidgets import QMenu, QPushButton
 
+from gr2r.napari.layers.channels import could_be_channels, siblings_of
 from gr2r.napari.layers.metadata import role_of
 
 # The user's own images, and simulated ones.
@@ -24,9 +26,11 @@ class LayerMenu(ComboBox):
         follows: tuple[str | None, ...] = (),
         kinds: tuple[type, ...] = (Image,),
         fixed: tuple[str, ...] = (),
+        follows_any: bool = False,
     ) -> None:
         """`follows` lists the roles of the new layers to move to; None is the user's own."""
         self._viewer, self._follows, self._kinds, self._fixed = viewer, follows, kinds, fixed
+        self._follows_any = follows_any
         super().__init__(choices=self._entries)
         candidates = [viewer.layers.selection.active, *reversed(viewer.layers)]
         if suited := [layer for layer in candidates if self._suits(layer)]:
@@ -44,10 +48,16 @@ class LayerMenu(ComboBox):
         layers: list[Any] = [
             layer for layer in self._viewer.layers if isinstance(layer, self._kinds)
         ]
-        named = [(layer.name, layer) for layer in layers if role_of(layer) != "preview"]
+        named = [
+            (layer.name, layer)
+            for layer in layers
+            if role_of(layer) not in ("preview", "comparison")
+        ]
         return [*((text, text) for text in self._fixed), *named]
 
     def _suits(self, layer: object) -> bool:
+        if self._follows_any:
+            return isinstance(layer, self._kinds)
         return isinstance(layer, Image) and layer.visible and role_of(layer) in self._follows
 
     def _update(self, event: Any) -> None:
@@ -66,7 +76,7 @@ class LayerMenu(ComboBox):
 
 
 class MoreLayers(QPushButton):
-    """Opens a list to tick of the raw images other than `chief`."""
+    """Opens a list to tick of the raw images other than `chief`: as more data, or as channels."""
 
     changed = Signal()
 
@@ -74,35 +84,77 @@ class MoreLayers(QPushButton):
         super().__init__("none")
         self._viewer, self._chief = viewer, chief
         self._ticked: list[Image] = []
+        self._channels: list[Image] = []
+        self._by_hand: Image | None = None
+        """The chief whose channels the user has chosen."""
         self.list = QMenu(self)
         self.list.aboutToShow.connect(self._fill)
         self.setMenu(self.list)
 
-    @property
-    def layers(self) -> list[Image]:
-        return [layer for layer in self._offered() if layer in self._ticked]
+    def images(self, with_channels: bool = True) -> list[list[Image]]:
+        """The layers of each: the chief's first."""
+        if (chief := self._chief()) is None:
+            return []
+        if len(self._channels) < 2 or not with_channels:
+            return [[each] for each in (chief, *self._ticked)]
+        images = [self._channels]
+        for layer in self._ticked:
+            if not any(layer in each for each in images):
+                images.append(siblings_of(layer, self._raw()))
+        return images
 
-    def refresh(self, *_: object) -> None:
-        self._ticked = self.layers
-        self.setText(f"{len(self._ticked)} more" if self._ticked else "none")
+    def refresh(self, *_: object) -> bool:
+        """Whether the images have changed."""
+        before, chief, raw = (self._ticked, self._channels), self._chief(), self._raw()
+        self._ticked = [each for each in raw if each in self._ticked and each != chief]
+        if chief is not None and chief == self._by_hand:
+            self._channels = [each for each in raw if each in self._channels or each == chief]
+        else:
+            self._channels, self._by_hand = siblings_of(chief, raw) if chief in raw else [], None
+            self._ticked = [each for each in self._ticked if each not in self._channels]
+        counts = {
+            "{} channels": len(self._channels) * (len(self._channels) > 1),
+            "{} more": len(self._ticked),
+        }
+        self.setText(", ".join(text.format(n) for text, n in counts.items() if n) or "none")
+        return before != (self._ticked, self._channels)
 
-    def _offered(self) -> list[Image]:
-        images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
-        return [layer for layer in images if role_of(layer) in RAW and layer != self._chief()]
+    def _raw(self) -> list[Image]:
+        return [
+            each for each in self._viewer.layers if isinstance(each, Image) and role_of(each) in RAW
+        ]
 
     def _fill(self) -> None:
         self.list.clear()
-        for layer in self._offered():
-            # To Qt a single & marks a shortcut.
-            action = self.list.addAction(layer.name.replace("&", "&&"))
-            assert action is not None
-            action.setCheckable(True)
-            action.setChecked(layer in self._ticked)
-            action.toggled.connect(lambda ticked, layer=layer: self._tick(layer, ticked))
-        if self.list.isEmpty() and (hint := self.list.addAction("No other image is open")):
+        others = [each for each in self._raw() if each != self._chief()]
+        alike = (
+            [each for each in others if could_be_channels(each, self._chief())]
+            if self._chief() is not None
+            else []
+        )
+        for layers, ticked, how in (
+            (others, self._ticked, "same detector, one model"),
+            (alike, self._channels, "a channel, with its own model"),
+        ):
+            for layer in layers:
+                # To Qt a single & marks a shortcut.
+                action = self.list.addAction(f"{layer.name.replace('&', '&&')}: {how}")
+                assert action is not None
+                action.setCheckable(True)
+                action.setChecked(layer in ticked)
+                action.toggled.connect(partial(self._tick, layer, ticked is self._channels))
+            self.list.addSeparator()
+        if not others and (hint := self.list.addAction("No other image is open")):
             hint.setEnabled(False)
 
-    def _tick(self, layer: Image, ticked: bool) -> None:
-        self._ticked = [each for each in self._ticked if each != layer] + [layer] * ticked
+    def _tick(self, layer: Image, as_channel: bool, ticked: bool) -> None:
+        if as_channel or layer in self._channels:
+            self._by_hand = self._chief()
+            rest = [each for each in self._channels if each != layer]
+            # If a sibling is of the same detector, the image has no channels.
+            self._channels = rest + [layer] * ticked if as_channel else []
+        self._ticked = [each for each in self._ticked if each != layer] + [layer] * (
+            ticked and not as_channel
+        )
         self.refresh()
         self.changed.emit()

@@ -1,0 +1,154 @@
+"""A result lives in its layers, and goes when they do."""
+
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+
+from gr2r.napari.layers.channels import ChannelAxis
+from gr2r.napari.layers.metadata import KEY, entry_of, layer_like, layout_from
+from gr2r.runs.events import Checked
+
+if TYPE_CHECKING:
+    from gr2r.runs.result import Result
+
+
+@dataclass(eq=False)
+class Kept:
+    """All that the layers of one result share."""
+
+    result: "Result"
+    axis: ChannelAxis
+    names: tuple[str, ...]
+    """Of its source layers."""
+    sources: tuple[object, ...]
+    """Their unique ids."""
+    checks: list[Checked]
+    seconds: float | None = None
+    """To compute all of a lazy one."""
+    _layers: list["weakref.ref[Image]"] = field(default_factory=list)
+
+    def __deepcopy__(self, memo: object) -> "Kept":
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(None), ()  # a saved layer keeps the record, which stands beside this
+
+    @property
+    def layers(self) -> list[Image | None]:
+        return [each() for each in self._layers]
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        count, layout = self.result.source.stack.channels, self.result.source.layout
+        if len(self.names) == count:
+            return self.names
+        return (layout and layout.channels) or tuple(f"Channel {i}" for i in range(count))
+
+    def among(self, layers: Any) -> dict[int, Image]:
+        """Those of its layers, by their number."""
+        return {
+            i: each for i, each in enumerate(self.layers) if each is not None and each in layers
+        }
+
+    def update(self, result: "Result") -> None:
+        self.result = result
+        told = {"summary": result.summary, "findings": result.findings, "warnings": result.warnings}
+        for layer in self.layers:
+            if layer is not None:
+                layer.metadata[KEY] |= told | {"record": result.record.plain()}
+
+    def to_write(self, layers: dict[int, Image]) -> "Result":
+        """The channels of these layers, with the scale and the look that they have now."""
+        from gr2r.runs.selection import with_channels
+
+        result = self.result if self.axis.at is None else with_channels(self.result, list(layers))
+        layout = layout_from(list(layers.values()), result.source.stack, self.result.source.layout)
+        return replace(result, source=replace(result.source, layout=layout))
+
+    def beside(
+        self, data: Any, word: str, role: str, only: dict[int, Image], **look: Any
+    ) -> list[Image]:
+        """Layers like these, for the parts of `data`. They lead back to this result."""
+        parts, axes = self.axis.split(data), "".join(self.axis.removed(self.result.axes))
+        made = [
+            layer_like(each, parts[i], f"{self.names[i]} {word}", role, axes, **look)
+            for i, each in only.items()
+        ]
+        for layer, index in zip(made, only, strict=True):
+            layer.metadata[KEY] |= {"of": weakref.ref(self), "number": index}
+        return made
+
+
+def add_result(
+    viewer: Viewer, sources: Sequence[Image], result: "Result", checks: list[Checked]
+) -> Kept:
+    axis = ChannelAxis(result.axes.index("C") if len(sources) > 1 else None)
+    ids = tuple(each.unique_id for each in sources)
+    kept = Kept(result, axis, tuple(each.name for each in sources), ids, checks)
+    every, layers = dict(enumerate(sources)), []
+    if result.request.spread:
+        noise = max((c.scaling.unit for c in result.prediction.predictor.channels if c), default=1)
+        look = {"colormap": "inferno", "contrast_limits": (0, noise / 2), "visible": False}
+        layers = kept.beside(
+            result.planes(spread=True), "sensitivity to noise", "spread", every, **look
+        )
+    denoised = kept.beside(result.planes(), "denoised", "result", every)
+    for layer in denoised:
+        layer.metadata[KEY]["kept"] = kept
+        kept._layers.append(weakref.ref(layer))
+    kept.update(result)
+    for layer in (*layers, *denoised):
+        viewer.add_layer(layer)
+    # Where layers show through each other, the noise would be added back on the screen.
+    if any(each.blending in ("additive", "minimum") or each.opacity < 1 for each in sources):
+        for each in sources:
+            each.visible = False
+    viewer.layers.selection.update(denoised)
+    return kept
+
+
+def kept_in(layer: Layer) -> Kept | None:
+    """A copy of a result's layer has its metadata, but may have been changed."""
+    kept = entry_of(layer).get("kept")
+    return kept if isinstance(kept, Kept) and layer in kept.layers else None
+
+
+def results_in(viewer: Viewer) -> list[Kept]:
+    return list(dict.fromkeys(filter(None, map(kept_in, viewer.layers))))
+
+
+def selected_result(viewer: Viewer, before: Kept | None) -> Kept | None:
+    """That of the selected layers, or the latest that was made of them. Regions change nothing."""
+    present = results_in(viewer)
+    images = [
+        each
+        for each in viewer.layers
+        if each in viewer.layers.selection and isinstance(each, Image)
+    ]
+    if not images:
+        return before if before in present else None
+    own = [entry_of(each).get("of", lambda: None)() for each in images]
+    made = [kept for kept in present if any(each.unique_id in kept.sources for each in images)]
+    found = [kept for kept in own if kept in present] or made
+    return before if before in found and before in own else found[-1] if found else None
+
+
+def chosen_layers(viewer: Viewer, kept: Kept) -> dict[int, Image]:
+    """Those that are selected, or else all."""
+    return kept.among(viewer.layers.selection) or kept.among(viewer.layers)
+
+
+def removed_layers(kept: Kept, layers: dict[int, Image], removed: Any) -> list[Image]:
+    look = {"colormap": "gray", "contrast_limits": (-3, 3), "blending": "translucent", "gamma": 1}
+    return kept.beside(removed, "removed (σ)", "residual", layers, opacity=1, **look)
+
+
+def strided(data: Any, axis: int, count: int) -> list[Any]:
+    """The channels that take turns along an axis, all of one length."""
+    end = data.shape[axis] // count * count
+    return [data[(*[np.s_[:]] * axis, np.s_[first:end:count])] for first in range(count)]

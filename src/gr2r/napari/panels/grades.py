@@ -1,0 +1,78 @@
+"""Each channel's grade, by name, with what it rests on and what can be done about it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
+
+from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
+
+from gr2r.findings import Finding, bare
+from gr2r.napari.widgets.forms import Note, Tone
+
+if TYPE_CHECKING:
+    from gr2r.runs.result import Result
+
+# The title of a button for a finding, and what it does.
+Remedy: TypeAlias = tuple[str, Callable[[], None]]
+_TONES: dict[str, Tone] = {"unreliable": "error", "caution": "warning", "good": "verdict"}
+
+
+class GradesPanel(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self.notes: list[Note] = []
+        self.remedies: list[QPushButton] = []
+        self.shown: set[Finding] = set()
+
+    def text(self) -> str:
+        return "\n\n".join(each.text() for each in self.notes)
+
+    def clear(self) -> None:
+        # Later, as a remedy's button may be in the middle of its click.
+        for part in (*self.notes, *self.remedies):
+            self._column.removeWidget(part)
+            part.hide()
+            part.deleteLater()
+        self.notes, self.remedies, self.shown = [], [], set()
+
+    def present(
+        self, result: "Result", names: Sequence[str], remedy: Callable[[Finding], Remedy | None]
+    ) -> None:
+        self.clear()
+        grave = [each for each in result.findings if each.severity != "note"]
+        grave.sort(key=lambda each: each.severity != "unreliable")
+        said = self.shown
+        for channel, name in enumerate(names):
+            own = [each for each in grave if each.channel in (None, channel)]
+            grade = own[0].severity if own else "good"
+            # What is unreliable has further faults for that very reason; they are in the details.
+            shown = own[:1] if grade == "unreliable" else own
+            lines = [bare(each, len(names)) for each in shown if each not in said]
+            if own and not lines:
+                lines = ["For the same reason."]
+            word = grade.capitalize() if result.report or grade == "unreliable" else "Not assessed"
+            if result.report and not own:
+                lines = [_if_good(result, channel)]
+            self.notes.append(note := Note())
+            self._column.addWidget(note)
+            tone = _TONES[grade] if result.report or own else "undecided"
+            note.say("\n".join([f"{name}: {word}", *lines]), tone)
+            offers = dict(filter(None, (remedy(each) for each in shown if each not in said)))
+            for title, apply in offers.items():
+                self.remedies.append(button := QPushButton(title))
+                button.clicked.connect(partial(_call, apply))
+                self._column.addWidget(button)
+            said.update(shown)
+
+
+def _if_good(result: "Result", channel: int) -> str:
+    for each in result.findings:
+        if each.code in ("no_noise", "already_clean") and each.channel in (None, channel):
+            return bare(each, result.source.stack.channels)
+    return "No reason for doubt was found."
+
+
+def _call(apply: Callable[[], None], *_: object) -> None:
+    apply()

@@ -1,0 +1,55 @@
+"""A raw trace with its noise, and the denoised trace over it."""
+
+import numpy as np
+import pyqtgraph
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from gr2r.napari.widgets.plots import BLUE, INK, still_plot
+from gr2r.noise.model import Floats
+from gr2r.runs.traces import APART, apart
+
+_RED = "#e5484d"
+_TIP = (
+    "<p>Grey: the raw mean, with a band of two standard errors. Blue: the denoised mean. Red: "
+    f"where they part by more than {APART} standard errors; trust the raw trace there. Drag the "
+    "upright line to go to a frame.</p>"
+)
+
+
+class TracePlot(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = plot = still_plot("mean", "frame", _TIP)
+        plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=3)
+        # Upright strokes, as a filled outline of hundreds of corners is slow to paint.
+        self._band = plot.plot(pen=pyqtgraph.mkPen(INK + "48", width=2), connect="pairs")
+        self.raw = plot.plot(pen=pyqtgraph.mkPen(INK), name="raw ± 2 σ", connect="finite")
+        self.denoised = plot.plot(
+            pen=pyqtgraph.mkPen(BLUE, width=2), name="denoised", connect="finite"
+        )
+        self.marks = plot.plot(
+            pen=None, symbol="o", symbolSize=7, symbolPen=None, symbolBrush=_RED, name="apart"
+        )
+        self.now = pyqtgraph.InfiniteLine(pen=pyqtgraph.mkPen("#e3a008"), movable=True)
+        plot.addItem(self.now, ignoreBounds=True)
+        QVBoxLayout(self).addWidget(plot)
+        if layout := self.layout():
+            layout.setContentsMargins(0, 0, 0, 0)
+        self.setMinimumHeight(110)
+
+    def draw(self, frames: range, raw: Floats, error: Floats, denoised: Floats) -> None:
+        """Of these `frames`."""
+        at, known, marked = np.array(frames), np.isfinite(raw), apart(raw, error, denoised)
+        ends = np.stack([raw - 2 * error, raw + 2 * error], 1)[known].ravel()
+        self._band.setData(at[known].repeat(2), ends)
+        for curve, values in ((self.raw, raw), (self.denoised, denoised)):
+            curve.setData(*((at, values) if known.any() else ([], [])))
+        self.marks.setData(at[marked], raw[marked])
+        if frames:
+            self.plot.setXRange(frames[0], max(frames[-1], frames[0] + 1), padding=0.01)
+            self.now.setBounds((frames[0], frames[-1]))
+        if known.any():  # with room for the legend
+            self.plot.setYRange(ends.min(), ends.max() + 0.2 * np.ptp(ends), padding=0.03)
+
+    def clear(self) -> None:
+        self.draw(range(0), *np.empty((3, 0)))

@@ -1,0 +1,45 @@
+"""A rough picture of one window, within seconds, before a long run has learnt anything."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from gr2r.calibration.measure import calibrate_stacks, listed
+from gr2r.denoiser.training import Training
+from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
+from gr2r.noise.sensor import Sensor
+from gr2r.runs.request import Request
+from gr2r.settings import Settings
+from gr2r.stacks.regions import Window, everything
+from gr2r.stacks.stack import Stack
+
+# A pass with neighbouring planes costs about this many without (docs/benchmarks.md).
+_WITH_CONTEXT = 4
+
+
+def first_look(request: Request, plane: int, window: Window) -> tuple[list[Floats], float]:
+    """Each channel by the primer alone, and a guess at the seconds that all sources would take."""
+    stack = request.stacks[0]
+    part = Stack.of(np.stack([stack.read(c, plane, window) for c in range(stack.channels)]), "CYX")
+    # A sensor's maps are of the whole plane.
+    given = listed(request.model.noise if request.model else request.noise)
+    noise = [
+        replace(each, sensor=Sensor()) if isinstance(each, NoiseModel) else each for each in given
+    ]
+    settings = Settings(effort="quick", steps=1, device=request.settings.device)
+    training = Training([part], calibrate_stacks([part], noise), settings)
+    planes, seconds = [], math.inf
+    try:
+        for channel in [*range(part.channels), 0]:  # the first pass of all is a slow one
+            began = time.perf_counter()
+            planes.append(training.preview(part, channel, 0, everything(part.plane_shape)))
+            seconds = time.perf_counter() - began
+    finally:
+        training.close()
+    context = request.settings.context != 0 and max(stack.length("T"), stack.length("Z")) > 1
+    passes = (request.settings.samples or 1) * (_WITH_CONTEXT if context else 1)
+    pixels = sum(math.prod(each.shape) for each in request.stacks)
+    return planes[:-1], seconds * passes * pixels / planes[0].size
