@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtCore import QSettings
 from qtpy.QtWidgets import QApplication
-from scipy.ndimage import zoom
+from scipy.ndimage import uniform_filter, zoom
 
 import gr2r
 from gr2r.simulation.cells import crawling_cells
@@ -27,20 +27,43 @@ def wait(done) -> None:
         time.sleep(0.02)
 
 
-def dock() -> None:
+def denoised(sample: str, layer: str):
     viewer = napari.Viewer()
-    viewer.window.resize(1400, 820)
-    truth, noisy = viewer.open_sample("napari-gr2r", "time_lapse")
-    viewer.layers.remove(truth)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-gr2r", "Denoise")
-    wait(lambda: not widget.noise.measuring)
-    widget.button.click()
-    wait(lambda: not widget.busy)
-    viewer.layers[-1].translate = (0, 0, 1.02 * noisy.data.shape[2] * noisy.scale[2])
+    viewer.window.resize(1280, 800)
+    for each in viewer.open_sample("napari-gr2r", sample):
+        if not each.visible:
+            viewer.layers.remove(each)
+    _, dock = viewer.window.add_plugin_dock_widget("napari-gr2r", "Denoise")
+    wait(lambda: not dock.noise.measuring)
+    dock.button.click()
+    wait(lambda: not dock.busy)
+    dock.report.compare.click()
+    return viewer, dock, viewer.layers[f"{layer} denoised"]
+
+
+def photograph(viewer, name: str) -> None:
+    wait(lambda: True)
     viewer.reset_view()
     wait(lambda: True)
-    viewer.window.screenshot(str(IMAGES / "dock.png"), flash=False)
+    viewer.window.screenshot(str(IMAGES / name), flash=False)
     viewer.close()
+
+
+def z_stack() -> None:
+    photograph(denoised("z_stack", "nuclei")[0], "z-stack.png")
+
+
+def traces() -> None:
+    viewer, dock, result = denoised("calcium", "calcium")
+    dock.report.traces.click()
+    _, plot = viewer.window.add_plugin_dock_widget("napari-gr2r", "Traces")
+    frame, *cell = np.unravel_index(
+        uniform_filter(result.data, (1, 9, 9)).argmax(), result.data.shape
+    )
+    viewer.dims.set_current_step(0, frame)
+    viewer.cursor.position = result.data_to_world((frame, *cell))
+    wait(lambda: not plot.measuring)
+    photograph(viewer, "traces.png")
 
 
 def calibrate() -> None:
@@ -103,4 +126,5 @@ if __name__ == "__main__":
         split()
         failures()
         calibrate()
-        dock()
+        z_stack()
+        traces()

@@ -92,6 +92,7 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
         user.wait(lambda: not dock.measuring)
         return dock.plot.raw.getData()
 
+    assert plotted()[0] is None
     viewer.cursor.position = result.data_to_world((3, 20, 30))
     disc = np.hypot(*np.ogrid[-20 : raw.data.shape[1] - 20, -30 : raw.data.shape[2] - 30]) <= 4.5
     np.testing.assert_allclose(plotted()[1], raw.data[:30, disc].mean(1))
@@ -102,7 +103,8 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     shapes.add_rectangles([[45, 9.5, 19.5], [45, 9.5, 29.5], [45, 19.5, 29.5], [45, 19.5, 19.5]])
     np.testing.assert_allclose(plotted()[1], raw.data[18:, 10:20, 20:30].mean((1, 2)))
 
-    press(user, "Compare")  # a new Labels layer then covers both images
+    press(user, "Compare")
+    user.select(result.name, f"{raw.name} raw")  # a new Labels layer then covers both
     viewer._new_labels()
     labels = viewer.layers[-1]
     labels.brush_size, labels.selected_label = 1, 7

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats, NoiseModel
@@ -126,7 +127,7 @@ def apart(raw: Floats, error: Floats, denoised: Floats) -> Flags:
     """The frames in which traces part by more than the noise allows, alone or with those around."""
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = np.nan_to_num((raw - denoised) / error, posinf=0, neginf=0)
-    runs = np.convolve(scores, np.ones(_RUN))[_RUN // 2 :][: len(scores)] / _RUN**0.5
+    runs = uniform_filter1d(scores, _RUN, mode="constant") * _RUN**0.5
     return np.asarray(np.maximum(np.abs(scores), np.abs(runs)) > APART)
 
 

@@ -37,19 +37,20 @@ def read(path: str) -> list[LayerData]:
     for number, (data, layout) in enumerate(found, 1):
         name = layout.positions[0].name if layout.positions else str(number)
         inside = (name if layout.plate else str(number - 1)) if is_zarr(file) else str(number)
-        named = replace(layout, channels=tuple(f"{name} {each}" for each in layout.channels))
-        layers.append(_layer(data, named, file / inside, name))
+        layers.append(_layer(data, layout, file / inside, name, name))
     return layers
 
 
-def channel_options(layout: Layout, name: str, entry: dict[str, Any]) -> dict[str, Any]:
+def channel_options(layout: Layout, prefix: str, entry: dict[str, Any]) -> dict[str, Any]:
     """Arguments of add_image, for a layer for each channel. `entry` is what they all know."""
     axes, count = layout.axes or "", layout.length("C")
     shared = entry | {"group": uuid.uuid4().hex, "siblings": count}
     names = layout.channels or [""] * count
     return {
         "channel_axis": axes.index("C"),
-        "name": [each or f"{name} channel {index}" for index, each in enumerate(names)],
+        "name": [
+            f"{prefix} {each or f'Channel {index}'}".strip() for index, each in enumerate(names)
+        ],
         "metadata": [
             {KEY: shared | {"channel": index, "channels": (each,)}, "axes": axes.replace("C", "")}
             for index, each in enumerate(names)
@@ -57,7 +58,7 @@ def channel_options(layout: Layout, name: str, entry: dict[str, Any]) -> dict[st
     }
 
 
-def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str) -> LayerData:
+def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str = "") -> LayerData:
     axes = resolve_axes(layout.axes or assumed_axes(layout.shape), layout.shape)
     data = in_memory_if_small(lazy)
     if data is lazy:
@@ -99,7 +100,7 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str) -> LayerData:
         else {}
     )
     if split:
-        return data, options | look | channel_options(layout, name, entry), "image"
+        return data, options | look | channel_options(layout, prefix, entry), "image"
     return data, options | {key: each[0] for key, each in look.items()}, "image"
 
 

@@ -34,7 +34,7 @@ def _layers(sample: samples.Sample) -> list[LayerData]:
     if sample.channels:
         layout = Layout(sample.noisy.shape, sample.axes, channels=sample.channels)
         look = {"contrast_limits": limits, "colormap": ["magenta", "green"]}
-        noisy, truth = (look | channel_options(layout, sample.name, {}) for _ in range(2))
+        noisy, truth = (look | channel_options(layout, "", {}) for _ in range(2))
         truth["name"] = [f"{name} truth" for name in sample.channels]
     return [
         (sample.truth, shared | truth | {"visible": False}, "image"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
-from gr2r.findings import Finding, bare
+from gr2r.findings import Finding, bare, worst
 from gr2r.napari.widgets.forms import Note, Tone
 
 if TYPE_CHECKING:
@@ -17,12 +17,26 @@ Remedy: TypeAlias = tuple[str, Callable[[], None]]
 _TONES: dict[str, Tone] = {"unreliable": "error", "caution": "warning", "good": "verdict"}
 
 
+class _Grade(QWidget):
+    def __init__(self, heading: str, reasons: str, tone: Tone) -> None:
+        super().__init__()
+        self.tone, self._parts, column = tone, (Note(), Note()), QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        for part, text in zip(self._parts, (heading, reasons), strict=True):
+            column.addWidget(part)
+            part.say(text, tone, bold=text is heading)
+
+    def text(self) -> str:
+        return "\n".join(filter(None, (each.text() for each in self._parts)))
+
+
 class GradesPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
-        self.notes: list[Note] = []
+        self.notes: list[_Grade] = []
         self.remedies: list[QPushButton] = []
         self.shown: set[Finding] = set()
 
@@ -42,23 +56,22 @@ class GradesPanel(QWidget):
     ) -> None:
         self.clear()
         grave = [each for each in result.findings if each.severity != "note"]
-        grave.sort(key=lambda each: each.severity != "unreliable")
         said = self.shown
         for channel, name in enumerate(names):
             own = [each for each in grave if each.channel in (None, channel)]
-            grade = own[0].severity if own else "good"
-            # What is unreliable has further faults for that very reason; they are in the details.
-            shown = own[:1] if grade == "unreliable" else own
+            reason = worst(own, channel)
+            grade = reason.severity if reason else "good"
+            # Causes come first. What follows a reason to call it unreliable is in the details.
+            shown = [reason, *own[: own.index(reason)]] if reason and grade == "unreliable" else own
             lines = [bare(each, len(names)) for each in shown if each not in said]
             if own and not lines:
                 lines = ["For the same reason."]
             word = grade.capitalize() if result.report or grade == "unreliable" else "Not assessed"
             if result.report and not own:
                 lines = [_if_good(result, channel)]
-            self.notes.append(note := Note())
-            self._column.addWidget(note)
             tone = _TONES[grade] if result.report or own else "undecided"
-            note.say("\n".join([f"{name}: {word}", *lines]), tone)
+            self.notes.append(_Grade(f"{name}: {word}", "\n\n".join(lines), tone))
+            self._column.addWidget(self.notes[-1])
             offers = dict(filter(None, (remedy(each) for each in shown if each not in said)))
             for title, apply in offers.items():
                 self.remedies.append(button := QPushButton(title))

@@ -175,7 +175,10 @@ class NoisePanel(Form):
             [self.channel.itemText(i) for i in range(self.channel.count())],
         )
         if self._found:
+            # Mere notes are shown with their own channel.
+            here = None, self.channel.currentIndex()
             left = [each for each in self._found if each not in elsewhere]
+            left = [each for each in left if each.severity != "note" or each.channel in here]
             grave = any(each.severity != "note" for each in left)
             self.warnings.say(
                 "\n\n".join(by_name(each, names) for each in left), "warning" if grave else "plain"
@@ -217,3 +220,4 @@ class NoisePanel(Form):
         page: QWidget
         for i, page in enumerate(self.forms):
             page.setVisible(i == index)
+        self.leave_out(self._elsewhere)

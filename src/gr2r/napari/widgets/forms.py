@@ -46,14 +46,13 @@ class Note(QLabel):
         # Without this, one long file name would widen the dock.
         self.setMinimumWidth(1)
         self.tone: Tone = "plain"
-        self._ready = False
         self.say(text)
 
-    def say(self, text: str, tone: Tone = "plain") -> None:
+    def say(self, text: str, tone: Tone = "plain", bold: bool = False) -> None:
         self.setText(text)
-        if tone != self.tone or not self._ready:
-            self.setStyleSheet(_STYLES[tone])
-        self.tone, self._ready = tone, True
+        if (style := _STYLES[tone] + "font-weight: bold;" * bold) != self.styleSheet():
+            self.setStyleSheet(style)
+        self.tone = tone
         # Showing a widget that has no parent yet would open it as a window.
         if not text or self.parent():
             self.setVisible(bool(text))

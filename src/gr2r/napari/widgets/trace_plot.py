@@ -21,14 +21,14 @@ class TracePlot(QWidget):
         super().__init__()
         self.plot = plot = still_plot("mean", "frame", _TIP)
         plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=3)
-        # Upright strokes, as a filled outline of hundreds of corners is slow to paint.
-        self._band = plot.plot(pen=pyqtgraph.mkPen(INK + "48", width=2), connect="pairs")
+        self._edges = pyqtgraph.PlotCurveItem(), pyqtgraph.PlotCurveItem()
+        plot.addItem(pyqtgraph.FillBetweenItem(*self._edges, brush=INK + "48"))
         self.raw = plot.plot(pen=pyqtgraph.mkPen(INK), name="raw ± 2 σ", connect="finite")
         self.denoised = plot.plot(
             pen=pyqtgraph.mkPen(BLUE, width=2), name="denoised", connect="finite"
         )
         self.marks = plot.plot(
-            pen=None, symbol="o", symbolSize=7, symbolPen=None, symbolBrush=_RED, name="apart"
+            pen=None, symbol="o", symbolSize=7, symbolPen=_RED, symbolBrush=_RED, name="apart"
         )
         self.now = pyqtgraph.InfiniteLine(pen=pyqtgraph.mkPen("#e3a008"), movable=True)
         plot.addItem(self.now, ignoreBounds=True)
@@ -40,8 +40,9 @@ class TracePlot(QWidget):
     def draw(self, frames: range, raw: Floats, error: Floats, denoised: Floats) -> None:
         """Of these `frames`."""
         at, known, marked = np.array(frames), np.isfinite(raw), apart(raw, error, denoised)
-        ends = np.stack([raw - 2 * error, raw + 2 * error], 1)[known].ravel()
-        self._band.setData(at[known].repeat(2), ends)
+        ends = np.stack([raw - 2 * error, raw + 2 * error])[:, known]
+        for edge, values in zip(self._edges, ends, strict=True):
+            edge.setData(at[known], values)
         for curve, values in ((self.raw, raw), (self.denoised, denoised)):
             curve.setData(*((at, values) if known.any() else ([], [])))
         self.marks.setData(at[marked], raw[marked])
