@@ -146,6 +146,11 @@ CODES: dict[str, _Kind] = {
         "empty when it was written, copy it again."),
     "missing_companion": ("caution", lambda name:
         f"The file's axes and scale are kept in {name}, which is not beside it; put that there."),
+    "unlike_files": ("caution", lambda name, first:
+        f"{name} differs from {first} in its scale, axes or channels, and the result is labelled "
+        "as that is; if the files are not one stack, give a folder as the output."),
+    "left_out": ("note", lambda names:
+        f"Passed over, as no part of the stack: {', '.join(names)}."),
     "files_joined": ("note", lambda files:
         f"The {files} files differ in length, so they were joined end to end as one film; if they "
         "are separate recordings, give a folder as the output."),

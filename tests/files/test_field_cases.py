@@ -16,6 +16,8 @@ from gr2r.files.layout import Spacing
 from gr2r.files.reading import open_image, read_image
 from gr2r.files.units import UNITS, standard
 from gr2r.napari.layers.reader import read, reader_for
+from gr2r.runs.selection import with_channels
+from gr2r.runs.sources import sources_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 FEW = gr2r.Settings(steps=2, samples=1, context=0)
@@ -55,6 +57,25 @@ def test_files_that_are_named_for_their_channels(name, tmp_path):
     Path(name.format(t=2, c=2)).unlink()
     with pytest.raises(gr2r.InputError, match=rf"{layout.channels[1]} \(2\)"):
         open_image(tmp_path)
+    shutil.copy(name.format(t=1, c=2), name.format(t=3, c=2))
+    with pytest.raises(gr2r.InputError, match="differ in their files' numbers"):
+        open_image(tmp_path)
+
+
+def test_what_is_odd_in_a_folder_is_named(counts, tmp_path):
+    for name, labels in (("a1.tif", ["DAPI", "GFP"]), ("a2.tif", ["GFP", "DAPI"])):
+        tifffile.imwrite(name, counts[:2], imagej=True, metadata={"Labels": labels})
+    Path("analysis.h5").touch()
+    found = {each.code: each.numbers for each in open_image(tmp_path)[1].findings}
+    assert (found["unlike_files"]["name"], found["left_out"]["names"]) == (
+        "a2.tif",
+        ["analysis.h5"],
+    )
+
+
+def test_interleaved_channels_have_their_own_frame_interval(counts):
+    tifffile.imwrite(A, counts, imagej=True, metadata={"axes": "TYX", "finterval": 0.1})
+    assert sources_of(A, None, interleaved=2)[0].layout.spacings["T"] == Spacing(0.2, "s")
 
 
 def test_unnamed_files_of_unlike_length_are_joined_with_a_word(counts, tmp_path):
@@ -201,6 +222,7 @@ def test_blank_frames_stay_blank_and_darken_no_neighbour(samples, film, with_con
     result = gr2r.run(stopped, "TYX", model=with_context, settings=settings)
     assert numbers(result, "blank_planes") == {"count": 6}
     assert not result.image[[4, *range(12, 17)]].any()
+    assert result.traces(np.ones((96, 96), int)).raw.isna().sum() == 6
     for frame in (3, 5, 11):
         assert result.image[frame].mean() == pytest.approx(film[0][frame].mean(), rel=0.03)
 
@@ -233,6 +255,14 @@ def test_a_partly_copied_zarr_is_not_taken_for_darkness(counts, truth, denoiser)
     assert result.image[rim].mean() == pytest.approx(truth[rim].mean(), rel=0.1)
 
 
+def test_one_channel_of_such_a_store_is_written_as_it_is_shown(counts, monkeypatch):
+    monkeypatch.setattr("gr2r.runs.run.LARGE", 1000)
+    zarr.create_array("a.zarr", data=50 + counts[:2], chunks=(1, 64, 64))
+    Path("a.zarr/c/1/1/1").unlink()
+    result = gr2r.run("a.zarr", "CYX", settings=FEW)
+    np.testing.assert_allclose(with_channels(result, [1]).image, result.image[1], atol=1e-3)
+
+
 def test_ngff_space_axes_are_known_by_their_type(counts):
     axes = [
         {"name": name, "type": "space", "unit": "micrometer"} for name in ("depth", "row", "col")
@@ -257,6 +287,7 @@ def test_the_napari_reader_claims_only_its_own(counts):
     ("settings", "sizes", "interval"),
     [
         ({}, {"T": 6, "C": 2}, 0.1),
+        ({"hStackManager.numSlices": 3}, {"T": 2, "Z": 3, "C": 2}, None),
         ({"hStackManager.numSlices": 3, "hFastZ.enable": "true"}, {"T": 2, "Z": 3, "C": 2}, 0.3),
         (
             {"hStackManager.numSlices": 2, "hStackManager.framesPerSlice": 3},
@@ -276,5 +307,5 @@ def test_scanimage_films_are_unwoven(settings, sizes, interval):
     pixels, layout = read_image(A)
     assert list(zip(layout.axes, pixels.shape, strict=True))[:-2] == list(sizes.items())
     assert pixels[..., 0, 0].ravel().tolist() == list(range(12))
-    assert layout.spacings["T"].size == pytest.approx(interval)
+    assert layout.spacings.get("T") == (interval and Spacing(pytest.approx(interval), "s"))
     assert layout.channels == ("Channel 1", "Channel 2")

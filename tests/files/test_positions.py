@@ -103,6 +103,12 @@ def test_an_arrays_samples_beside_channels_are_written_as_positions(
     np.testing.assert_array_equal(read_image(Path("b.ome.zarr"))[0], pixels)
 
 
+def test_an_unnamed_film_is_not_cut_into_positions(counts, denoiser):
+    tifffile.imwrite("a.tif", np.tile(counts[:, :32, :32], (2, 1, 1)))
+    with pytest.raises(gr2r.InputError, match="name the axes"):
+        gr2r.run("a.tif", settings=FEW).write("b.ome.tif")
+
+
 def test_a_plate_stays_a_plate(counts, denoiser, valid_zarr):
     wells = [
         {"path": path, "rowIndex": i, "columnIndex": 0} for i, path in enumerate(("A/3", "C/3"))
@@ -141,6 +147,7 @@ def test_each_level_of_a_pyramid_is_the_mean_of_the_one_before(rng, copied, vali
         ((300, 150), 2),
         ((150, 75), 4),
     ]
+    assert [each.translation["x"] for each in levels] == [0, 0.5, 1.5]
     np.testing.assert_allclose(
         levels[2].data, pixels[:600].reshape(150, 4, 75, 4).mean((1, 3)), 1e-5
     )

@@ -101,6 +101,8 @@ def test_a_folder_of_real_files_goes_through_the_command(real_data):
     with tifffile.TiffFile("out/tiles.tif") as tiles, tifffile.TiffFile("out/volume.tif") as volume:
         assert [each.axes for each in (*tiles.series, *volume.series)] == ["TZCYX"] * 5
         assert volume.imagej_metadata["mode"] == "composite"
+        tops = volume.asarray().max((0, 1, 3, 4))
+        assert volume.imagej_metadata["Ranges"][1::2] == pytest.approx(tops)
 
 
 @pytest.mark.parametrize("name", NAMES)

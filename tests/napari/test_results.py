@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.layers import Image
+from napari.layers._layer_actions import _duplicate_layer
 
 import gr2r
 from gr2r.findings import finding
@@ -113,6 +114,9 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
     two.select("GFP")
     viewer.layers.save(str(tmp_path / "raw.tif"), selected=True, plugin="napari-gr2r")
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "raw.tif"), viewer.layers["GFP"].data)
+    two.select("GFP", "DAPI")
+    with pytest.raises(OSError, match="no result of GR2R"):
+        viewer.layers.save(str(tmp_path / "raws.tif"), selected=True)
     two.select("GFP", "GFP denoised")
     with pytest.raises(OSError, match="not the channels of one result"):
         viewer.layers.save(str(tmp_path / "mixed.tif"), selected=True)
@@ -140,6 +144,16 @@ def test_one_channel_of_a_lazy_result_is_written_as_it_is_shown(two, answer, tmp
     written = np.asarray(da.from_zarr(tmp_path / "a.zarr" / "0"))
     np.testing.assert_allclose(written, shown.data, atol=1e-3)
     np.testing.assert_array_equal(np.isnan(written), painted)
+
+
+def test_one_channels_result_does_not_replace_its_file(user, counts, answer, tmp_path):
+    tifffile.imwrite(path := answer(tmp_path / "a.tif"), counts[:2, :40], imagej=True)
+    user.viewer.open(path, plugin="napari-gr2r")
+    _duplicate_layer(user.viewer.layers)
+    assert user.dock.source.more.text() == "none"
+    user.finish()
+    user.finish(user.dock.writing.button)
+    assert "is an input" in user.dock.verdict.text()
 
 
 def test_siblings_can_be_said_to_come_from_one_detector(two):

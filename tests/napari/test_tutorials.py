@@ -108,8 +108,10 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     viewer._new_labels()
     labels = viewer.layers[-1]
     labels.brush_size, labels.selected_label = 1, 7
-    for column in (30, 31):
+    for column in (30, 31, 50):
         labels.paint(labels.world_to_data(result.data_to_world((45, 20, column))), 7)
+    plotted()
+    labels.undo()
     np.testing.assert_allclose(plotted()[1], raw.data[18:, 20, 30:32].mean(1))
     path = answer(tmp_path / "traces.csv")
     press(user, "Export CSV…", dock)

@@ -32,10 +32,10 @@ def test_painted_labels_hold_for_all_frames_and_tracked_ones_for_their_own(resul
     painted[5] = LABELS
     assert result.traces(painted).equals(result.traces(LABELS))
     for frame in range(12):
-        tracked[frame, 40, 3 * frame] = frame != 4
+        tracked[frame, 40, 3 * frame] = frame != 0
     raw = result.traces(tracked).raw
-    assert np.isnan(raw[4])
-    assert raw.drop(4).tolist() == film[1][tracked > 0].tolist()
+    assert np.isnan(raw[0])
+    assert raw.drop(0).tolist() == film[1][tracked > 0].tolist()
 
 
 @pytest.mark.parametrize("labels", [LABELS[1:], LABELS / 2, 0 * LABELS])

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
@@ -20,8 +21,12 @@ _ESCAPES = {ord(letter): f"\\u{ord(letter):04x}" for letter in "<>&"}
 
 
 @contextmanager
-def draft(outputs: Sequence[Output], record: Callable[[], object]) -> Iterator[Put]:
-    """`record` is asked for at the end."""
+def draft(
+    outputs: Sequence[Output],
+    record: Callable[[], object],
+    ends: Callable[[], Sequence[tuple[float, float]]] = tuple,
+) -> Iterator[Put]:
+    """`record` is asked for at the end, as are the `ends` of each channel's values."""
     output = outputs[0]
 
     def text() -> str:
@@ -47,7 +52,9 @@ def draft(outputs: Sequence[Output], record: Callable[[], object]) -> Iterator[P
         else:
             starts = tiff_writing.lay_out(stream, outputs)
             yield put
-            tiff_writing.describe(stream, outputs, text())
+            # Without a contrast for each channel, ImageJ would show all with the first one's.
+            shown = replace(output.layout, limits=output.layout.limits or tuple(ends()))
+            tiff_writing.describe(stream, [replace(output, layout=shown), *outputs[1:]], text())
 
 
 def _put(

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from statistics import median
 
 from gr2r.errors import InputError
-from gr2r.files.series import Series
+from gr2r.files.series import Series, same_setup
 from gr2r.findings import finding
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import Joined, Stacked
@@ -66,9 +66,10 @@ def open_folder(
         _joined({p: opened[p] for p in files}, axes.replace("C", "")) for files in groups.values()
     ]
     data, layout = parts[0]
-    if any((part.shape, part.dtype) != (data.shape, data.dtype) for part, _ in parts):
+    unlike = any((part.shape, part.dtype) != (data.shape, data.dtype) for part, _ in parts)
+    if unlike or len(set(map(_numbering, groups.values()))) > 1:
         raise InputError(
-            f"The channels {names} in {paths[0].parent} differ in their files' number, size or "
+            f"The channels {names} in {paths[0].parent} differ in their files' numbers, size or "
             "type; complete them, or give each a folder."
         )
     known = resolve_axes(layout.axes, data.shape)
@@ -76,6 +77,12 @@ def open_folder(
     whole = Stacked([part for part, _ in parts], at)
     letters = f"{known[:at]}C{known[at:]}"
     return whole, replace(layout, shape=whole.shape, axes=letters, channels=tuple(groups), chunk=())
+
+
+def _numbering(paths: list[Path]) -> tuple[str, ...]:
+    """What tells these files apart, less the channel's name that they share."""
+    words = [re.findall("[0-9]+", path.stem) for path in paths]
+    return tuple(" ".join(column) for column in zip(*words, strict=False) if len(set(column)) > 1)
 
 
 def _channels(paths: list[Path]) -> dict[str, list[Path]]:
@@ -107,6 +114,10 @@ def _joined(opened: dict[Path, Series], axes: str) -> Series:
                 "stack; move it away, or give a folder as the output."
             )
     found = tuple(dict.fromkeys(f for _, each in opened.values() for f in each.findings))
+    odd = (path for path, (_, own) in opened.items() if not same_setup(own, layout))
+    found += tuple(
+        finding("unlike_files", name=path.name, first=first.name) for path in islice(odd, 1)
+    )
     if along is None or not (named or any(part.shape != data.shape for part in parts)):
         return Stacked(parts), replace(layout.stacked(len(parts)), findings=found)
     found += () if named else (finding("files_joined", files=len(parts)),)

@@ -71,7 +71,10 @@ def description(layout: Layout, name: str, levels: int, ends: list[tuple[float, 
             "type": _TYPES.get(letter, "space"),
             "unit": UNITS.get(step.unit, [None])[0],
         }
-        given |= {"translation": layout.origin.get(letter), "scale_factor": 1 + (letter in "YX")}
+        given |= {
+            "translation": layout.origin.get(letter, 0.0),
+            "scale_factor": 1 + (letter in "YX"),
+        }
         axes.append(DimSpec.model_validate(given | {"name": letter.lower(), "scale": step.size}))
     colours = layout.colours or (_COLOURS * len(ends) if len(ends) > 1 else ["FFFFFF"])
     channels = [
@@ -89,4 +92,10 @@ def description(layout: Layout, name: str, levels: int, ends: list[tuple[float, 
         "multiscales": [v05.Multiscale.from_dims(axes, name, levels)],
         "omero": {"channels": channels},
     }
-    return v05.Image.model_validate(given).model_dump(mode="json", exclude_none=True)
+    image = v05.Image.model_validate(given).model_dump(mode="json", exclude_none=True)
+    steps = [each["coordinateTransformations"] for each in image["multiscales"][0]["datasets"]]
+    for scale, shift in steps:  # a coarse pixel lies in the middle of those that it averages
+        shift["translation"] = (
+            shift["translation"] + np.subtract(scale["scale"], steps[0][0]["scale"]) / 2
+        ).tolist()
+    return image

@@ -1,6 +1,7 @@
 """Finding and opening images. Pixels are read only when they are asked for."""
 
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
@@ -18,6 +19,7 @@ from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
 from gr2r.files.series import Series, gathered
 from gr2r.files.tiff_reading import files_of, open_tiff
+from gr2r.findings import finding
 from gr2r.stacks.checks import check_room
 from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.stack import Image
@@ -55,7 +57,8 @@ def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
 
 def file_of(path: Path) -> Path:
     """A path may go on inside its file, to name a dataset or a series."""
-    return next((p for p in path.parents if p.suffix.lower() in SUFFIXES and p.is_file()), path)
+    named = (each for each in path.parents if each.suffix.lower() in SUFFIXES)
+    return next(filter(os.path.isfile, named), path)
 
 
 def open_series(path: Path, axes: str | None = None, by_channel: bool = True) -> list[Series]:
@@ -65,12 +68,20 @@ def open_series(path: Path, axes: str | None = None, by_channel: bool = True) ->
     `axes` has no letter for that axis or they differ in length.
     """
     if path.is_dir() and not is_zarr(path):
-        paths = image_paths([path])
-        # Beside the planes there may be the acquisition that they were exported from.
-        paths = [each for each in paths if each.suffix.lower() in COMMON_SUFFIXES] or paths
-        if len(paths) > 1:
-            return [open_folder(paths, (axes or "").strip().upper(), open_image, by_channel)]
-        path = paths[0]
+        # Beside the planes there may be their acquisition, or a preview beside acquisitions.
+        every = image_paths([path])
+        kinds = (
+            [p for p in every if (p.suffix.lower() in CONTAINERS) == it] for it in (False, True)
+        )
+        paths = max(kinds, key=len)
+        found = (
+            [open_folder(paths, (axes or "").strip().upper(), open_image, by_channel)]
+            if len(paths) > 1
+            else open_series(paths[0])
+        )
+        left = [each.name for each in every if each not in paths] if len(paths) < len(every) else []
+        said = (finding("left_out", names=left[:5]),) if left else ()
+        return [(data, replace(own, findings=own.findings + said)) for data, own in found]
     file = file_of(path)
     name = path.relative_to(file).as_posix() if file != path else ""
     if CONTAINERS.get(file.suffix.lower()) == "hdf5":

@@ -23,7 +23,7 @@ def layout_of_film(tiff: tifffile.TiffFile) -> Layout | None:
     if not saved or page.ndim != 2:
         return None
     rate = get("SI.hRoiManager.scanFrameRate", "SI.scanFrameRate", "state.acq.frameRate", default=0)
-    rate /= get("SI.hScan2D.logAverageFactor", "state.acq.numAvgFramesSave", default=1) or 1
+    rate /= (averaged := get("SI.hScan2D.logAverageFactor", "state.acq.numAvgFramesSave") or 1)
     stack = "SI.hStackManager."
     slices = get(stack + "actualNumSlices", stack + "numSlices", "SI.stackNumSlices", default=1)
     slices = (
@@ -36,12 +36,13 @@ def layout_of_film(tiff: tifffile.TiffFile) -> Layout | None:
             stack + "numFramesPerVolumeWithFlyback", "SI.hFastZ.numFramesPerVolume", default=slices
         )
         sizes, rate = {"T": frames // slices, "Z": slices}, rate / slices
-    elif (each := get(stack + "framesPerSlice", "state.acq.numberOfFrames")) and slices > 1:
-        each = min(
-            each // get("SI.hScan2D.logAverageFactor", "state.acq.numAvgFramesSave", default=1),
-            frames,
-        )
-        sizes = {"Z": frames // max(int(each), 1), "T": int(each)}
+    elif slices > 1:
+        each = get(stack + "framesPerSlice", "state.acq.numberOfFrames", default=1) / averaged
+        each = max(int(min(each, frames)), 1)
+        depth = min(frames // each, slices)
+        repeats = frames // max(each * depth, 1)
+        sizes = {"I": repeats, "Z": depth, "T": each} if each > 1 else {"T": repeats, "Z": depth}
+        rate *= each > 1  # the pause between stacks is not noted
     else:
         sizes = {"T": frames}
     if np.prod([*sizes.values()]) != frames:  # it ends inside a volume

@@ -96,9 +96,19 @@ def gathered(found: list[Series]) -> list[Series]:
     ]
 
 
-def _alike(one: Layout, other: Layout) -> bool:
+def same_setup(one: Layout, other: Layout) -> bool:
+    """In axes, scale and channels. A lone channel's name is often only that of its file."""
     steps = ((step, other.spacings.get(axis)) for axis, step in one.spacings.items())
-    return (one.shape, one.axes, one.channels) == (other.shape, other.axes, other.channels) and all(
-        b is None or math.isclose(a.size * a.factor, b.size * b.factor, rel_tol=1e-4)
-        for a, b in steps
+    channels = one.channels == other.channels or one.length("C") == 1
+    return (
+        one.axes == other.axes
+        and channels
+        and all(
+            b is None or math.isclose(a.size * a.factor, b.size * b.factor, rel_tol=1e-4)
+            for a, b in steps
+        )
     )
+
+
+def _alike(one: Layout, other: Layout) -> bool:
+    return (one.shape, one.channels) == (other.shape, other.channels) and same_setup(one, other)

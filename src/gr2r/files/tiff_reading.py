@@ -50,6 +50,8 @@ def open_tiff(path: Path) -> list[Series]:
         every = list(enumerate(zip(tiff.series, _layouts(tiff), strict=True)))
         kept = [(i, s, layout) for i, (s, layout) in every if not (i and _is_beside(s))]
         said = [finding("missing_companion", name=lost)] if lost else []
+        left = [s.name for i, (s, _) in every if i and _is_beside(s) and s.name]
+        said += [finding("left_out", names=left[:5])] if left else []
         lengths = _recorded([series for _, series, _ in kept])
         declared = sum(len(series) for _, series, _ in kept)
         held = sum(page is not None for _, s, _ in kept for page in s) if lengths else declared
@@ -98,7 +100,8 @@ def _layouts(tiff: tifffile.TiffFile) -> list[Layout]:
 
 
 def _is_beside(series: Any) -> bool:
-    return bool(series.keyframe.is_reduced or re.match(_BESIDE, series.name or "", re.I))
+    named = len(series) == 1 and re.match(_BESIDE, series.name or "", re.I)
+    return bool(series.keyframe.is_reduced or named)
 
 
 def _recorded(every: list[Any]) -> dict[tuple[int, ...], int]:

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import tifffile
@@ -78,5 +79,6 @@ def _described(outputs: Sequence[Output], record: str) -> tuple[list[str], list[
         return first, []
     if not re.fullmatch("T?Z?C?YX", shown := shown if "Z" in shown else shown.replace("S", "Z")):
         shown, shape = "ZYX", [math.prod(shape[:-2]), *shape[-2:]]
+        layout = replace(layout, spacings={a: s for a, s in layout.spacings.items() if a in "YX"})
     text, tags = imagej.description(layout, shown, shape, record)
     return [text] if standard and shown == axes and dtype.char in "BHf" else [*first, text], tags

@@ -111,17 +111,20 @@ class Export:
         def receipts() -> list[list[Receipt]]:
             return [list(each.values()) for each in self._receipts]
 
+        def ends() -> list[tuple[float, float]]:
+            channels = zip(*(each.limits for own in receipts() for each in own), strict=True)
+            found = ([end for limits in each for end in limits] or [0.0] for each in channels)
+            return [(min(each), max(each)) for each in found]
+
         if (partial := self._partial) is None:
-            with draft(self.outputs, lambda: record(receipts())) as put:
+            with draft(self.outputs, lambda: record(receipts()), ends) as put:
                 for job in self._jobs:
                     yield from self._blocks(job, put)
         else:
             with partial.writing():
                 for job in self._jobs:
                     yield from self._blocks(job, None)
-                channels = zip(*(each.limits for own in receipts() for each in own), strict=True)
-                ends = [[end for limits in each for end in limits] or [0.0] for each in channels]
-                for _ in partial.finish([(min(e), max(e)) for e in ends], record(receipts())):
+                for _ in partial.finish(ends(), record(receipts())):
                     yield 1.0
         return receipts()
 

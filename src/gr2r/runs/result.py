@@ -135,7 +135,7 @@ class Result:
         ----------
         labels
             Whole numbers, 0 for the background, in the shape of a plane, or of the image without
-            its C axis, with or without its frames. What is painted in a few frames holds for all.
+            its C axis, with or without its frames. What is painted in single frames holds for all.
 
         Returns
         -------

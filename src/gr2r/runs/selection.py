@@ -12,7 +12,6 @@ from gr2r.denoiser.repairs import Repairs
 from gr2r.findings import Finding
 from gr2r.runs.record import Record
 from gr2r.runs.result import Result
-from gr2r.runs.sources import Source
 from gr2r.stacks.lazy_array import Stacked, Taken
 from gr2r.stacks.stack import Image, Stack
 
@@ -61,6 +60,8 @@ def with_channels(result: Result, chosen: Sequence[int]) -> Result:
     )
     axes = stack.axes if len(chosen) > 1 else stack.axes.replace("C", "")
     part = replace(Stack.of(of(stack.data), axes, mask), name=stack.name)
+    if stack.screen and (chunk := result.source.layout and result.source.layout.chunk):
+        part = part.with_blanks([n for a, n in zip(stack.axes, chunk, strict=True) if a in axes])
     # Each keeps the draws that it had among all.
     channels = tuple(
         each and replace(each, copy_of=channel if each.copy_of is None else each.copy_of)
@@ -70,7 +71,7 @@ def with_channels(result: Result, chosen: Sequence[int]) -> Result:
     repairs = [result.repairs[channel] for channel in chosen if result.repairs]
     given: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(Result)}
     given |= {
-        "source": Source(part),
+        "source": replace(result.source, stack=part),
         "prediction": replace(
             result.prediction, stack=part, predictor=replace(predictor, channels=channels)
         ),

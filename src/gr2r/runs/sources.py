@@ -24,6 +24,8 @@ class Source:
     """The metadata that its result is written with."""
     assumed: bool = False
     """Whether any of a file's axes had to be guessed."""
+    files: tuple[str, ...] = ()
+    """Those that its layers came from, which are never written over."""
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -85,7 +87,13 @@ def _source(
     if interleaved != 1:
         stack = _unwoven(stack, interleaved)
         data = np.asarray(stack.data) if layout and isinstance(data, np.ndarray) else stack.data
-        layout = layout and replace(layout, shape=stack.shape, chunk=())
+        if layout:  # each channel has only every so-manyth frame
+            letter, steps = stack.axes[stack.axes.index("C") - 1], layout.spacings
+            steps = {
+                a: replace(s, size=s.size * interleaved) if a == letter else s
+                for a, s in steps.items()
+            }
+            layout = replace(layout, shape=stack.shape, spacings=steps, chunk=())
     if mask_name and (mask := read_image(Path(mask_name))[0] != 0).ndim == 2:
         # One plane stands for every plane, wherever Y and X are among the axes.
         mask = mask[tuple(slice(None) if a in "YX" else None for a in stack.axes)]

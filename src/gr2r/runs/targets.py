@@ -25,9 +25,16 @@ def outputs_for(
     for source in sources:
         layout = source.layout or Layout((stack := source.stack).shape, stack.axes)
         # The order in which a microscope keeps its axes is of no use to the reader of a TIFF.
-        hyperstack = Path(source.stack.name).suffix.lower() in CONTAINERS
+        hyperstack = file_of(Path(source.stack.name)).suffix.lower() in CONTAINERS
         given = path, layout, source.stack.data.dtype, destination.keep_type
         outputs.append(Output.of(*given, alone=len(sources) == 1, hyperstack=hyperstack))
+        unnamed = source.assumed and not (layout.positions or {"T", "Z"} & set(source.stack.axes))
+        if unnamed and outputs[-1].split:
+            raise InputError(
+                f"Each plane of {source.stack.axes} would become a position of {path.name}; name "
+                "the axes, with S if that is right, or write a plain .tif.",
+                "axes",
+            )
     partial = path.with_name(path.name + PARTIAL)
     if not partial.exists():
         check_disk(outputs)

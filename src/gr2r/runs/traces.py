@@ -115,12 +115,18 @@ def frame_axis(stack: Stack) -> int | None:
 
 
 def for_all_frames(labels: NDArray[Any], axis: int) -> NDArray[Any]:
-    """Labels that are in the first, the middle and the last frame are tracked. Others were painted
-    on whichever frame was in view, and hold for all.
+    """If a label goes on from one frame to the next, they are tracked, or have depth. Otherwise
+    they were painted on whichever frame was in view, and hold for all.
     """
-    length = labels.shape[axis]
-    tracked = all(labels.take(at, axis).any() for at in (0, length // 2, -1))
-    return labels if tracked else np.asarray(labels.max(axis, keepdims=True))
+    frames, before = np.moveaxis(labels, axis, 0), set[int]()
+    merged = np.zeros_like(frames[:1])
+    for frame in frames:
+        present = set(np.unique(frame).tolist()) - {0} if frame.any() else set()
+        if present & before:
+            return labels
+        if before := present:
+            np.maximum(merged, frame, out=merged)
+    return np.moveaxis(merged, 0, axis)
 
 
 def apart(raw: Floats, error: Floats, denoised: Floats) -> Flags:

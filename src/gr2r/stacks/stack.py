@@ -225,8 +225,17 @@ class Stack:
         return pixels
 
     def measured(self, region: Region) -> Floats:
-        """With all axes, and NaN where the mask says so."""
+        """With all axes, and NaN where the mask says so or nothing was recorded."""
         pixels = Slab.read(self.data, region).pixels.astype(np.float64)
+        if self.blanks and not pixels.all():
+            part, window = Stack(pixels, self.axes), self.window_of(region)
+            first = region[self.axes.index("C")].start if "C" in self.axes else 0
+            for channel, (at, plane) in product(
+                range(part.channels), enumerate(self.planes_in(region))
+            ):
+                y = self._upright(pixels[part._index(channel, at, everything(part.plane_shape))])
+                for blank in self.blanks.within(first + channel, plane, window, y):
+                    y[blank] = np.nan
         return (
             pixels
             if self.mask is None

@@ -164,8 +164,9 @@ def measure_traces(traces: Traces, frames: range, first: int) -> Job:
     yield from traces.measuring(frames, first)
 
 
-def export_traces(traces: Traces, path: Path) -> Job:
+def export_traces(result: "Result", labels: Callable[[], Any], path: Path) -> Job:
     yield (measuring := Progress("Measuring all frames", 0.0))
+    traces = Traces(result, labels())
     yield from (replace(measuring, share=share) for share in traces.measuring())
     with replacing(path) as stream:
         traces.table().to_csv(stream, index=False)

@@ -55,6 +55,7 @@ class TracesDock(WorkingDock):
         self.traces: Traces | None = None
         self._frames, self._cursor = range(0), tuple[float, ...]()
         self._watched: list[Any] = []
+        self._step: object = None
         self._measurer = Worker(self, self._measured, self._draw)
         # A stroke of the brush, or a move of the mouse, leads to one measurement.
         self._delay = QTimer(self)
@@ -111,11 +112,22 @@ class TracesDock(WorkingDock):
             emitter.disconnect(slot)
         layer, self._watched = self.regions.value, []
         if not isinstance(layer, str):
-            names = ("data", "paint") if isinstance(layer, Labels) else ("data",)
-            self._watched = [(getattr(layer.events, name), self._forget) for name in names]
+            self._watched = [(layer.events.data, self._forget)]
+        if isinstance(layer, Labels):
+            self._watched += [
+                (layer.events.paint, self._forget),
+                (layer.events.set_data, self._redrawn),
+            ]
+        self._step = self._viewer.dims.current_step
         for emitter, slot in self._watched:
             emitter.connect(slot)
         self._forget()
+
+    def _redrawn(self, *_: object) -> None:
+        """Undo has no event of its own; it redraws the slice that is in view."""
+        before, self._step = self._step, self._viewer.dims.current_step
+        if before == self._step:
+            self._forget()
 
     def _forget(self, *_: object) -> None:
         self._measurer.abandon()
@@ -155,13 +167,13 @@ class TracesDock(WorkingDock):
         elif layer == _CURSOR and not self._cursor:
             self._say("Rest the mouse on a cell, or add a Labels or Shapes layer and mark some.")
         else:
-            stack = kept.result.source.stack
-            make: Callable[[], Any] = (
-                disc_at(self._cursor, stack)
-                if layer == _CURSOR
-                else labels_of(layer, image, stack, kept.axis)
-            )
-            self._measurer.start(jobs.find_regions(kept.result, make))
+            self._measurer.start(jobs.find_regions(kept.result, self._labels(kept, image)))
+
+    def _labels(self, kept: Kept, image: Image) -> Callable[[], Any]:
+        stack, layer = kept.result.source.stack, self.regions.value
+        if layer == _CURSOR:
+            return disc_at(self._cursor, stack)
+        return labels_of(layer, image, stack, kept.axis)
 
     def _say(self, text: str) -> None:
         self.plot.clear()

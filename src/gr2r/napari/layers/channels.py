@@ -64,7 +64,10 @@ def could_be_channels(one: Image, other: Image) -> bool:
 
 def siblings_of(layer: Image, among: Iterable[Image]) -> list[Image]:
     """The channels of its image, with itself, in their order."""
-    alike = [each for each in among if each == layer or could_be_channels(layer, each)]
+    if layer.source.parent is not None:  # a duplicate
+        return [layer]
+    originals = (each for each in among if each.source.parent is None)
+    alike = [each for each in originals if each == layer or could_be_channels(layer, each)]
 
     def of_one_origin(chief: Image) -> list[Image]:
         same = [each for each in alike if (origin := _origin(each)) and origin == _origin(chief)]

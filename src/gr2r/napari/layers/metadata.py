@@ -44,6 +44,12 @@ def name_of(*layers: Layer) -> str:
     return f"layer{'s' * (len(layers) > 1)} {', '.join(each.name for each in layers)}"
 
 
+def files_behind(*layers: Layer) -> tuple[str, ...]:
+    own = (entry_of(each).get("file") or each.source.path for each in layers)
+    earlier = (name for each in layers for name in entry_of(each).get("behind", ()))
+    return tuple(dict.fromkeys(map(str, filter(None, (*own, *earlier)))))
+
+
 def axes_in_file(layer: Image, axes: str) -> str:
     """The stack's `axes` in the order of its file. Our reader and the channels may change that."""
     found = entry_of(layer).get("in_file", "")
@@ -105,6 +111,7 @@ def layer_like(
     state = source.as_layer_data_tuple()[1]
     options = {key: state[key] for key in _COPIED if key in state} | {"colormap": source.colormap}
     ours = {"role": role, "source": source.name, "lazy": not isinstance(data, np.ndarray)}
+    ours["behind"] = files_behind(source)
     metadata = {KEY: ours | {"channels": entry_of(source).get("channels", ())}, "axes": axes}
     return Image(data, name=name, metadata=metadata, multiscale=False, **options | look)
 

@@ -14,9 +14,11 @@ def write(path: str, layers: list[Any]) -> list[str]:
     """One result, or some of its channels. napari's dialog has asked before replacing a file."""
     found = [(kept, index) for data, state, _ in layers for kept, index in _results(data, state)]
     if not found:  # napari may ask us first, about any image
-        from npe2 import write as through
+        from napari_builtins.io import napari_write_image
 
-        return through(path, layers, plugin_name="napari")
+        if len(layers) > 1 or not (written := napari_write_image(path, *layers[0][:2])):
+            raise OSError("These layers are no result of GR2R; choose another type of file.")
+        return [written]
     kept = found[0][0]
     if len(found) < len(layers) or any(other is not kept for other, _ in found):
         raise OSError("These layers are not the channels of one result; select only those.")

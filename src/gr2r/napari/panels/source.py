@@ -13,7 +13,14 @@ from gr2r.calibration.measure import dark_stacks
 from gr2r.errors import InputError
 from gr2r.files.output import in_bytes
 from gr2r.napari.layers.channels import ChannelAxis, siblings_of
-from gr2r.napari.layers.metadata import axes_in_file, axes_of, finest, layout_known, name_of
+from gr2r.napari.layers.metadata import (
+    axes_in_file,
+    axes_of,
+    files_behind,
+    finest,
+    layout_known,
+    name_of,
+)
 from gr2r.napari.layers.regions import mask_of, regions_of
 from gr2r.napari.widgets.axes_field import AxesField
 from gr2r.napari.widgets.forms import Form, Note
@@ -142,7 +149,7 @@ class SourcePanel(Form):
             mask_name=name_of(choice) if isinstance(choice, Labels) else "",
             axes_in_file=axes_in_file(layers[0], stack.axes),
         )
-        return Source(stack, layout)
+        return Source(stack, layout, origin is None and self._origin is None, files_behind(*layers))
 
     def _dark(self, stack: Stack, layers: list[Image]) -> list[Stack] | None:
         if isinstance(choice := self.dark.value, Shapes):
