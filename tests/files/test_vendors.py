@@ -10,7 +10,6 @@ import nd2
 import numpy as np
 import pytest
 import tifffile
-from pylibCZIrw import czi
 
 import gr2r
 from gr2r.cli.main import main
@@ -35,7 +34,16 @@ def reported(path):
             steps |= {"T": loop.parameters.periodDiff.avg / 1000 for loop in file.experiment}  # noqa: B035
             names = [each.channel.name for each in file.metadata.channels]
             return file.asarray(), "".join(file.sizes), steps, names
+    if path.suffix == ".czi" and sys.version_info >= (3, 14):
+        from czifile import CziFile
+
+        with CziFile(path) as file:
+            steps = {a: 1e6 * step for a, step in file.scenes[0].coord_scales.items()}
+            pixels = np.array([each.asarray() for each in file.scenes.values()])
+            return pixels, "SZYX", steps, list(file.scenes[0].channels)
     if path.suffix == ".czi":
+        from pylibCZIrw import czi
+
         with czi.open_czi(str(path)) as file:
             pixels = [
                 [file.read(plane={"Z": z}, scene=s)[..., 0] for z in range(2)] for s in range(2)
@@ -122,15 +130,11 @@ def test_without_the_extra_the_error_names_it(monkeypatch):
         gr2r.run("a.nd2")
 
 
-def test_czi_scenes_of_unlike_size_with_channels_and_frames(counts):
-    scenes = counts[:, :40, :50], counts[:, 40:, 50:]
-    with czi.create_czi("a.czi") as file:
-        for scene, pixels in enumerate(scenes):
-            for index, plane in enumerate(pixels):
-                at = {"T": index // 2, "C": index % 2}
-                file.write(plane[..., None].copy(), (300 * scene - 70, 11), at, scene=scene)
-        file.write_metadata(channel_names={0: "DAPI", 1: "GFP"}, scale_x=2e-7, scale_y=2e-7)
-    for (data, layout), pixels in zip(open_series(Path("a.czi")), scenes, strict=True):
+def test_czi_scenes_of_unlike_size_with_channels_and_frames():
+    """The file was written by pylibCZIrw, with its first scene at X = −70."""
+    scenes = np.arange(4 * 8 * 9).reshape(4, 8, 9), 1000 + np.arange(4 * 12 * 7).reshape(4, 12, 7)
+    path = Path(__file__).parents[1] / "fixtures" / "scenes.czi"
+    for (data, layout), pixels in zip(open_series(path), scenes, strict=True):
         np.testing.assert_array_equal(data[:, :, 3:, 5:], pixels.reshape(data.shape)[..., 3:, 5:])
         assert (layout.axes, layout.channels) == ("TCYX", ("DAPI", "GFP"))
         assert layout.spacings["X"].size == pytest.approx(0.2)

@@ -1,16 +1,21 @@
-"""Zeiss's CZI, through its own library pylibCZIrw, which joins a scene's tiles."""
+"""Zeiss's CZI, through a library that joins a scene's tiles."""
 
+import sys
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from numpy.typing import NDArray
-from pylibCZIrw.czi import open_czi
 
-from gr2r.errors import InputError
 from gr2r.files.layout import Position, spacings_of
 from gr2r.files.series import FileArray, Series, layout_for
 from gr2r.stacks.regions import Region, shape_of
+
+# Neither serves every Python: pylibCZIrw has to be compiled for each, and czifile needs a new one.
+if sys.version_info < (3, 14):
+    from gr2r.files.zeiss_libczi import contents, planes
+else:
+    from gr2r.files.zeiss_czifile import contents, planes
 
 
 class _Scene(FileArray):
@@ -26,29 +31,25 @@ class _Scene(FileArray):
             }
             corner = self._spans["X"][rest[1].start], self._spans["Y"][rest[0].start]
             box = *corner, *shape_of(rest[:2])[::-1]
-            pixels: NDArray[Any] = file.read(box, plane, self._scene)[..., ::-1]  # from BGR
-            return pixels[..., rest[2] if rest[2:] else 0]
+            return read(box, plane)[..., rest[2] if rest[2:] else 0]
 
-        with open_czi(str(self._path)) as file:
+        with planes(self._path, self._scene) as read:
             return self._by_frame(region, [*self._spans].index("Y"), part)
 
 
 def open_file(path: Path) -> list[Series]:
-    with open_czi(str(path)) as file:
-        if len(set(file.pixel_types.values())) > 1:
-            raise InputError(f"The channels of {path} differ in type; export each by itself.")
-        bounds, xml = file.total_bounding_box, ElementTree.fromstring(file.raw_metadata)
-        order = sorted(bounds.keys() - {"Y", "X"}, key=lambda axis: ("TZC".find(axis), axis))
-        spans = {axis: range(*bounds[axis]) for axis in order if len(range(*bounds[axis])) > 1}
-        scenes = file.scenes_bounding_rectangle_no_pyramid
-        found: list[Series] = []
-        for scene, box in (scenes or {None: file.total_bounding_rectangle_no_pyramid}).items():
-            # From the last plane, which a file that was cut short lacks.
-            last = file.read((box.x, box.y, 1, 1), {a: s[-1] for a, s in spans.items()}, scene)
-            own = spans | {"Y": range(box.y, box.y + box.h), "X": range(box.x, box.x + box.w)}
-            own |= {"S": range(3)} if last.shape[-1] == 3 else {}
-            layout = layout_for({a: len(s) for a, s in own.items()}, **_known(xml, scene or 0))
-            found.append((_Scene(path, own, last.dtype, scene), layout))
+    text, scenes = contents(path)
+    xml, found = ElementTree.fromstring(text), list[Series]()
+    for scene, every in scenes.items():
+        order = sorted(every, key=lambda axis: ("TZCYX".find(axis), axis))
+        spans = {axis: every[axis] for axis in order if len(every[axis]) > 1 or axis in "YX"}
+        # From the last plane, which a file that was cut short lacks.
+        with planes(path, scene) as read:
+            at = {axis: span[-1] for axis, span in spans.items()}
+            last = read((at.pop("X"), at.pop("Y"), 1, 1), at)
+        spans |= {"S": range(3)} if last.shape[-1] >= 3 else {}
+        layout = layout_for({a: len(s) for a, s in spans.items()}, **_known(xml, scene or 0))
+        found.append((_Scene(path, spans, last.dtype, scene), layout))
     return found
 
 

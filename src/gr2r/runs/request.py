@@ -65,6 +65,7 @@ class Request:
         stacks = *self.stacks, *(self.dark or ())
         names = [each.file for each in (self.model, self.start) if each] + [*self.profiles]
         names += [name for each in stacks for name in (each.name, each.mask_name)]
+        names += [name for each in self.sources for name in each.files]
         object.__setattr__(
             self, "files", [file_of(Path(n)).absolute() for n in names if is_on_disk(n)]
         )

@@ -250,10 +250,10 @@ class TracesDock(WorkingDock):
         )
 
     def _run(self) -> None:
-        if self.traces and (
-            path := ask_where_to_save(self, "Export traces", "traces.csv", "Tables")
-        ):
-            self._work(jobs.export_traces(self.traces, path))
+        if (kept := self.kept) is None or (image := self._image()) is None:
+            return
+        if path := ask_where_to_save(self, "Export traces", "traces.csv", "Tables"):
+            self._work(jobs.export_traces(kept.result, self._labels(kept, image), path))
 
     def _receive(self, message: object) -> None:
         match message:
