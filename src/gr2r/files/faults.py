@@ -71,8 +71,9 @@ def _tifffile_log() -> Iterator[list[str]]:
         # A maker's own tags say nothing of where the pixels are.
         private = tag and int(tag[1]) >= _FIRST_PRIVATE_TAG
         # An acquisition that was stopped lists planes that it never recorded; they are counted.
-        lost = "missing" in message.lower() and not re.search("(OME|MMStack) series", message)
-        if not private and (record.levelno >= logging.ERROR or lost):
+        counted = re.search("(OME|MMStack) series (is missing|failed to read)", message)
+        lost = record.levelno >= logging.ERROR or "missing" in message.lower()
+        if lost and not (private or counted):
             losses.append(re.sub("^<.*?> ", "", message))
         return False
 
