@@ -106,6 +106,7 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
         assert record_in(path)["written_channels"] == [index]
 
     two.select("DAPI denoised", "GFP denoised")
+    viewer.layers["DAPI denoised"].name = "nuclei"
     viewer.layers.save(str(tmp_path / "saved.tif"), selected=True)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "saved.tif"), both)
     two.select("GFP denoised")
@@ -120,13 +121,13 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
     two.select("GFP", "GFP denoised")
     with pytest.raises(OSError, match="not the channels of one result"):
         viewer.layers.save(str(tmp_path / "mixed.tif"), selected=True)
-    assert pickle.loads(pickle.dumps(viewer.layers[-1].metadata["gr2r"]["kept"])) is None
+    assert pickle.loads(pickle.dumps(viewer.layers[-1].metadata))["gr2r"]["record"]
 
     looks = [each.colormap.name for each in viewer.layers[:2]]
     viewer.layers.clear()
     again = viewer.open(tmp_path / "saved.tif", plugin="napari-gr2r")
     assert [(each.name, each.colormap.name) for each in again] == list(
-        zip(("DAPI", "GFP"), looks, strict=True)
+        zip(("nuclei", "GFP"), looks, strict=True)
     )
     assert tuple(again[0].scale) == (2, 0.5, 0.5)
 
@@ -192,7 +193,7 @@ def test_the_dock_follows_the_selection_and_empties_with_the_layers(user, counts
     user.wait(lambda: gc.collect() >= 0 and not any(each() for each in models))
 
 
-def test_a_stopped_assessment_is_finished_later(user, monkeypatch):
+def test_a_stopped_assessment_is_finished_later(user, open_dock, monkeypatch):
     def endless(*_):
         while True:
             yield 0.5
@@ -205,7 +206,9 @@ def test_a_stopped_assessment_is_finished_later(user, monkeypatch):
         layer = user.finish()
     assert user.dock.report.headline.text() == "cells: Not assessed"
     assert layer.metadata["gr2r"]["record"]["assessment"] is None
+    other = open_dock(user.viewer, "Apply")
     assert user.finish(user.dock.report.assess) is layer
+    assert other.report.headline.text() == user.dock.report.headline.text()
     assert user.dock.report.headline.text().startswith("cells: Good")
     assert layer.metadata["gr2r"]["record"]["assessment"][0]["grade"] == "good"
     assert not user.dock.report.assess.isVisible()

@@ -103,6 +103,10 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     shapes.add_rectangles([[45, 9.5, 19.5], [45, 9.5, 29.5], [45, 19.5, 29.5], [45, 19.5, 19.5]])
     np.testing.assert_allclose(plotted()[1], raw.data[18:, 10:20, 20:30].mean((1, 2)))
 
+    shapes.add_rectangles([[45, 0, -20], [45, 0, -10], [45, 9, -10], [45, 9, -20]])
+    plotted()
+    assert "1 region(s) lie off" in dock.note.text()
+
     press(user, "Compare")
     user.select(result.name, f"{raw.name} raw")  # a new Labels layer then covers both
     viewer._new_labels()

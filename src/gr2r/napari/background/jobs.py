@@ -22,6 +22,7 @@ from gr2r.files.reading import image_paths, in_memory_if_small
 from gr2r.napari.background.messages import (
     Controls,
     Foreseen,
+    Found,
     Outcome,
     Preview,
     Residual,
@@ -157,7 +158,8 @@ def assess(result: "Result") -> Job:
 
 
 def find_regions(result: "Result", labels: Callable[[], Any]) -> Job:
-    yield Traces(result, labels())
+    regions, marked = labels()
+    yield Found(Traces(result, regions), marked)
 
 
 def measure_traces(traces: Traces, frames: range, first: int) -> Job:
@@ -166,7 +168,7 @@ def measure_traces(traces: Traces, frames: range, first: int) -> Job:
 
 def export_traces(result: "Result", labels: Callable[[], Any], path: Path) -> Job:
     yield (measuring := Progress("Measuring all frames", 0.0))
-    traces = Traces(result, labels())
+    traces = Traces(result, labels()[0])
     yield from (replace(measuring, share=share) for share in traces.measuring())
     with replacing(path) as stream:
         traces.table().to_csv(stream, index=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from gr2r.findings import Finding
+from gr2r.runs.traces import Traces
 from gr2r.stacks.regions import Window
 from gr2r.stacks.stack import Image
 
@@ -41,6 +42,13 @@ class Foreseen:
 
     seconds: float
     shapes: list[tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Found:
+    traces: Traces
+    marked: int
+    """How many regions the user has marked."""
 
 
 @dataclass(frozen=True)

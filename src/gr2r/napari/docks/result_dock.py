@@ -16,6 +16,7 @@ from gr2r.napari.layers.results import (
     removed_layers,
     results_in,
     selected_result,
+    updated,
 )
 from gr2r.napari.panels.grades import Remedy
 from gr2r.napari.panels.report import ReportPanel
@@ -50,6 +51,7 @@ class ResultDock(WorkingDock):
         self._heard = [
             (layers.selection.events.changed, self._follow_selection),
             (layers.events.removed, self._layer_removed),
+            (updated, self._follow_selection),
             (layers.events.renamed, self._follow_selection),
             (layers.events.removing, self._activate_canvas),
         ]
@@ -82,13 +84,15 @@ class ResultDock(WorkingDock):
                 self.progress.show_status(status)
             case Finished(result), Kept() as kept:
                 kept.update(result)
-                self._present()
             case Timed(seconds), Kept() as kept:
                 kept.seconds = seconds
                 self._follow_selection()
             case Residual(pixels), Kept() as kept:
-                for layer in removed_layers(kept, chosen_layers(self._viewer, kept), pixels):
+                layers = removed_layers(kept, chosen_layers(self._viewer, kept), pixels)
+                for layer in layers:
                     self._viewer.add_layer(layer)
+                if len(layers) > 1:
+                    self._viewer.reset_view()
             case Saved(path, found), kept:
                 told = [by_name(each, kept.channel_names if kept else ()) for each in found]
                 self.verdict.say(
@@ -106,7 +110,7 @@ class ResultDock(WorkingDock):
     def _follow_selection(self, *_: object) -> None:
         viewer, before = self._viewer, self.shown
         self.shown = kept = selected_result(viewer, before)
-        if kept is not before:
+        if kept is not before or (kept and kept.result is not self.report.result):
             if not self._running:
                 self.verdict.say("")
             self._present()
@@ -123,11 +127,14 @@ class ResultDock(WorkingDock):
         self._tidy.start()
 
     def _drop_comparisons(self) -> None:
-        wanted = [
-            each for kept in results_in(self._viewer) for each in compared(self._viewer, kept)
-        ]
-        if any(each not in wanted for each in compared(self._viewer)):
+        viewer = self._viewer
+        whole = (
+            len(compared(viewer, kept)) == len(kept.among(viewer.layers))
+            for kept in results_in(viewer)
+        )
+        if not any(whole):
             end_comparison(self._viewer)
+            self._follow_selection()
 
     def _assess(self) -> None:
         if self.shown:
@@ -139,7 +146,6 @@ class ResultDock(WorkingDock):
             end_comparison(self._viewer)
             self._viewer.layers.selection.clear()
             self._viewer.layers.selection.update(selected)
-            self._viewer.reset_view()
         elif kept:
             compare(self._viewer, kept)
         self._follow_selection()

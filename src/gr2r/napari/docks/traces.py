@@ -10,7 +10,7 @@ from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QVBoxLayout
 
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Saved
+from gr2r.napari.background.messages import Found, Saved
 from gr2r.napari.background.worker import Worker
 from gr2r.napari.docks.working import WorkingDock
 from gr2r.napari.layers.regions import disc_at, labels_of
@@ -56,6 +56,7 @@ class TracesDock(WorkingDock):
         self._frames, self._cursor = range(0), tuple[float, ...]()
         self._watched: list[Any] = []
         self._step: object = None
+        self._lost = 0
         self._measurer = Worker(self, self._measured, self._draw)
         # A stroke of the brush, or a move of the mouse, leads to one measurement.
         self._delay = QTimer(self)
@@ -181,10 +182,11 @@ class TracesDock(WorkingDock):
         self.note.say(text)
 
     def _measured(self, message: object) -> None:
-        if isinstance(message, Traces):
-            before, self.traces, self._frames = self.label.currentData(), message, range(0)
+        if isinstance(message, Found):
+            before, self.traces, self._frames = self.label.currentData(), message.traces, range(0)
+            self._lost = message.marked - len(self.traces.labels)
             self.label.clear()
-            for label in message.labels.tolist():
+            for label in self.traces.labels.tolist():
                 self.label.addItem(f"region {label}", label)
             wanted = getattr(self.regions.value, "selected_label", before)
             found = self.label.findData(wanted)
@@ -245,9 +247,18 @@ class TracesDock(WorkingDock):
         count = int(apart(*values).sum())
         told = f"in {count} of these frames the traces part by more than the noise allows (red)."
         told = told if count else "in these frames the traces agree within the noise."
-        self.note.say(
+        clipped = (
+            f.code == "clipped_floor" and f.channel in (None, channel)
+            for f in self.kept.result.findings
+        )
+        told += " The raw one is too high where it was cut off at a floor." * any(clipped)
+        told = (
             f"{self.kept.channel_names[channel]}: {'measuring…' if self._measurer.busy else told}"
         )
+        lost = (
+            f" {self._lost} region(s) lie off the denoised image or under others, and are left out."
+        )
+        self.note.say(told + lost * (self._lost > 0), "warning" if self._lost > 0 else "plain")
 
     def _run(self) -> None:
         if (kept := self.kept) is None or (image := self._image()) is None:

@@ -25,6 +25,7 @@ _COPIED = (
 )
 COLOURS = {"FFFFFF": "gray", "FF0000": "red", "00FF00": "green", "0000FF": "blue"}
 COLOURS |= {"00FFFF": "cyan", "FF00FF": "magenta", "FFFF00": "yellow"}
+_GAP = 0.02
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "sample": "S", "position": "S"}
 
 
@@ -141,6 +142,10 @@ def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = N
         names = [entry_of(each)["source"] for each in results] * (len(results) > 1)
         names = list(stored.channels) if len(stored.channels) == stack.channels else names
     if len(results) == stack.channels:
+        for index, each in enumerate(results):
+            if not each.name.startswith(f"{entry_of(each)['source']} denoised"):  # it was renamed
+                names = names or [""] * len(results)
+                names[index] = each.name
         ends = (np.round(255 * each.colormap.colors[-1, :3]).astype(np.uint8) for each in results)
         colours = tuple(each.tobytes().hex().upper() for each in ends)
         look = stored.look if colours == stored.colours else {}
@@ -163,6 +168,13 @@ def range_in_view(viewer: Viewer, layer: Image, axes: str) -> str:
         for axis in sorted(shown)
         if axis >= 0 and axes[axis] in "YX"
     )
+
+
+def step_aside(layer: Image, places: int) -> None:
+    """To the right, by whole pixels, so that those of a new Labels layer lie on all alike."""
+    shift, pixel = np.zeros(layer.ndim), layer.extent.step[-1]
+    shift[-1] = places * pixel * (round((1 + _GAP) * np.ptp(layer.extent.world[:, -1]) / pixel) + 2)
+    layer.translate = layer.translate + np.linalg.solve(layer.affine.linear_matrix, shift)
 
 
 def translation(source: Image, origin: tuple[int, ...]) -> Any:

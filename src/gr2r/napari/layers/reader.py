@@ -83,8 +83,8 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
     options: dict[str, Any] = {"name": name, "rgb": rgb, "metadata": {KEY: entry}}
     if set(moved) != {"S", "Y", "X"}:
         options["metadata"]["axes"] = moved
-    if "S" not in moved:
-        options["axis_labels"] = list(shown.lower())
+    if "S" not in moved or layout.positions:
+        options["axis_labels"] = ["position" if axis == "S" else axis.lower() for axis in shown]
     # napari fills in leading axes, so that any of them can be the user's channel_axis.
     placed = shown.lstrip("S")
     steps = [layout.spacings.get(axis, Spacing(1.0, "pixel")) for axis in placed]

@@ -1,7 +1,7 @@
 """What the user painted or drew, in the pixels of an image."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
@@ -14,6 +14,8 @@ from gr2r.runs.traces import for_all_frames, frame_axis
 from gr2r.stacks.regions import everything
 from gr2r.stacks.stack import Stack
 
+# Labels as `Result.traces` takes them, and how many regions were marked, on the image or not.
+Marked: TypeAlias = tuple[Any, int]
 _CURSOR_RADIUS = 4.5  # pixels, as the report's transients have
 
 
@@ -62,15 +64,19 @@ def regions_of(shapes: Shapes, image: Image, stack: Stack, channels: ChannelAxis
 
 def labels_of(
     layer: Labels | Shapes, image: Image, stack: Stack, channels: ChannelAxis
-) -> Callable[[], Any]:
-    """Gives them as `Result.traces` takes them. It may take long, and touches no layer."""
+) -> Callable[[], Marked]:
+    """The call that it gives may take long, and touches no layer."""
     if isinstance(layer, Shapes):
         outlines = _outlines(layer, image, channels)
         flat = [stack.axes.index("Y"), stack.axes.index("X")]
-        return lambda: _drawn(
-            {n: (p[0], polygon2mask(stack.plane_shape, p[:, flat])) for n, p in outlines.items()},
-            stack,
-        )
+
+        def drawn() -> Marked:
+            masks = {
+                n: (p[0], polygon2mask(stack.plane_shape, p[:, flat])) for n, p in outlines.items()
+            }
+            return _drawn(masks, stack), len(masks)
+
+        return drawn
     painted = layer.data[0] if layer.multiscale else layer.data
     # A new Labels layer covers all layers, so its pixels need not be the image's.
     shared = min(layer.ndim, image.ndim)
@@ -80,8 +86,9 @@ def labels_of(
     )
     axes = channels.removed(range(len(stack.shape)))[: image.ndim][-shared:]
 
-    def resampled() -> Any:
+    def resampled() -> Marked:
         labels = np.asarray(painted[(0,) * (painted.ndim - shared)])
+        count = len(np.unique(labels[labels.nonzero()]))
         if (frames := frame_axis(stack)) in axes:
             labels = for_all_frames(labels, axes.index(frames))
         shape = [
@@ -96,16 +103,16 @@ def labels_of(
             labels, matrix, shift, tuple(shape), order=0, mode="grid-constant"
         )
         full = [shape[axes.index(a)] if a in axes else 1 for a in range(len(stack.shape))]
-        return _as_labels(labels.reshape(full), stack)
+        return _as_labels(labels.reshape(full), stack), count
 
     return resampled
 
 
-def disc_at(point: tuple[float, ...], stack: Stack) -> Callable[[], Any]:
-    def drawn() -> Any:
+def disc_at(point: tuple[float, ...], stack: Stack) -> Callable[[], Marked]:
+    def drawn() -> Marked:
         rows, columns = np.ogrid[: stack.plane_shape[0], : stack.plane_shape[1]]
         away = np.hypot(rows - point[stack.axes.index("Y")], columns - point[stack.axes.index("X")])
-        return _drawn({1: (point, away <= _CURSOR_RADIUS)}, stack)
+        return _drawn({1: (point, away <= _CURSOR_RADIUS)}, stack), 1
 
     return drawn
 

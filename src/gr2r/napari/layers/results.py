@@ -8,13 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
+from psygnal import SignalInstance
 
 from gr2r.napari.layers.channels import ChannelAxis
-from gr2r.napari.layers.metadata import KEY, entry_of, layer_like, layout_from
+from gr2r.napari.layers.metadata import KEY, entry_of, layer_like, layout_from, role_of, step_aside
 from gr2r.runs.events import Checked
 
 if TYPE_CHECKING:
     from gr2r.runs.result import Result
+
+# A result has been assessed. Several docks may show it.
+updated = SignalInstance()
+
+
+class _Link(weakref.ref["Kept"]):
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(None), ()
 
 
 @dataclass(eq=False)
@@ -61,6 +70,7 @@ class Kept:
         for layer in self.layers:
             if layer is not None:
                 layer.metadata[KEY] |= told | {"record": result.record.plain()}
+        updated.emit()
 
     def to_write(self, layers: dict[int, Image]) -> "Result":
         """The channels of these layers, with the scale and the look that they have now."""
@@ -79,8 +89,8 @@ class Kept:
             layer_like(each, parts[i], f"{self.names[i]} {word}", role, axes, **look)
             for i, each in only.items()
         ]
-        for layer, index in zip(made, only, strict=True):
-            layer.metadata[KEY] |= {"of": weakref.ref(self), "number": index}
+        for layer in made:
+            layer.metadata[KEY] |= {"of": _Link(self)}
         return made
 
 
@@ -118,6 +128,11 @@ def kept_in(layer: Layer) -> Kept | None:
     return kept if isinstance(kept, Kept) and layer in kept.layers else None
 
 
+def made_from(layer: Layer) -> Kept | None:
+    link = entry_of(layer).get("of")
+    return link() if isinstance(link, _Link) else None
+
+
 def results_in(viewer: Viewer) -> list[Kept]:
     return list(dict.fromkeys(filter(None, map(kept_in, viewer.layers))))
 
@@ -132,7 +147,7 @@ def selected_result(viewer: Viewer, before: Kept | None) -> Kept | None:
     ]
     if not images:
         return before if before in present else None
-    own = [entry_of(each).get("of", lambda: None)() for each in images]
+    own = [kept_in(each) if role_of(each) == "result" else made_from(each) for each in images]
     made = [kept for kept in present if any(each.unique_id in kept.sources for each in images)]
     found = [kept for kept in own if kept in present] or made
     return before if before in found and before in own else found[-1] if found else None
@@ -144,8 +159,12 @@ def chosen_layers(viewer: Viewer, kept: Kept) -> dict[int, Image]:
 
 
 def removed_layers(kept: Kept, layers: dict[int, Image], removed: Any) -> list[Image]:
+    """One lies on its result. Several would hide each other, so they stand in a row beside it."""
     look = {"colormap": "gray", "contrast_limits": (-3, 3), "blending": "translucent", "gamma": 1}
-    return kept.beside(removed, "removed (σ)", "residual", layers, opacity=1, **look)
+    made = kept.beside(removed, "removed (σ)", "residual", layers, opacity=1, **look)
+    for places, layer in enumerate(made if len(made) > 1 else (), 1):
+        step_aside(layer, places)
+    return made
 
 
 def strided(data: Any, axis: int, count: int) -> list[Any]:

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from napari.utils.notifications import show_warning
+
 from gr2r.errors import InputError
 from gr2r.napari.layers.metadata import KEY
 from gr2r.napari.layers.results import Kept
@@ -18,6 +20,7 @@ def write(path: str, layers: list[Any]) -> list[str]:
 
         if len(layers) > 1 or not (written := napari_write_image(path, *layers[0][:2])):
             raise OSError("These layers are no result of GR2R; choose another type of file.")
+        show_warning("This is no result of GR2R, so napari wrote it, without its scale.")
         return [written]
     kept = found[0][0]
     if len(found) < len(layers) or any(other is not kept for other, _ in found):

@@ -64,8 +64,8 @@ class GradesPanel(QWidget):
             # Causes come first. What follows a reason to call it unreliable is in the details.
             shown = [reason, *own[: own.index(reason)]] if reason and grade == "unreliable" else own
             lines = [bare(each, len(names)) for each in shown if each not in said]
-            if own and not lines:
-                lines = ["For the same reason."]
+            if len(lines) < len(shown):
+                lines.append("The reason above holds here too.")
             word = grade.capitalize() if result.report or grade == "unreliable" else "Not assessed"
             if result.report and not own:
                 lines = [_if_good(result, channel)]

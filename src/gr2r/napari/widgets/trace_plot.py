@@ -28,7 +28,7 @@ class TracePlot(QWidget):
             pen=pyqtgraph.mkPen(BLUE, width=2), name="denoised", connect="finite"
         )
         self.marks = plot.plot(
-            pen=None, symbol="o", symbolSize=7, symbolPen=_RED, symbolBrush=_RED, name="apart"
+            pen=None, symbol="o", symbolSize=4, symbolPen=_RED, symbolBrush=_RED, name="apart"
         )
         self.now = pyqtgraph.InfiniteLine(pen=pyqtgraph.mkPen("#e3a008"), movable=True)
         plot.addItem(self.now, ignoreBounds=True)
@@ -50,7 +50,8 @@ class TracePlot(QWidget):
             self.plot.setXRange(frames[0], max(frames[-1], frames[0] + 1), padding=0.01)
             self.now.setBounds((frames[0], frames[-1]))
         if known.any():  # with room for the legend
-            self.plot.setYRange(ends.min(), ends.max() + 0.2 * np.ptp(ends), padding=0.03)
+            both = np.append(ends, denoised[known])
+            self.plot.setYRange(both.min(), both.max() + 0.2 * np.ptp(both), padding=0.03)
 
     def clear(self) -> None:
         self.draw(range(0), *np.empty((3, 0)))
