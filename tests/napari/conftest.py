@@ -43,11 +43,10 @@ class User:
         self.viewer, self.qtbot, self.dock = viewer, qtbot, open_dock(viewer, "Denoise")
         self.dock.settings.steps.setValue(10)
         self.dock.settings.samples.setValue(2)
+        self.dock.settings.context.setValue(0)  # single planes take half the time
 
     def wait(self, condition):
-        self.qtbot.waitUntil(
-            lambda: bool(condition()), timeout=int(__import__("os").getenv("W", 120_000))
-        )
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
     def click(self, button):
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)

@@ -28,11 +28,10 @@ def test_one_click_gives_a_layer_lying_exactly_on_the_original(user, counts, tru
     assert form.parameters.noise() == gr2r.Poisson()
     assert "photon counts" in form.note.text()
 
-    user.dock.settings.steps.setValue(60)
     result = user.finish()
     assert user.names == ["cells", "cells denoised"]
     assert np.std(result.data - truth) < np.std(counts - truth) / 2
-    expected = gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=60, samples=2))
+    expected = gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=10, samples=2, context=0))
     np.testing.assert_array_equal(result.data, expected)
     np.testing.assert_allclose(result.data_to_world((3, 9, 70)), source.data_to_world((3, 9, 70)))
     for name in ("units", "axis_labels", "gamma", "contrast_limits", "colormap"):
@@ -44,7 +43,6 @@ def test_one_click_gives_a_layer_lying_exactly_on_the_original(user, counts, tru
 def test_the_preview_follows_the_view_and_stop_keeps_what_was_learnt(user, truth, monkeypatch):
     source = user.viewer.layers[0]
     source.scale, source.translate = (2, 0.5, 0.5), (4, 1, 2)
-    user.dock.settings.context.setValue(0)
     user.finish()
     first = user.dock.models.denoiser
     user.start_long_run()
@@ -126,6 +124,7 @@ def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatc
     models = user.dock.models
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m"), ""))
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "m.gr2r"), ""))
+    user.dock.settings.context.setValue(1)
     user.finish(models.load)
     assert "no model file" in user.dock.verdict.text()
     user.finish()
@@ -188,10 +187,10 @@ def test_multiscale_and_rgb_layers(user, counts):
     pyramid = [da.from_array(counts[0]), da.from_array(counts[0, ::2, ::2])]
     user.viewer.add_image(pyramid, multiscale=True)
     assert user.finish().data.shape == (128, 128)
-    user.viewer.add_image(np.moveaxis(counts[:3], 0, -1).astype(np.uint8), rgb=True)
+    user.viewer.add_image(np.moveaxis(counts[:3, :48, :48], 0, -1).astype(np.uint8), rgb=True)
     assert len(user.measured()) == 3
     result = user.finish()
-    assert (result.rgb, result.data.shape) == (True, (128, 128, 3))
+    assert (result.rgb, result.data.shape) == (True, (48, 48, 3))
 
 
 def test_axes_come_from_the_file(user, counts, tmp_path):
@@ -210,7 +209,7 @@ def test_the_dock_needs_no_sideways_scrolling(user):
 
 def test_real_photon_counts_keep_their_mean(user, real_data):
     (source,) = user.viewer.open(real_data / "counts" / "fkbp_50x256x256.tif", plugin="napari")
-    source.data = source.data[:12]
+    source.data = source.data[:8, :128, :128]
     assert user.measured()[0].parameters.noise() == gr2r.Poisson(1, 0)
     user.dock.settings.steps.setValue(40)
     user.dock.settings.samples.setValue(1)
@@ -340,8 +339,8 @@ def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     user.viewer.layers.clear()
     layers = user.viewer.open(path, plugin="napari-gr2r")
     for layer in layers:  # the command's test takes long series and large planes whole
-        layer.data = layer.data[:6] if axes in ("TYX", "SYX") else layer.data
-        layer.data = layer.data[:160, :160] if layer.rgb else layer.data[..., :160, :160]
+        layer.data = layer.data[:6] if layer.ndim > 2 else layer.data
+        layer.data = layer.data[:80, :80] if layer.rgb else layer.data[..., :80, :80]
     axes = axes.replace("SYXC", "SCYX")
     assert user.dock.source.read().stacks[0].axes == axes
     assert ("assumed" in user.dock.source.note.text()) == ("S" in axes)

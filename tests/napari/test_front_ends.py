@@ -15,7 +15,8 @@ from gr2r.cli.main import main
 from gr2r.runs.record import Record
 from gr2r.simulation.cells import crawling_cells
 
-BRIEF, OPTIONS = gr2r.Settings(steps=10, samples=2), ["--steps", "10", "--samples", "2"]
+BRIEF = gr2r.Settings(steps=10, samples=2, context=0)
+OPTIONS = ["--steps", "10", "--samples", "2", "--context", "0"]
 
 
 class Python:

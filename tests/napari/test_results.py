@@ -25,7 +25,7 @@ def two(user, counts):
     pixels = np.stack([2 * counts[:2, :64], 20 * counts[2:, :64]])
     place = {"axis_labels": ("z", "y", "x"), "scale": (2, 0.5, 0.5), "units": ("um",) * 3}
     user.viewer.add_image(pixels, channel_axis=0, name=["DAPI", "GFP"], **place)
-    user.dock.settings.context.setValue(0)
+    user.dock.settings.steps.setValue(3)
     return user
 
 
@@ -221,6 +221,7 @@ def test_remedies_change_the_settings(user, monkeypatch):
     ]
     found.append(finding("slightly_uneven", share=0.1, error=0.04))
     monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda *_: found)
+    user.dock.settings.context.setValue(1)
     user.finish()
     assert [user.everything_said().count(str(each)) for each in found] == [1, 1, 0]
     for button in user.dock.report.headline.remedies:

@@ -21,9 +21,8 @@ PAGE = (Path(__file__).parents[2] / "docs" / "tutorials.md").read_text("utf-8")
 def begin(user, answer, request):
     def opened(name):
         user.viewer.layers.clear()
-        user.dock.settings.steps.setValue(4)
+        user.dock.settings.steps.setValue(2)
         user.dock.settings.samples.setValue(1)
-        user.dock.settings.context.setValue(1)
         if "/" not in name:
             user.viewer.open_sample("napari-gr2r", name)
         elif (path := request.getfixturevalue("real_data") / name).suffix == ".tif":
@@ -51,6 +50,8 @@ def press(user, title, dock=None):
 def test_a_multichannel_stack_from_file_to_saved_result(name, begin, answer, tmp_path):
     user = begin(name)
     (raw,) = user.dock.source.images
+    for each in raw:
+        each.data = each.data[..., :3, :64, :64]
     press(user, "Denoise")
     results = [user.viewer.layers[f"{each.name} denoised"] for each in raw]
     assert [each.text().split(":")[0] for each in user.dock.report.headline.notes] == [

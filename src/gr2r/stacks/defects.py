@@ -30,6 +30,7 @@ _FAR = 1e30  # below any pixel
 _DISTANCE = np.maximum.outer(*[np.abs(np.arange(-2, 3))] * 2)
 
 
+@np.errstate(over="ignore")  # in float32, the variance at `_FAR` can be infinite
 def defects(y: Array, noise: NoiseModel) -> Array:
     """In planes along any leading axes."""
     library = library_of(y)
