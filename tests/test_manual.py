@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -31,6 +32,8 @@ def test_snippets(page, counts, rng, tmp_path, monkeypatch):
     monkeypatch.setattr("gr2r.learning.recipe._EFFORTS", brief)
     stack = 100 + 2 * counts[:2, :48, :48]
     tifffile.imwrite("cells.tif", stack, imagej=True, metadata={"axes": "TYX"})
+    Path("night").mkdir()
+    shutil.copy("cells.tif", "night")
     for name, photons in (("dark.tif", 0), ("flat.tif", 500)):
         tifffile.imwrite(name, rng.normal(100 + 2 * rng.poisson(photons, (8, 48, 48)), 0.5))
     names, lines = {"gr2r": gr2r, "stack": stack}, "".join(snippets(PAGES[page], "sh")).splitlines()

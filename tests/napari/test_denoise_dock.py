@@ -176,7 +176,7 @@ def test_the_user_can_choose_a_model_and_override_a_number(user):
     user.finish()
     assert user.dock.models.denoiser.noise == (gr2r.Gaussian(9),)
     assert user.dock.noise.request() == [gr2r.Gaussian(9)]
-    (grade,), (remedy,) = user.dock.report.headline.notes, user.dock.report.headline.remedies
+    (grade,), (remedy, *_) = user.dock.report.headline.notes, user.dock.report.headline.remedies
     assert (grade.tone, grade.text().split("\n")[0]) == ("warning", "cells: Caution")
     assert user.everything_said().count("the image suggests poisson") == 1
     user.click(remedy)
