@@ -97,7 +97,9 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     viewer.cursor.position = result.data_to_world((3, 20, 30))
     disc = np.hypot(*np.ogrid[-20 : raw.data.shape[1] - 20, -30 : raw.data.shape[2] - 30]) <= 4.5
     np.testing.assert_allclose(plotted()[1], raw.data[:30, disc].mean(1))
+    measured = dock.traces
     viewer.dims.set_current_step(0, 45)
+    assert dock.traces is measured
     assert (plotted()[0][-1], dock.plot.now.value()) == (47, 45)
 
     shapes = viewer.add_shapes(ndim=3, scale=result.scale, units=result.units)

@@ -16,8 +16,8 @@ from gr2r.settings import Settings
 from gr2r.stacks.regions import Window, everything
 from gr2r.stacks.stack import Stack
 
-# A pass with neighbouring planes costs about this many without (docs/benchmarks.md).
-_WITH_CONTEXT = 4
+# What a pixel costs in the end, over its cost here: for planes alone, and with their neighbours.
+_DIRECT, _FOR_EACH_SAMPLE = (0.3, 1.0), (0.6, 2.0)
 
 
 def first_look(request: Request, plane: int, window: Window) -> tuple[list[Floats], float]:
@@ -40,6 +40,7 @@ def first_look(request: Request, plane: int, window: Window) -> tuple[list[Float
     finally:
         training.close()
     context = request.settings.context != 0 and max(stack.length("T"), stack.length("Z")) > 1
-    passes = (request.settings.samples or 1) * (_WITH_CONTEXT if context else 1)
+    samples = request.settings.samples
+    passes = samples * _FOR_EACH_SAMPLE[context] if samples else _DIRECT[context]
     pixels = sum(math.prod(each.shape) for each in request.stacks)
     return planes[:-1], seconds * passes * pixels / planes[0].size

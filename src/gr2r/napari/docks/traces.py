@@ -149,8 +149,11 @@ class TracesDock(WorkingDock):
         if not all(0 <= point[stack.axes.index(axis)] < stack.length(axis) for axis in "YX"):
             return
         if self.regions.value == _CURSOR:
-            self._cursor = point
-            self._forget()
+            # napari moves the cursor along with the slider.
+            place = tuple(0 if axis == frame_axis(stack) else at for axis, at in enumerate(point))
+            if place != self._cursor:
+                self._cursor = place
+                self._forget()
         elif self.traces and (label := self.traces.label_at(point)):
             self.label.setCurrentIndex(self.label.findData(label))
 
