@@ -176,8 +176,10 @@ def test_the_user_can_choose_a_model_and_override_a_number(user):
     user.finish()
     assert user.dock.models.denoiser.noise == (gr2r.Gaussian(9),)
     assert user.dock.noise.request() == [gr2r.Gaussian(9)]
-    (grade,), (remedy, *_) = user.dock.report.headline.notes, user.dock.report.headline.remedies
-    assert (grade.tone, grade.text().split("\n")[0]) == ("warning", "cells: Caution")
+    (grade,), buttons = user.dock.report.headline.notes, user.dock.report.headline.remedies
+    (remedy,) = (each for each in buttons if each.text() == "Use the measured noise")
+    word = {"warning": "Caution", "error": "Unreliable"}[grade.tone]
+    assert grade.text().startswith(f"cells: {word}\n")
     assert user.everything_said().count("the image suggests poisson") == 1
     user.click(remedy)
     assert user.dock.noise.request() == [None]

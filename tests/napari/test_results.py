@@ -180,6 +180,7 @@ def test_the_dock_follows_the_selection_and_empties_with_the_layers(user, counts
             == dock.report.result.denoiser.settings.steps
             == steps
         )
+    held = [each.metadata for each in user.viewer.layers]
     user.click(dock.report.compare)
     user.viewer.layers.remove("cells denoised [1]")
     user.wait(lambda: user.names == ["cells", "cells denoised"])
@@ -190,7 +191,11 @@ def test_the_dock_follows_the_selection_and_empties_with_the_layers(user, counts
         each.isVisible() for each in (dock.report, dock.curve, dock.verdict, dock.writing)
     )
     assert not dock.models.save.isEnabled()
-    user.wait(lambda: gc.collect() >= 0 and not any(each() for each in models))
+    for metadata in held:  # napari may keep a removed layer alive; nothing else may hold its model
+        metadata.clear()
+    user.qtbot.wait(50)
+    gc.collect()
+    assert not any(each() for each in models)
 
 
 def test_a_stopped_assessment_is_finished_later(user, open_dock, monkeypatch):

@@ -44,6 +44,8 @@ class GradesPanel(QWidget):
         return "\n\n".join(each.text() for each in self.notes)
 
     def clear(self) -> None:
+        for button in self.remedies:  # its slot holds the result
+            button.clicked.disconnect()
         # Later, as a remedy's button may be in the middle of its click.
         for part in (*self.notes, *self.remedies):
             self._column.removeWidget(part)
