@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import pytest
@@ -33,6 +34,7 @@ def open_dock():
 
 @pytest.fixture
 def viewer(make_napari_viewer, qtbot, workers_end):
+    gc.collect()  # PyQt5 can crash if an earlier window is collected while this one is shown
     viewer = make_napari_viewer(show=True)
     yield viewer
     workers_end()
