@@ -1,4 +1,3 @@
-import gc
 import threading
 
 import pytest
@@ -34,7 +33,6 @@ def open_dock():
 
 @pytest.fixture
 def viewer(make_napari_viewer, qtbot, workers_end):
-    gc.collect()  # PyQt5 can crash if an earlier window is collected while this one is shown
     viewer = make_napari_viewer(show=True)
     yield viewer
     workers_end()
