@@ -71,7 +71,9 @@ def _tifffile_log() -> Iterator[list[str]]:
         # A maker's own tags say nothing of where the pixels are.
         private = tag and int(tag[1]) >= _FIRST_PRIVATE_TAG
         # An acquisition that was stopped lists planes that it never recorded; they are counted.
-        counted = re.search("(OME|MMStack) series (is missing|failed to read)", message)
+        counted = re.search(
+            "(OME|MMStack) series (is missing|failed to read|contains index)", message
+        )
         lost = record.levelno >= logging.ERROR or "missing" in message.lower()
         if lost and not (private or counted):
             losses.append(re.sub("^<.*?> ", "", message))
