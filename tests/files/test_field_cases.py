@@ -255,6 +255,25 @@ def test_a_partly_copied_zarr_is_not_taken_for_darkness(counts, truth, denoiser)
     assert result.image[rim].mean() == pytest.approx(truth[rim].mean(), rel=0.1)
 
 
+@pytest.mark.parametrize("names", [("t1", "t2"), ("ch1", "ch2")])
+def test_nor_is_one_that_comes_second_in_a_folder(names, counts, small_blocks):
+    for name in names:
+        zarr.create_array(f"all/{name}.zarr", data=50 + counts[0], chunks=(64, 64))
+    Path(f"all/{name}.zarr/c/0/0").unlink()
+    result = gr2r.run("all", noise=gr2r.Poisson(1, 50), settings=FEW)
+    assert numbers(result, "missing_chunks") == {"absent": 1, "chunks": 4}
+    assert "blank_planes" not in [each.code for each in result.findings]
+    assert not result.image[1, :64, :64].any()
+    assert result.image[1, 64:66, :64].min() > 48
+
+
+def test_a_step_that_is_not_known_is_not_made_up(counts, denoiser):
+    sizes = {"axes": "ZYX", "PhysicalSizeX": 0.2, "PhysicalSizeY": 0.2}
+    tifffile.imwrite("a.ome.tif", counts[:, :32, :32], photometric="minisblack", metadata=sizes)
+    gr2r.run("a.ome.tif", model=denoiser).write("b.tif")
+    assert set(open_image(Path("b.tif"))[1].spacings) == {"Y", "X"}
+
+
 def test_one_channel_of_such_a_store_is_written_as_it_is_shown(counts, monkeypatch):
     monkeypatch.setattr("gr2r.runs.run.LARGE", 1000)
     zarr.create_array("a.zarr", data=50 + counts[:2], chunks=(1, 64, 64))

@@ -3,7 +3,7 @@ import threading
 import pytest
 from npe2 import PluginManager, PluginManifest
 from qtpy.QtCore import QSettings, Qt
-from qtpy.QtWidgets import QFileDialog, QLabel
+from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
 from gr2r.napari.background.worker import THREAD_NAME
 
@@ -77,6 +77,7 @@ class User:
 
     def everything_said(self):
         """What can be read without opening a fold."""
+        QApplication.processEvents()  # Qt shows a new label in its next round
         folded = self.dock.report.details.findChildren(QLabel)
         labels = self.dock.findChildren(QLabel)
         return "\n".join(each.text() for each in labels if each.isVisible() and each not in folded)

@@ -52,6 +52,11 @@ def test_channels_slices_and_any_order_of_axes(counts, rng):
     table = result.traces(labels).set_index(["label", "channel", "frame"])
     assert table.raw[2, 1, 0] == pytest.approx(image[1, 0][labels.T == 2].mean())
     assert table.raw_error[2, 1, 0] == pytest.approx(9 * table.raw_error[2, 0, 0], rel=0.1)
+    in_one_channel = np.zeros(image.T.shape, int)
+    in_one_channel[..., 1] = labels[..., None]
+    own = result.traces(in_one_channel).set_index(["label", "channel", "frame"]).raw
+    assert own[:, 1].equals(table.raw[:, 1])
+    assert own[:, 0].isna().all()
 
 
 def test_the_error_allows_for_shared_noise_and_stripes(rng):

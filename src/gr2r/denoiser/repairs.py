@@ -9,7 +9,7 @@ import numpy as np
 from gr2r.denoiser.estimate import Estimate
 from gr2r.findings import Finding, finding, of_channel
 from gr2r.stacks.gaps import WIDEST_FILLED
-from gr2r.stacks.regions import Window
+from gr2r.stacks.regions import Window, everything
 from gr2r.stacks.stack import Stack
 
 _PLACES_NAMED = 3
@@ -39,8 +39,9 @@ class Repairs:
             if values is not None:
                 values[part] = 0
         # Each plane is counted once, in its first window.
-        if parts and not (window[0].start or window[1].start) and not estimate.mean.any():
-            self.add(Repairs({"blank": 1}))
+        if parts and stack.blanks and not (window[0].start or window[1].start):
+            whole = stack.blanks.is_empty(channel, plane, everything(stack.plane_shape))
+            self.add(Repairs({"blank": int(whole)}))
 
     def count(
         self, stack: Stack, channel: int, plane: int, window: Window, estimate: Estimate

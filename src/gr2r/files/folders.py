@@ -75,8 +75,11 @@ def open_folder(
     known = resolve_axes(layout.axes, data.shape)
     at = min(axes.index("C") if axes else known.index("Y"), data.ndim)
     whole = Stacked([part for part, _ in parts], at)
+    chunk = next((each.chunk for _, each in parts if each.chunk), ())
+    found = tuple(dict.fromkeys(f for _, each in parts for f in each.findings))
+    layout = replace(layout, chunk=chunk and (*chunk[:at], 1, *chunk[at:]), findings=found)
     letters = f"{known[:at]}C{known[at:]}"
-    return whole, replace(layout, shape=whole.shape, axes=letters, channels=tuple(groups), chunk=())
+    return whole, replace(layout, shape=whole.shape, axes=letters, channels=tuple(groups))
 
 
 def _numbering(paths: list[Path]) -> tuple[str, ...]:
@@ -113,6 +116,7 @@ def _joined(opened: dict[Path, Series], axes: str) -> Series:
                 f"{path} differs in size or type from {first.name}, so the folder is not one "
                 "stack; move it away, or give a folder as the output."
             )
+    layout = replace(layout, chunk=next((e.chunk for _, e in opened.values() if e.chunk), ()))
     found = tuple(dict.fromkeys(f for _, each in opened.values() for f in each.findings))
     odd = (path for path, (_, own) in opened.items() if not same_setup(own, layout))
     found += tuple(

@@ -18,7 +18,7 @@ def read(tiff: tifffile.TiffFile, page: Any) -> dict[str, Any]:
     given = (tiff.imagej_metadata or {}) | (tiff.shaped_metadata or [{}])[0]
     unit = given.get("unit") or _RESOLUTION_UNITS.get(page.resolutionunit, "pixel")
     # ImageJ does not write down a step of 1.
-    unwritten = "unit" in given and not tiff.is_shaped
+    unwritten = "unit" in given and not tiff.is_shaped and given.get("zunit") != "pixel"
     steps = {
         "Z": (given.get("spacing", int(unwritten)), given.get("zunit", unit)),
         "T": (given.get("finterval"), given.get("tunit", "s")),
@@ -53,6 +53,8 @@ def calibration(layout: Layout) -> tuple[dict[str, Any], tuple[float, float] | N
     if not ("X" in steps and "Y" in steps):
         return keys, None
     keys |= {"unit": _spelt(steps["X"].unit), "yunit": _spelt(steps["Y"].unit)}
+    if "Z" in (layout.axes or "") and "Z" not in steps:  # or slices would be one such unit apart
+        keys["zunit"] = "pixel"
     return keys, (1 / steps["X"].size, 1 / steps["Y"].size)
 
 

@@ -9,6 +9,10 @@ from gr2r.files.units import LENGTHS, TIMES, UNITS, standard
 from gr2r.findings import Finding
 from gr2r.stacks.axes import resolve_axes
 
+# The colours that napari and the vendors know by name, as RRGGBB.
+COLOURS = {"gray": "FFFFFF", "red": "FF0000", "green": "00FF00", "blue": "0000FF"}
+COLOURS |= {"cyan": "00FFFF", "magenta": "FF00FF", "yellow": "FFFF00"}
+
 
 @dataclass(frozen=True)
 class Spacing:

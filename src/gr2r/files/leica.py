@@ -9,12 +9,9 @@ from numpy.typing import NDArray
 from tifffile import FileHandle
 
 from gr2r.files.faults import absurd
-from gr2r.files.layout import Position, spacings_of
+from gr2r.files.layout import COLOURS, Position, spacings_of
 from gr2r.files.series import PARSED, FileArray, Series, Stamp, layout_for, reopened, stamp_of
 from gr2r.stacks.regions import Region
-
-_COLOURS = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "cyan": "00FFFF"}
-_COLOURS |= {"magenta": "FF00FF", "yellow": "FFFF00"}
 
 
 class _Tile(FileArray):
@@ -54,7 +51,7 @@ def open_file(path: Path) -> list[Series]:
         tables = [each.get("LUTName", "") for each in in_order]
         # Older versions of the library give no names, and LAS X shows the colour's.
         names = tuple(map(str, image.coords.get("C", tables)))
-        colours = tuple(_COLOURS.get(each.lower(), "FFFFFF") for each in tables)
+        colours = tuple(COLOURS.get(each.lower(), COLOURS["gray"]) for each in tables)
         known = {"spacings": spacings_of(steps), "channels": names, "colours": colours}
         for tile in range(image.sizes.get("M", 1)):
             layout = layout_for(sizes, positions=(_position(image, tile),), **known)

@@ -59,9 +59,11 @@ def with_channels(result: Result, chosen: Sequence[int]) -> Result:
         else of(np.broadcast_to(stack.mask, stack.shape))
     )
     axes = stack.axes if len(chosen) > 1 else stack.axes.replace("C", "")
-    part = replace(Stack.of(of(stack.data), axes, mask), name=stack.name)
-    if stack.screen and (chunk := result.source.layout and result.source.layout.chunk):
-        part = part.with_blanks([n for a, n in zip(stack.axes, chunk, strict=True) if a in axes])
+    sides = zip(
+        stack.axes, result.source.layout.chunk if result.source.layout else (), strict=False
+    )
+    chunk = [side for letter, side in sides if letter in axes]
+    part = replace(Stack.of(of(stack.data), axes, mask, chunk), name=stack.name)
     # Each keeps the draws that it had among all.
     channels = tuple(
         each and replace(each, copy_of=channel if each.copy_of is None else each.copy_of)

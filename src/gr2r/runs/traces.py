@@ -37,13 +37,9 @@ class Traces:
             raise InputError("There is no region on the image; paint or draw one.", "labels")
         self._regions = np.broadcast_to(regions, stack.shape)
         box = [
-            slice(int(at[0]), int(at[-1]) + 1)
-            if regions.shape[axis] > 1 and axis != self.axis
-            else slice(0, length)
+            _span(regions, axis) if regions.shape[axis] > 1 and not whole else slice(0, length)
             for axis, length in enumerate(stack.shape)
-            for at in [
-                np.flatnonzero(np.moveaxis(regions, axis, 0).any(tuple(range(1, regions.ndim))))
-            ]
+            for whole in [axis in (self.axis, stack.axis_of("C"))]
         ]
         sides, self.frames = list(shape_of(tuple(box))), 1
         if self.axis is not None:
@@ -135,6 +131,12 @@ def apart(raw: Floats, error: Floats, denoised: Floats) -> Flags:
         scores = np.nan_to_num((raw - denoised) / error, posinf=0, neginf=0)
     runs = uniform_filter1d(scores, _RUN, mode="constant") * _RUN**0.5
     return np.asarray(np.maximum(np.abs(scores), np.abs(runs)) > APART)
+
+
+def _span(regions: NDArray[Any], axis: int) -> slice:
+    """From the first label along an axis to the last."""
+    at = np.flatnonzero(np.moveaxis(regions, axis, 0).any(tuple(range(1, regions.ndim))))
+    return slice(int(at[0]), int(at[-1]) + 1)
 
 
 def _with_all_axes(labels: Image, stack: Stack, frames: int | None) -> NDArray[Any]:

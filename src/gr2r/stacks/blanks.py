@@ -24,7 +24,7 @@ class Blanks:
     ) -> None:
         """read(channel, plane, window) gives the pixels as they are stored."""
         self._read, self._planes, self._shape, self._sides = read, planes, shape, chunk or shape
-        self._empty: dict[tuple[int, ...], bool] = {}
+        self._empty: dict[tuple[object, ...], bool] = {}
         self._lit: dict[int, bool] = {}
 
     def within(self, channel: int, plane: int, window: Window, y: NDArray[Any]) -> Iterator[Window]:
@@ -36,18 +36,20 @@ class Blanks:
             if not (part[:1, :1].any() or part.any()) and self._is_blank(channel, plane, met, part):
                 yield at
 
+    def is_empty(self, channel: int, plane: int, box: Window) -> bool:
+        if (key := (channel, plane, *((s.start, s.stop) for s in box))) not in self._empty:
+            parts = (self._read(channel, plane, each) for each in tiles(box, 2 * _SIDE))
+            self._empty[key] = not any(each.any() for each in parts)
+        return self._empty[key]
+
     def _is_blank(self, channel: int, plane: int, met: Window, zeros: NDArray[Any]) -> bool:
         if channel not in self._lit:
             self._lit[channel] = self._is_lit(channel)
         if not self._lit[channel]:
             return False
         box = tuple(slice(s.start, s.start + n) for s, n in zip(met, self._sides, strict=True))
-        if shape_of(box := overlap(box, everything(self._shape))) == zeros.shape:
-            return True
-        if (key := (channel, plane, box[0].start, box[1].start)) not in self._empty:
-            parts = (self._read(channel, plane, each) for each in tiles(box, 2 * _SIDE))
-            self._empty[key] = not any(each.any() for each in parts)
-        return self._empty[key]
+        box = overlap(box, everything(self._shape))
+        return shape_of(box) == zeros.shape or self.is_empty(channel, plane, box)
 
     def _is_lit(self, channel: int) -> bool:
         boxes = list(blocks(everything(self._shape), self._sides))

@@ -58,21 +58,24 @@ class Stack:
     """How far beyond a window `read` looks."""
 
     @classmethod
-    def of(cls, image: Image, axes: str | None = None, mask: Image | None = None) -> "Stack":
+    def of(
+        cls,
+        image: Image,
+        axes: str | None = None,
+        mask: Image | None = None,
+        chunk: Sequence[int] = (),
+    ) -> "Stack":
+        """Whole planes may be blank, or else each `chunk` of a store that lacks some."""
         data = as_array(image)
         axes = resolve_axes(axes, tuple(data.shape))
         if mask is True:
             return cls(data, axes, screen=False)
         stack = cls(data, axes, None if mask is None else checked_mask(mask, tuple(data.shape)))
-        return stack.with_blanks()
-
-    def with_blanks(self, chunk: Sequence[int] = ()) -> Self:
-        """Whole planes may be blank, or else each `chunk` of a store that lacks some."""
-        sides = (chunk[self.axes.index("Y")], chunk[self.axes.index("X")]) if chunk else None
-        if self.planes == 1 and not sides:
-            return self
-        stored = Stack(self.data, self.axes).read
-        return replace(self, blanks=Blanks(stored, self.planes, self.plane_shape, sides))
+        sides = (chunk[axes.index("Y")], chunk[axes.index("X")]) if chunk else None
+        if stack.planes == 1 and not sides:
+            return stack
+        blanks = Blanks(Stack(data, axes).read, stack.planes, stack.plane_shape, sides)
+        return replace(stack, blanks=blanks)
 
     def blank_parts(self, channel: int, plane: int, window: Window) -> list[Window]:
         y = self._upright(fetched(self.data[self._index(channel, plane, window)]))

@@ -23,8 +23,6 @@ _COPIED = (
     *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "rgb"),
     *("colormap", "blending", "gamma", "opacity", "contrast_limits", "interpolation2d"),
 )
-COLOURS = {"FFFFFF": "gray", "FF0000": "red", "00FF00": "green", "0000FF": "blue"}
-COLOURS |= {"00FFFF": "cyan", "FF00FF": "magenta", "FFFF00": "yellow"}
 _GAP = 0.02
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "sample": "S", "position": "S"}
 
@@ -35,7 +33,7 @@ def finest(layer: Image) -> Any:
 
 def name_of(*layers: Layer) -> str:
     """For the record: their file, if they are all that it holds."""
-    files = {entry_of(each).get("file") or each.source.path for each in layers}
+    files = set(map(_file_of, layers))
     if (
         len(files) == 1
         and all(files)
@@ -46,9 +44,13 @@ def name_of(*layers: Layer) -> str:
 
 
 def files_behind(*layers: Layer) -> tuple[str, ...]:
-    own = (entry_of(each).get("file") or each.source.path for each in layers)
+    own = map(_file_of, layers)
     earlier = (name for each in layers for name in entry_of(each).get("behind", ()))
     return tuple(dict.fromkeys(map(str, filter(None, (*own, *earlier)))))
+
+
+def _file_of(layer: Layer) -> str | None:
+    return cast(str | None, entry_of(layer).get("file") or layer.source.path)
 
 
 def axes_in_file(layer: Image, axes: str) -> str:
@@ -69,13 +71,13 @@ def entry_of(layer: Layer) -> dict[str, Any]:
     return entry if isinstance(entry, dict) else {}
 
 
-def layout_known(layers: Sequence[Image], stack: Stack) -> Layout:
+def layout_known(layers: Sequence[Image], shape: tuple[int, ...], axes: str) -> Layout:
     """What our reader found of their file, with the channels as the dock names them."""
-    found = entry_of(layers[0]).get("layout") or Layout(stack.shape, None)
+    found = entry_of(layers[0]).get("layout") or Layout(shape, None)
     sides = dict(zip(found.axes or "", found.chunk, strict=False))
-    chunk = tuple(sides.get(axis, 1) for axis in stack.axes) if sides else ()
+    chunk = tuple(sides.get(axis, 1) for axis in axes) if sides else ()
     names = tuple(each.name for each in layers) if len(layers) > 1 else found.channels
-    return replace(found, shape=stack.shape, channels=names, chunk=chunk).named(stack.axes)
+    return replace(found, shape=shape, channels=names, chunk=chunk).named(axes)
 
 
 def axes_of(layer: Image) -> tuple[str, str | None]:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gr2r.files.layout import Layout, Spacing
+from gr2r.files.layout import COLOURS, Layout, Spacing
 from gr2r.files.ome_zarr import is_zarr
 from gr2r.files.reading import COMMON_SUFFIXES, in_memory_if_small, open_series, stem_of
-from gr2r.napari.layers.metadata import COLOURS, KEY, assumed_axes
+from gr2r.napari.layers.metadata import KEY, assumed_axes
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import LazyArray
 
@@ -107,7 +107,8 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
 def _look(layout: Layout, channels: list[Any]) -> dict[str, list[Any]]:
     look: dict[str, list[Any]] = {}
     if len(layout.colours) == len(channels):
-        look["colormap"] = [COLOURS.get(each, f"#{each}") for each in layout.colours]
+        names = {code: name for name, code in COLOURS.items()}
+        look["colormap"] = [names.get(each, f"#{each}") for each in layout.colours]
     if len(layout.limits) == len(channels) and all(low < high for low, high in layout.limits):
         look["contrast_limits"] = list(layout.limits)
     # napari would show bytes from 0 to 255, where a few photons are black.

@@ -141,13 +141,13 @@ class SourcePanel(Form):
             if isinstance(choice, Labels)
             else choice == _KEEP or None
         )
-        stack = Stack.of(channels.joined(layers), "".join(channels.added(axes, "C")), mask)
-        layout = layout_known(layers, stack)
+        pixels, axes = channels.joined(layers), "".join(channels.added(axes, "C"))
+        layout = layout_known(layers, tuple(pixels.shape), axes)
         stack = replace(
-            stack.with_blanks(layout.chunk) if layout.chunk and stack.screen else stack,
+            Stack.of(pixels, axes, mask, layout.chunk),
             name=name_of(*layers),
             mask_name=name_of(choice) if isinstance(choice, Labels) else "",
-            axes_in_file=axes_in_file(layers[0], stack.axes),
+            axes_in_file=axes_in_file(layers[0], axes),
         )
         return Source(stack, layout, origin is None and self._origin is None, files_behind(*layers))
 
