@@ -10,6 +10,7 @@ from gr2r.errors import NoiseWarning
 
 Severity: TypeAlias = Literal["note", "caution", "unreliable"]
 Grade: TypeAlias = Literal["good", "caution", "unreliable"]
+GRADES: tuple[Grade, ...] = "unreliable", "caution", "good"  # worst first
 _Kind: TypeAlias = tuple[Severity, Callable[..., str]]
 
 
@@ -79,7 +80,12 @@ def from_training(found: Sequence[Finding], now: Sequence[Finding] = ()) -> tupl
 def worst(found: Iterable[Finding], channel: int) -> Finding | None:
     """The main reason for a channel's grade: the first of the gravest, since causes come first."""
     grave = [each for each in found if each.channel in (None, channel) and each.severity != "note"]
-    return max(grave, key=lambda each: each.severity == "unreliable", default=None)
+    return min(grave, key=rank, default=None)
+
+
+def rank(found: Finding | None) -> int:
+    """For sorting, gravest first."""
+    return GRADES.index("good" if found is None or found.severity == "note" else found.severity)
 
 
 def sentences(found: Iterable[Finding]) -> tuple[str, ...]:

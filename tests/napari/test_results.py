@@ -85,7 +85,7 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
     two.finish()
     assert two.names[2:] == ["DAPI denoised", "GFP denoised"]
     assert [each.gain for each in dock.models.denoiser.noise] == [2, 20]
-    assert [each.text().split(":")[0] for each in dock.report.headline.notes] == ["DAPI", "GFP"]
+    assert {each.text().split(":")[0] for each in dock.report.headline.notes} == {"DAPI", "GFP"}
     for raw, result in zip(viewer.layers[:2], viewer.layers[2:], strict=True):
         assert (result.colormap, result.blending, raw.visible) == (
             raw.colormap,
@@ -217,6 +217,16 @@ def test_a_stopped_assessment_is_finished_later(user, open_dock, monkeypatch):
     assert user.dock.report.headline.text().startswith("cells: Good")
     assert layer.metadata["gr2r"]["record"]["assessment"][0]["grade"] == "good"
     assert not user.dock.report.assess.isVisible()
+
+
+def test_the_worst_channel_comes_first(two, monkeypatch):
+    found = iter([[], [finding("worse_than_blur", decibels=-2)]])
+    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda *_: next(found))
+    two.finish()
+    first, second = (each.text() for each in two.dock.report.headline.notes)
+    assert first.startswith("GFP: Unreliable\nA plain blur would do better")
+    assert second.startswith("DAPI: ")
+    assert "Unreliable" not in second
 
 
 def test_remedies_change_the_settings(user, monkeypatch):

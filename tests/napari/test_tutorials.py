@@ -54,9 +54,8 @@ def test_a_multichannel_stack_from_file_to_saved_result(name, begin, answer, tmp
         each.data = each.data[..., :3, :64, :64]
     press(user, "Denoise")
     results = [user.viewer.layers[f"{each.name} denoised"] for each in raw]
-    assert [each.text().split(":")[0] for each in user.dock.report.headline.notes] == [
-        each.name for each in raw
-    ]
+    graded = [each.text().split(":")[0] for each in user.dock.report.headline.notes]
+    assert sorted(graded) == sorted(each.name for each in raw)
     for title in ("Compare", "Result only"):
         press(user, title)
     path = answer(tmp_path / "result.tif")

@@ -8,16 +8,17 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from gr2r.atomic import replacing, sweep
 from gr2r.errors import FAULTS
 from gr2r.files.reading import open_series
+from gr2r.findings import GRADES, in_channel
+from gr2r.runs.templates import render
 
 NAME = "gr2r-summary"
-_ORDER = "failed", "unreliable", "caution", "not run", "not graded", "good"
+_ORDER = "failed", *GRADES[:-1], "not run", "not graded", GRADES[-1]
 _COLUMNS = "file", "channel", "channel_name", "grade", "codes", "findings", "output", "state"
 _PAUSE = 10  # seconds between rewritings
 
@@ -61,17 +62,13 @@ class Summary:
         self._note(path, [_Row(_name(path), "failed", "failed", findings=(str(error),))])
 
     def write(self) -> None:
-        from jinja2 import Environment, StrictUndefined
-
         rows = sorted(
             (r for each in self._rows.values() for r in each), key=lambda r: _ORDER.index(r.grade)
         )
         writer = csv.writer(table := io.StringIO(), quoting=csv.QUOTE_ALL)
         writer.writerows([_COLUMNS, *([_cell(getattr(r, c)) for c in _COLUMNS] for r in rows)])
-        template = files(__package__).joinpath("summary.html").read_text(encoding="utf-8")
-        page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
         counts = {grade: sum(row.grade == grade for row in rows) for grade in _ORDER}
-        html = page.render(rows=rows, counts=counts, files=len(self._rows))
+        html = render("summary.html", rows=rows, counts=counts, files=len(self._rows))
         # Without the mark of utf-8-sig, Excel garbles all but ASCII.
         for suffix, text, encoding in (
             (".html", html, "utf-8"),
@@ -106,8 +103,9 @@ def _rows(
     for channel, report in enumerate(record["assessment"]):
         own = [each for each in record.get("findings", ()) if each["channel"] in (None, channel)]
         own.sort(key=lambda each: ("unreliable", "caution", "note").index(each["severity"]))
+        prefix = in_channel("", channel, len(record["assessment"]))
         codes = tuple(each["code"] for each in own)
-        sentences = tuple(each["sentence"].replace(f"Channel {channel}: ", "", 1) for each in own)
+        sentences = tuple(each["sentence"].replace(prefix, "", 1) for each in own)
         grade = report.get("grade") if report.get("grade") in _ORDER else "not graded"
         name = "".join(names[channel : channel + 1])
         yield _Row(file, grade, state, output, channel, name, codes, sentences)

@@ -5,11 +5,9 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 from gr2r.assessment.report import Report
-from gr2r.findings import Finding
+from gr2r.findings import GRADES, Finding
 from gr2r.runs.result import Result
 from gr2r.stacks.stack import Image
-
-GRADES = "unreliable", "caution", "good"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +21,7 @@ class Collection(Result):
         first = {each.name: getattr(series[0], each.name) for each in fields(Result)}
         reports = [each.report for each in series if each.report]
         channels = zip(*(each.channels for each in reports), strict=True)
-        worst = tuple(min(each, key=lambda c: GRADES.index(str(c.grade))) for each in channels)
+        worst = tuple(min(each, key=lambda c: GRADES.index(c.grade)) for each in channels)
         report = Report(worst, _findings(series)) if reports else None
         return replace(cls(**first), report=report, series=tuple(series))
 

@@ -2,17 +2,16 @@
 
 import base64
 import json
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
 
 from gr2r.assessment.plots import calibration_png, comparison_png
 from gr2r.assessment.report import details, reasons, verdicts
 from gr2r.atomic import replacing
 from gr2r.noise.model import Floats
 from gr2r.runs.result import Result
+from gr2r.runs.templates import render
 from gr2r.stacks.regions import Window, everything, tiles, window_around
 from gr2r.stacks.stack import Stack
 
@@ -37,11 +36,9 @@ def write_page(result: Result, path: Path) -> None:
                 "calibration": _inline(calibration_png(calibration, [index])),
             }
         )
-    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
     text = json.dumps(record, indent=1, ensure_ascii=False)
     others = [each for each in result.findings if each not in reasons(result.report)]
-    html = page.render(record=record, text=text, others=others, channels=channels)
+    html = render("page.html", record=record, text=text, others=others, channels=channels)
     with replacing(path) as stream:
         stream.write(html.encode(errors="replace"))
 

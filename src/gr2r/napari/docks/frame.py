@@ -1,6 +1,7 @@
 """The frame of every dock: a column that scrolls above its button. The keyboard works both."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtGui import QKeyEvent
@@ -17,10 +18,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-# napari's themes do not show which button or menu has the keyboard.
-_FOCUS = (
+# napari's themes do not show what has the keyboard, nor where a menu ends.
+_STYLE = (
     "QPushButton, QComboBox, QCheckBox { border: 1px solid transparent; }"
     "QPushButton:focus, QComboBox:focus, QCheckBox:focus { border: 1px solid #2f9bf0; }"
+    "QMenu { border: 1px solid #7c8590; }"
 )
 
 
@@ -30,6 +32,7 @@ class Dock(QWidget):
     def __init__(self, button: QPushButton) -> None:
         super().__init__()
         self.button, self.column = button, QScrollArea()
+        self._heard: list[tuple[Any, Callable[..., None]]] = []
 
     def stack_up(self, *parts: QWidget, fixed: Sequence[QWidget] = ()) -> None:
         """The button and what is `fixed` stay in sight, however far warnings push the rest."""
@@ -48,7 +51,7 @@ class Dock(QWidget):
         for part in (*fixed, self.button):
             frame.addWidget(part)
         self.setMinimumWidth(300)
-        self.setStyleSheet(_FOCUS)
+        self.setStyleSheet(_STYLE)
 
     def sizeHint(self) -> QSize:
         return QSize(320, 640)
@@ -84,11 +87,20 @@ class Dock(QWidget):
         if bar := self.column.verticalScrollBar():
             bar.setValue(0)
 
+    def _listen(self, *emitters_and_slots: tuple[Any, Callable[..., None]]) -> None:
+        """Until the dock is closed."""
+        self._heard += emitters_and_slots
+        for emitter, slot in emitters_and_slots:
+            emitter.connect(slot)
+
     def _stop(self) -> None:
         """End the work in hand, if there is any."""
 
     def _close(self) -> None:
         """Let go of the viewer and of any work."""
+        while self._heard:
+            emitter, slot = self._heard.pop()
+            emitter.disconnect(slot)
 
 
 def _stops(widget: QWidget | None) -> Iterator[QWidget]:

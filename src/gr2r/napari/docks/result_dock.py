@@ -48,21 +48,17 @@ class ResultDock(WorkingDock):
         report.save.clicked.connect(self._save_report)
         self.writing.button.clicked.connect(self._write_out)
         layers = viewer.layers
-        self._heard = [
+        self._listen(
             (layers.selection.events.changed, self._follow_selection),
             (layers.events.removed, self._layer_removed),
             (updated, self._follow_selection),
             (layers.events.renamed, self._follow_selection),
             (layers.events.removing, self._activate_canvas),
-        ]
-        for emitter, slot in self._heard:
-            emitter.connect(slot)
+        )
 
     def _close(self) -> None:
         super()._close()
         self.shown = None
-        for emitter, slot in self._heard:
-            emitter.disconnect(slot)
 
     def _stop(self) -> None:
         if self.busy:

@@ -68,14 +68,12 @@ class TracesDock(WorkingDock):
         self.label.currentIndexChanged.connect(self._draw)
         self.channel.currentIndexChanged.connect(self._draw)
         self.plot.now.sigDragged.connect(self._go_to_line)
-        self._heard = [
+        self._listen(
             (napari_viewer.layers.selection.events.changed, self._follow_selection),
             (napari_viewer.layers.events.removed, self._follow_selection),
             (napari_viewer.dims.events.current_step, self._follow_frame),
             (napari_viewer.cursor.events.position, self._follow_cursor),
-        ]
-        for emitter, slot in self._heard:
-            emitter.connect(slot)
+        )
         self._watch_regions()
         self._follow_selection()
 
@@ -100,7 +98,7 @@ class TracesDock(WorkingDock):
         self._measurer.abandon()
         self.regions.detach()
         self.kept = self.traces = None
-        for emitter, slot in (*self._heard, *self._watched):
+        for emitter, slot in self._watched:
             emitter.disconnect(slot)
 
     def _follow_selection(self, *_: object) -> None:
@@ -160,8 +158,7 @@ class TracesDock(WorkingDock):
     def _point(self, image: Image, world: Any) -> Any:
         """In the stack."""
         assert self.kept is not None
-        at = [*np.round(image.world_to_data(world)).astype(int).tolist(), *[0] * image.rgb]
-        return tuple(self.kept.axis.added(at, 0))
+        return tuple(np.round(self.kept.axis.in_stack(image, world)).astype(int).tolist())
 
     def _measure_anew(self) -> None:
         self.button.setEnabled(self.busy)

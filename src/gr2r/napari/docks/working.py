@@ -50,6 +50,7 @@ class WorkingDock(Dock):
                 self._finish()
 
     def _close(self) -> None:
+        super()._close()
         self._finish()
 
     def _finish(self) -> None:

@@ -44,6 +44,10 @@ class ChannelAxis:
     def removed(self, values: Sequence[_T]) -> list[_T]:
         return [each for axis, each in enumerate(values) if axis != self.at]
 
+    def in_stack(self, layer: Image, world: Any) -> list[float]:
+        """A point of the viewer, in the first channel."""
+        return self.added([*layer.world_to_data(world), *[0] * layer.rgb], 0)
+
     def joined(self, layers: Sequence[Image]) -> Any:
         arrays = list(map(finest, layers))
         return arrays[0] if self.at is None else Together(arrays, self.at)

@@ -31,7 +31,7 @@ class LivePreview:
         displayed = viewer.dims.displayed
         for axis, centre in zip(displayed, camera.center[-len(displayed) :], strict=True):
             world[axis] = centre
-        point = self._axis.added([*source.world_to_data(world), *[0] * source.rgb], 0)
+        point = self._axis.in_stack(source, world)
         at = tuple(int(i) for i in np.round(point).clip(0, np.array(stack.shape) - 1))
         middle = at[stack.axes.index("Y")], at[stack.axes.index("X")]
         return at, window_around(middle, _LARGEST, stack.plane_shape)

@@ -148,8 +148,8 @@ def _outlines(shapes: Shapes, image: Image, channels: ChannelAxis) -> dict[int, 
     for number, (vertices, kind) in enumerate(zip(shapes.data, shapes.shape_type, strict=True), 1):
         if kind not in ("line", "path"):
             outline = _ellipse(vertices) if kind == "ellipse" else vertices
-            points = (image.world_to_data(_in_world(shapes, each, image)) for each in outline)
-            outlines[number] = np.array([channels.added([*p, *[0] * image.rgb], 0) for p in points])
+            points = (_in_world(shapes, each, image) for each in outline)
+            outlines[number] = np.array([channels.in_stack(image, each) for each in points])
     return outlines
 
 

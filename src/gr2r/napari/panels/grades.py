@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
-from gr2r.findings import Finding, bare, worst
+from gr2r.findings import Finding, bare, rank, worst
 from gr2r.napari.widgets.forms import Note, Tone
 
 if TYPE_CHECKING:
@@ -59,7 +59,8 @@ class GradesPanel(QWidget):
         self.clear()
         grave = [each for each in result.findings if each.severity != "note"]
         said = self.shown
-        for channel, name in enumerate(names):
+        # Worst first, or another channel's cautions could push it out of sight.
+        for channel, name in sorted(enumerate(names), key=lambda each: rank(worst(grave, each[0]))):
             own = [each for each in grave if each.channel in (None, channel)]
             reason = worst(own, channel)
             grade = reason.severity if reason else "good"
@@ -67,7 +68,7 @@ class GradesPanel(QWidget):
             shown = [reason, *own[: own.index(reason)]] if reason and grade == "unreliable" else own
             lines = [bare(each, len(names)) for each in shown if each not in said]
             if len(lines) < len(shown):
-                lines.append("The reason above holds here too.")
+                lines.append("What is said above of the whole image holds here too.")
             word = grade.capitalize() if result.report or grade == "unreliable" else "Not assessed"
             if result.report and not own:
                 lines = [_if_good(result, channel)]

@@ -30,6 +30,9 @@ class TracePlot(QWidget):
         self.marks = plot.plot(
             pen=None, symbol="o", symbolSize=4, symbolPen=_RED, symbolBrush=_RED, name="apart"
         )
+        # The legend draws this item's own symbol, which gets its colour only with a first mark.
+        self.marks.scatter.setBrush(_RED)
+        self.marks.scatter.setPen(_RED)
         self.now = pyqtgraph.InfiniteLine(pen=pyqtgraph.mkPen("#e3a008"), movable=True)
         plot.addItem(self.now, ignoreBounds=True)
         QVBoxLayout(self).addWidget(plot)
