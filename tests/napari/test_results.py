@@ -229,6 +229,14 @@ def test_the_worst_channel_comes_first(two, monkeypatch):
     assert "Unreliable" not in second
 
 
+def test_a_reason_that_channels_share_is_given_once(two, monkeypatch):
+    found = finding("worse_than_blur", decibels=-2)
+    monkeypatch.setattr("gr2r.assessment.assess.findings_of", lambda *_: [found])
+    two.finish()
+    assert two.everything_said().count(str(found)) == 1
+    assert two.dock.report.headline.text().endswith("GFP: Unreliable\nThe same holds as for DAPI.")
+
+
 def test_remedies_change_the_settings(user, monkeypatch):
     found = [
         finding("events_lost", height=9, kept=0.5),

@@ -58,7 +58,7 @@ class GradesPanel(QWidget):
     ) -> None:
         self.clear()
         grave = [each for each in result.findings if each.severity != "note"]
-        said = self.shown
+        said, first_with = self.shown, dict[tuple[str, ...], str]()
         # Worst first, or another channel's cautions could push it out of sight.
         for channel, name in sorted(enumerate(names), key=lambda each: rank(worst(grave, each[0]))):
             own = [each for each in grave if each.channel in (None, channel)]
@@ -66,9 +66,13 @@ class GradesPanel(QWidget):
             grade = reason.severity if reason else "good"
             # Causes come first. What follows a reason to call it unreliable is in the details.
             shown = [reason, *own[: own.index(reason)]] if reason and grade == "unreliable" else own
+            reasons = tuple(bare(each, len(names)) for each in shown)
             lines = [bare(each, len(names)) for each in shown if each not in said]
-            if len(lines) < len(shown):
+            if reasons and reasons in first_with:
+                lines = [f"The same holds as for {first_with[reasons]}."]
+            elif len(lines) < len(shown):
                 lines.append("What is said above of the whole image holds here too.")
+            first_with.setdefault(reasons, name)
             word = grade.capitalize() if result.report or grade == "unreliable" else "Not assessed"
             if result.report and not own:
                 lines = [_if_good(result, channel)]

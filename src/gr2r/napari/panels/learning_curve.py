@@ -32,4 +32,7 @@ class LearningCurve(Form):
         self._held_out.setData(steps, [each.held_out for each in checks])
         if checks:
             self.plot.setXRange(0, checks[0].steps, padding=0.04)
+            changes = [0.0, *(y for each in checks for y in (each.trained, each.held_out))]
+            low, high = min(changes), max(changes)
+            self.plot.setYRange(low, high + 0.5 * (high - low), padding=0.04)  # under the legend
         self.setVisible(bool(checks))
