@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import dask.array as da
@@ -7,7 +8,10 @@ import tifffile
 
 import gr2r
 from gr2r.files.reading import open_image, read_image
+from gr2r.learning.loop import Loop
+from gr2r.learning.training_set import TrainingSet
 from gr2r.stacks import sample
+from gr2r.stacks.recording import Recording
 
 BRIEF = gr2r.Settings(steps=3, samples=2)
 short_film = pytest.mark.filterwarnings("ignore:A transient that stands")
@@ -22,6 +26,21 @@ def test_a_run_reads_its_sample_once_and_equals_train_then_predict(counts, monke
     assert len(read) == 1
     np.testing.assert_array_equal(result.image, result.denoiser.predict(counts))
     assert result.report.channels == gr2r.assess(result.denoiser, counts).channels
+
+
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+def test_a_training_is_let_go_without_waiting_for_the_collector(rng):
+    def alive():
+        return [each for each in gc.get_objects() if type(each) in (Loop, Recording, TrainingSet)]
+
+    gc.collect()
+    before = len(alive())
+    gc.disable()
+    try:
+        gr2r.run(rng.poisson(3, (16, 32, 32)), "TYX", settings=gr2r.Settings(steps=1, samples=1))
+        assert len(alive()) <= before
+    finally:
+        gc.enable()
 
 
 def test_progress_hears_of_every_stage_and_of_each_finding_once(counts):

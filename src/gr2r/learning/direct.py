@@ -1,6 +1,7 @@
 """Fitting one pass on the plain image to the Monte Carlo mean."""
 
 import copy
+import weakref
 
 import numpy as np
 import torch
@@ -28,7 +29,7 @@ def direct_loop(trained: Loop, mirrored: bool) -> Loop:
         return recorrupted(patches, examples.noise, recipe.alpha, examples.scaling, rng, plain=True)
 
     def objective(student: Network, batch: Batch) -> Tensor:
-        turn, f = loop.steps_done, student(batch.y)
+        turn, f = counting.steps_done, student(batch.y)
         draws = batch.y1, 2 * batch.y - batch.y1 if mirrored else batch.y1
         # Padded before they are turned, as in a prediction.
         with torch.no_grad():
@@ -41,4 +42,5 @@ def direct_loop(trained: Loop, mirrored: bool) -> Loop:
 
     student = copy.deepcopy(trained.best).unsplit()
     loop = Loop(student, objective, examples, device, recipe, draw)
+    counting = weakref.proxy(loop)  # or the loop would hold itself, and with that its pixels
     return loop

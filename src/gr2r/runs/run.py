@@ -1,6 +1,5 @@
 """The one way from a request to a result: calibrate, train, predict, assess, write."""
 
-import gc
 import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -61,9 +60,7 @@ class Run:
         if denoiser is None:
             denoiser = earlier_model(output, request) if output else None
             denoiser, calibration = yield from self._learn(denoiser)
-            if _is_large(request.sources[0], request):
-                gc.collect()  # a training's loops refer to themselves, and hold its pixels
-                give_back()
+            give_back()
         if request.until == "model":
             return
         if request.together and len(request.sources) > 1:

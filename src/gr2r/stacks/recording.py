@@ -3,6 +3,7 @@
 The stretches and the part of the field that is watched are fixed, so tiles cannot change a course.
 """
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -43,10 +44,11 @@ class Recording:
         self._noise, self._screen, self._site = stack.noise[channel], stack.screen, site
         self._span = stack.sampled[stack.axes.index("T")]
         self._count = -(-(self._span.stop - self._span.start) // _STRETCH)
-        # Frames next to each other need much the same stretches.
-        self._track = lru_cache(_KEPT)(self._new_track)
-        self._link = lru_cache(_KEPT)(self._new_link)
-        self._total = lru_cache(_KEPT)(self._new_total)
+        # Frames next to each other need much the same stretches. The caches must not hold their owner.
+        owner = weakref.proxy(self)
+        self._track = lru_cache(_KEPT)(partial(Recording._new_track, owner))
+        self._link = lru_cache(_KEPT)(partial(Recording._new_link, owner))
+        self._total = lru_cache(_KEPT)(partial(Recording._new_total, owner))
 
     def course(self, frames: range, around: Neighbourhood, window: Window) -> Course:
         reach = LONG if around.long else around.context
