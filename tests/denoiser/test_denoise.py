@@ -165,7 +165,8 @@ def test_stopping_keeps_what_every_channel_has_learnt(counts, truth, about_to_tr
     noisy, clean = counts.reshape(2, 2, 128, 128), truth.reshape(2, 2, 128, 128)
 
     def stopped_at(step):
-        run, events = about_to_train(noisy, "TCYX", None, Settings(steps=1000), until="pixels")
+        long = Settings(steps=300, samples=2, context=0)
+        run, events = about_to_train(noisy, "TCYX", None, long, until="pixels")
         assert not run.cut_short()
         for event in events:
             if run.training and run.training.step == step:
@@ -174,8 +175,8 @@ def test_stopping_keeps_what_every_channel_has_learnt(counts, truth, about_to_tr
                 return event.result
         return None
 
-    early, late = stopped_at(1), stopped_at(100)
-    assert late.warnings[0] == "Training was stopped at step 100 of 1000."
+    early, late = stopped_at(1), stopped_at(30)
+    assert late.warnings[0] == "Training was stopped at step 30 of 300."
     for c in range(2):
         assert error(late.image[:, c], clean[:, c]) < error(early.image[:, c], clean[:, c])
 

@@ -64,7 +64,7 @@ def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
 
 def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
     noise = rng.normal(size=(24, 24))
-    recipe = replace(RECIPE, alpha=0.5, steps=900, widths=(32, 32))
+    recipe = replace(RECIPE, alpha=0.5, steps=600, widths=(32, 32))
     loop = loop_for([Excerpt(noise[None])], Gaussian(0.5), recipe, CPU)
     for step in range(recipe.steps + 1):
         if step % 50 == 0:

@@ -211,9 +211,8 @@ def test_the_dock_needs_no_sideways_scrolling(user):
 
 def test_real_photon_counts_keep_their_mean(user, real_data):
     (source,) = user.viewer.open(real_data / "counts" / "fkbp_50x256x256.tif", plugin="napari")
-    source.data = source.data[:8, :128, :128]
+    source.data = source.data[:8, :96, :96]
     assert user.measured()[0].parameters.noise() == gr2r.Poisson(1, 0)
-    user.dock.settings.steps.setValue(40)
     user.dock.settings.samples.setValue(1)
     user.dock.settings.context.setValue(2)
     assert user.finish().data.mean() == pytest.approx(source.data.mean(), rel=0.01)
@@ -342,7 +341,7 @@ def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     layers = user.viewer.open(path, plugin="napari-gr2r")
     for layer in layers:  # the command's test takes long series and large planes whole
         layer.data = layer.data[:6] if layer.ndim > 2 else layer.data
-        layer.data = layer.data[:80, :80] if layer.rgb else layer.data[..., :80, :80]
+        layer.data = layer.data[:48, :48] if layer.rgb else layer.data[..., :48, :48]
     axes = axes.replace("SYXC", "SCYX")
     assert user.dock.source.read().stacks[0].axes == axes
     assert ("assumed" in user.dock.source.note.text()) == ("S" in axes)

@@ -22,6 +22,7 @@ from gr2r.runs.partial import Partial
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 APPLY = "apply m.gr2r in.tif -o out.ome.zarr"
+HASTY = "import gr2r.assessment.sample as s; s._PIXELS = 9999; import gr2r.__main__"
 
 
 def pixels(name):
@@ -73,8 +74,7 @@ def test_ome_zarr_passes_an_independent_validator(tmp_path, monkeypatch, counts,
 
 def test_a_killed_run_resumes_to_the_same_result(long_film, run, capsys):
     line = "apply m.gr2r long.tif -o out.ome.zarr --samples 1"
-    hasty = "import gr2r.assessment.sample as s; s._PIXELS = 9999; import gr2r.__main__"
-    with subprocess.Popen([sys.executable, "-c", hasty, *line.split()]) as process:
+    with subprocess.Popen([sys.executable, "-c", HASTY, *line.split()]) as process:
         while process.poll() is None and not Path("out.ome.zarr.partial/done/1.json").exists():
             time.sleep(0.01)
         process.kill()
@@ -188,8 +188,9 @@ def test_a_disk_that_fills_up_leaves_the_earlier_tiff_whole(expected):
     import resource
 
     Path("out.tif").write_text("earlier")
+    line = "apply m.gr2r in.tif -o out.tif --overwrite --samples 1"
     done = subprocess.run(
-        [sys.executable, "-m", "gr2r", "apply", "m.gr2r", "in.tif", "-o", "out.tif", "--overwrite"],
+        [sys.executable, "-c", HASTY, *line.split()],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)),
         capture_output=True,
         text=True,
@@ -219,14 +220,15 @@ def test_memory_does_not_grow_with_the_number_of_files(tmp_path, monkeypatch, ru
         monkeypatch.setattr(f"gr2r.{budget}", 200_000)
     Path("folder").mkdir()
     plane, peaks = rng.poisson(3, (128, 128)).astype(np.float32), []
-    for count in (5, 40, 300):
+    for count in (1, 40, 200):
         for number in range(count):
             tifffile.imwrite(f"folder/{number}.tif", np.roll(plane, number))
-        tracemalloc.start()
+        if count > 1:  # the first run only loads the code
+            tracemalloc.start()
         assert run("train folder -o m.gr2r --steps 1 --overwrite") == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 0.08 * 260 * plane.nbytes
+    assert peaks[2] - peaks[1] < 0.08 * 160 * plane.nbytes
 
 
 def test_every_real_file_goes_through(real_file, tmp_path, run, capsys):

@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+import torch
 
 import gr2r
 from gr2r.files.reading import open_image, read_image
@@ -33,11 +34,13 @@ def test_a_training_is_let_go_without_waiting_for_the_collector(rng):
     def alive():
         return [each for each in gc.get_objects() if type(each) in (Loop, Recording, TrainingSet)]
 
+    noisy, brief = rng.poisson(3, (16, 32, 32)), gr2r.Settings(steps=1, samples=1)
+    torch.optim.AdamW([torch.zeros(1)])  # the imports for the first one leave cycles
     gc.collect()
     before = len(alive())
     gc.disable()
     try:
-        gr2r.run(rng.poisson(3, (16, 32, 32)), "TYX", settings=gr2r.Settings(steps=1, samples=1))
+        gr2r.run(noisy, "TYX", settings=brief)
         assert len(alive()) <= before
     finally:
         gc.enable()

@@ -1,5 +1,6 @@
 """The one way from a request to a result: calibrate, train, predict, assess, write."""
 
+import gc
 import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -60,7 +61,10 @@ class Run:
         if denoiser is None:
             denoiser = earlier_model(output, request) if output else None
             denoiser, calibration = yield from self._learn(denoiser)
-            give_back()
+            if _is_large(request.sources[0], request):
+                # A cycle in torch's imports holds the first step's frames, and so its pixels.
+                gc.collect()
+                give_back()
         if request.until == "model":
             return
         if request.together and len(request.sources) > 1:

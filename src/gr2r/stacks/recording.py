@@ -44,8 +44,8 @@ class Recording:
         self._noise, self._screen, self._site = stack.noise[channel], stack.screen, site
         self._span = stack.sampled[stack.axes.index("T")]
         self._count = -(-(self._span.stop - self._span.start) // _STRETCH)
-        # Frames next to each other need much the same stretches. The caches must not hold their owner.
-        owner = weakref.proxy(self)
+        # Frames next to each other need much the same stretches.
+        owner = weakref.proxy(self)  # or the caches would keep it alive
         self._track = lru_cache(_KEPT)(partial(Recording._new_track, owner))
         self._link = lru_cache(_KEPT)(partial(Recording._new_link, owner))
         self._total = lru_cache(_KEPT)(partial(Recording._new_total, owner))
