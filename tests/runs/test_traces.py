@@ -59,6 +59,15 @@ def test_channels_slices_and_any_order_of_axes(counts, rng):
     assert own[:, 0].isna().all()
 
 
+def test_only_a_dim_region_is_said_to_reach_the_floor(rng):
+    halves = np.repeat([1, 2], 24) * np.ones((48, 1), int)
+    clipped = rng.normal(np.where(halves == 1, 2, 60), 5, (3, 48, 48)).clip(0)
+    noise, settings = gr2r.Gaussian(5), gr2r.Settings(steps=1, samples=1, context=0)
+    traces = Traces(gr2r.run(clipped, "TYX", noise=noise, settings=settings), halves)
+    list(traces.measuring())
+    assert [traces.reaches_floor(index, 0) for index in (0, 1)] == [True, False]
+
+
 def test_the_error_allows_for_shared_noise_and_stripes(rng):
     kernels = np.zeros((2, 2, 9, 9))
     kernels[..., 4, 3:6] = 3**-0.5

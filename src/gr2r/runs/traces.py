@@ -65,6 +65,12 @@ class Traces:
                 self._stretches.pop(stretch, None)
             yield 1 - len(self._stretches) / self._count
 
+    def reaches_floor(self, index: int, channel: int) -> bool:
+        """Whether noise takes the pixels of that region down to where the image was cut off."""
+        noise, means = self._result.denoiser.noise[channel], self.values[2, index, channel]
+        floor, means = noise.sensor.floor, means[np.isfinite(means)]
+        return floor is not None and bool((means - 2 * noise.variance(means) ** 0.5 < floor).any())
+
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 

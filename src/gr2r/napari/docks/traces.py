@@ -247,11 +247,8 @@ class TracesDock(WorkingDock):
         count = int(apart(*values).sum())
         told = f"in {count} of these frames the traces part by more than the noise allows (red)."
         told = told if count else "in these frames the traces agree within the noise."
-        clipped = (
-            f.code == "clipped_floor" and f.channel in (None, channel)
-            for f in self.kept.result.findings
-        )
-        told += " The raw one is too high where it was cut off at a floor." * any(clipped)
+        if self.traces.reaches_floor(label, channel):
+            told += " The raw one is too high where it was cut off at a floor."
         told = (
             f"{self.kept.channel_names[channel]}: {'measuring…' if self._measurer.busy else told}"
         )

@@ -28,6 +28,7 @@ def still_plot(left: str, bottom: str, tip: str) -> pyqtgraph.PlotWidget:
     for side, title in (("left", left), ("bottom", bottom)):
         axis = plot.getAxis(side)
         axis.enableAutoSIPrefix(False)
+        axis.setStyle(hideOverlappingLabels=True)  # one at the very end would be cut in half
         axis.setPen(INK)
         axis.setTextPen(INK)
         axis.setLabel(title)

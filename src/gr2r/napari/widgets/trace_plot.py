@@ -49,6 +49,7 @@ class TracePlot(QWidget):
         for curve, values in ((self.raw, raw), (self.denoised, denoised)):
             curve.setData(*((at, values) if known.any() else ([], [])))
         self.marks.setData(at[marked], raw[marked])
+        self.now.setVisible(bool(frames))
         if frames:
             self.plot.setXRange(frames[0], max(frames[-1], frames[0] + 1), padding=0.01)
             self.now.setBounds((frames[0], frames[-1]))
@@ -58,3 +59,4 @@ class TracePlot(QWidget):
 
     def clear(self) -> None:
         self.draw(range(0), *np.empty((3, 0)))
+        self.plot.setRange(xRange=(0, 100), yRange=(0, 1), padding=0.01)
