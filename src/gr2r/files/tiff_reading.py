@@ -2,7 +2,7 @@
 
 import math
 import re
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,15 +39,16 @@ class _Calibrated(LazyArray):
 
 
 def open_tiff(path: Path) -> list[Series]:
-    with reading(path):
-        xml, lost = _companion(path)
-    with reading(path), tiff_file(path, xml) as tiff:
+    with reading(path), ExitStack() as files:
+        xml, lost = _companion(path, tiff := files.enter_context(tiff_file(path, None)))
+        tiff = files.enter_context(tiff_file(path, xml)) if xml else tiff
+        images = _root(tiff.ome_metadata).findall("{*}Image")
         given = tiff.imagej_metadata or {}
         # If it cannot find the planes that ImageJ lists, tifffile gives those that it can.
         short = len(tiff.pages) < given.get("images", 1)
         if not tiff.series or (tiff.series[0].kind == "generic" and short):
             raise damaged(path, "planes are missing")
-        every = list(enumerate(zip(tiff.series, _layouts(tiff), strict=True)))
+        every = list(enumerate(zip(tiff.series, _layouts(tiff, images), strict=True)))
         kept = [(i, s, layout) for i, (s, layout) in every if not (i and _is_beside(s))]
         said = [finding("missing_companion", name=lost)] if lost else []
         left = [s.name for i, (s, _) in every if i and _is_beside(s) and s.name]
@@ -57,7 +58,7 @@ def open_tiff(path: Path) -> list[Series]:
         held = sum(page is not None for _, s, _ in kept for page in s) if lengths else declared
         # tifffile passes over a position that has no plane at all.
         if tiff.series[0].kind == "ome":
-            declared += max(len(_images(tiff)) - len(every), 0) * len(tiff.series[0])
+            declared += max(len(images) - len(every), 0) * len(tiff.series[0])
         said += [finding("missing_planes", held=held, declared=declared)] * (held < declared)
         found: list[Series] = []
         for index, series, layout in kept:
@@ -76,16 +77,18 @@ def files_of(path: Path) -> list[Path]:
     if path.suffix.lower() not in (".tif", ".tiff", ".btf") or ".ome." not in path.name.lower():
         return [path]
     with suppress(InputError), reading(path), tifffile.TiffFile(path) as tiff:
-        named = _root(_companion(path)[0] or tiff.ome_metadata).iterfind(".//{*}UUID[@FileName]")
+        named = _root(_companion(path, tiff)[0] or tiff.ome_metadata).iterfind(
+            ".//{*}UUID[@FileName]"
+        )
         return [path, *{path.parent / each.attrib["FileName"] for each in named} - {path}]
     return [path]
 
 
-def _layouts(tiff: tifffile.TiffFile) -> list[Layout]:
+def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> list[Layout]:
     plain = len(tiff.series) == 1 and tiff.series[0].kind in ("scanimage", "uniform", "generic")
     if plain and tiff.pages.first.is_scanimage and (film := layout_of_film(tiff)):
         return [film]
-    images, layouts = [ome_xml.read(each) for each in _images(tiff)], []
+    images, layouts = [ome_xml.read(each) for each in described], []
     for series in tiff.series:
         known = images[0] if images else imagej.read(tiff, series.keyframe)
         if images and "R" in series.axes:  # Micro-Manager's positions
@@ -116,22 +119,17 @@ def _recorded(every: list[Any]) -> dict[tuple[int, ...], int]:
     return lengths
 
 
-def _companion(path: Path) -> tuple[str | None, str]:
+def _companion(path: Path, tiff: tifffile.TiffFile) -> tuple[str | None, str]:
     """The OME-XML that another file holds for this one, or else the name of a file that should."""
-    with tifffile.TiffFile(path) as tiff:
-        pointer = _root(tiff.ome_metadata).find("{*}BinaryOnly[@MetadataFile]")
+    pointer = _root(tiff.ome_metadata).find("{*}BinaryOnly[@MetadataFile]")
     if pointer is None or not (name := Path(pointer.attrib["MetadataFile"]).name):
         return None, ""
     if not (other := path.with_name(name)).is_file():
         return None, name
     if other.suffix.lower() in (".ome", ".xml"):
         return ElementTree.tostring(ElementTree.parse(other).getroot(), "unicode"), ""
-    with tifffile.TiffFile(other) as tiff:
-        return tiff.ome_metadata, ""
-
-
-def _images(tiff: tifffile.TiffFile) -> list[ElementTree.Element]:
-    return _root(tiff.ome_metadata).findall("{*}Image")
+    with tifffile.TiffFile(other) as master:
+        return master.ome_metadata, ""
 
 
 def _root(xml: str | None) -> ElementTree.Element:
