@@ -223,7 +223,8 @@ CODES: dict[str, _Kind] = {
     "stopped": ("caution", lambda step, steps: f"Training was stopped at step {step} of {steps}."),
     "earlier_warning": ("caution", lambda text: text),
     "unlike_brightness": ("caution", lambda ratio:
-        f"This image is {ratio:.2g} times as bright as {_UNLIKE}"),
+        f"This image is {f'{ratio:.2g} times as bright as' if ratio else 'far dimmer than'} "
+        f"{_UNLIKE}"),
     "unlike_level": ("caution", lambda difference:
         f"This image is far {'brighter' if difference > 0 else 'dimmer'} than {_UNLIKE}"),
     "no_neighbours": _alone("none"),

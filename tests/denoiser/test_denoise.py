@@ -57,6 +57,17 @@ def test_a_nearly_clean_image_is_not_harmed(truth, rng):
     assert error(result, 5000 * truth) < 1.1 * error(noisy, 5000 * truth)
 
 
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+@pytest.mark.parametrize("offset", [0, 500])
+def test_a_model_of_noisy_images_promises_nothing_for_a_clean_one(offset, counts, truth, rng):
+    denoiser = gr2r.train(500 + 70 * counts[0], noise=Poisson(70, 500), settings=BRIEF)
+    result = gr2r.run(
+        rng.normal(offset + 70 * truth[0] / (1 if offset else 8), 0.05), model=denoiser
+    )
+    assert result.report.channels[0].grade != "good"
+    assert "already_clean" not in [each.code for each in result.findings]
+
+
 def test_the_seed_decides_everything(counts):
     first, again, other = (
         gr2r.denoise(counts[0], settings=Settings(steps=5, samples=2, seed=seed, device="cpu"))

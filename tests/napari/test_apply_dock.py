@@ -40,7 +40,7 @@ def test_a_folder_goes_on_past_a_bad_file(dock, press, denoiser, counts, truth, 
     dock.folders.source.setText(str(source))
     dock.folders.destination.setText(str(tmp_path / "out"))
     press(dock, dock.button)
-    bad, good, bright, summary = dock.log.toPlainText().splitlines()
+    bad, good, bright, summary = dock.log.toPlainText().split("\n\n")
     assert (tmp_path / "out" / summary.split()[4].rstrip(",")).exists()
     assert bad.startswith("1 <b>.tif: FAILED.")
     assert good.startswith("2.tif: done.")

@@ -16,6 +16,7 @@ import gr2r
 from gr2r.findings import finding
 from gr2r.learning import devices
 from gr2r.napari.panels.settings import SettingsPanel
+from gr2r.runs.events import Checked
 from gr2r.runs.export import Export
 
 STORED = (Path(__file__).parents[1] / "fixtures" / "choices-v1.ini").read_text()
@@ -105,11 +106,17 @@ def test_stopping_a_write_keeps_the_warnings_and_says_what_is_left(
     assert not (tmp_path / name).exists()
 
 
-def test_scrolling_past_a_field_leaves_it_alone(user):
+def test_scrolling_goes_past_fields_and_plots(user):
     effort, here = user.dock.settings.effort, QPointF(5, 5)
     keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
     QApplication.sendEvent(effort, QWheelEvent(here, here, QPoint(), QPoint(0, -120), *keys, False))
     assert effort.currentText() == "standard"
+    user.dock.curve.draw([Checked(0, 10, 0, 0)])
+    QApplication.processEvents()
+    middle = QPointF(user.dock.curve.plot.rect().center())
+    turn = QWheelEvent(middle, middle, QPoint(), QPoint(0, -120), *keys, False)
+    QApplication.sendEvent(user.dock.curve.plot.viewport(), turn)
+    assert not turn.isAccepted()
 
 
 def test_choices_outlast_the_dock_until_they_are_reset(qtbot):

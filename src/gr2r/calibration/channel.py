@@ -83,7 +83,7 @@ def calibrate_channel(
     found = dark.findings() if dark else []
     if (period := period_of(sample.consecutive)) > 1:
         found.insert(0, finding("interleaved", period=period))
-    found += [finding("already_clean")] * clean
+    found += [finding("already_clean")] * (clean and not (fault and fault.severity != "note"))
     if model.noisy:
         found += [*caveats(survey, model, between), *unmodelled(survey, model)]
     if fault:

@@ -195,7 +195,10 @@ def prediction_of(
     calibration = calibration or calibrate_stacks([stack], denoiser.noise, trained=True)
     channels, found = suited(channels, stack, calibration)
     predictor = Predictor(channels, samples, settings.seed or 0, settings.device, spread)
-    return Prediction(predictor, stack, device, calibration, (*calibration.findings, *found))
+    # Only a model that suits a clean image leaves it as it is.
+    unsuited = {("already_clean", each.channel) for each in found}
+    measured = (each for each in calibration.findings if (each.code, each.channel) not in unsuited)
+    return Prediction(predictor, stack, device, calibration, (*measured, *found))
 
 
 def model_of(denoiser: Denoiser) -> Model:

@@ -9,6 +9,7 @@ import numpy as np
 from gr2r.assessment.plots import calibration_png, comparison_png
 from gr2r.assessment.report import details, reasons, verdicts
 from gr2r.atomic import replacing
+from gr2r.findings import rank
 from gr2r.noise.model import Floats
 from gr2r.runs.result import Result
 from gr2r.runs.templates import render
@@ -37,7 +38,7 @@ def write_page(result: Result, path: Path) -> None:
             }
         )
     text = json.dumps(record, indent=1, ensure_ascii=False)
-    others = [each for each in result.findings if each not in reasons(result.report)]
+    others = sorted((f for f in result.findings if f not in reasons(result.report)), key=rank)
     html = render("page.html", record=record, text=text, others=others, channels=channels)
     with replacing(path) as stream:
         stream.write(html.encode(errors="replace"))

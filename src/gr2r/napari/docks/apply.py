@@ -78,7 +78,7 @@ class ApplyDock(RunDock):
                 self.about.say("\n".join([text, *warnings]), "warning" if warnings else "plain")
             case Outcome(name, state, remarks, doubtful):
                 self._states[state] += 1
-                self.log.appendPlainText(" ".join([f"{name}: {state}.", *remarks]))
+                self.log.appendPlainText(" ".join([f"{name}: {state}.", *remarks]) + "\n")
                 done, skipped, failed = (self._states[s] for s in ("done", "skipped", "FAILED"))
                 self._doubtful |= doubtful
                 text = f"{done} written, {skipped} skipped, {failed} failed."

@@ -3,7 +3,7 @@
 import pyqtgraph
 
 from gr2r.napari.widgets.forms import Form
-from gr2r.napari.widgets.plots import BLUE, INK, still_plot
+from gr2r.napari.widgets.plots import BLUE, INK, add_legend, still_plot
 from gr2r.runs.events import Checked
 
 _CURVE_TIP = (
@@ -18,7 +18,7 @@ class LearningCurve(Form):
         super().__init__()
         self.plot = still_plot("error change", "step", _CURVE_TIP)
         self.plot.setFixedHeight(120)
-        self.plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=2)
+        add_legend(self.plot, 2)
         self._trained = self.plot.plot(pen=pyqtgraph.mkPen(INK), name="trained", antialias=True)
         pen = pyqtgraph.mkPen(BLUE, width=2)
         self._held_out = self.plot.plot(pen=pen, name="held out", antialias=True)

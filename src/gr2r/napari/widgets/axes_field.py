@@ -30,6 +30,9 @@ class AxesField(QLineEdit):
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
         super().mouseReleaseEvent(event)
         if self._offers.rowCount() and not self.hasSelectedText():
+            # The list is a window of its own, which napari's theme does not reach.
+            if (popup := self.menu.popup()) and (window := self.window()):
+                popup.setStyleSheet(window.styleSheet())
             self.menu.complete()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyqtgraph
+from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
 from gr2r.calibration.points import Points
@@ -19,12 +20,24 @@ _CORRELATION_TIP = (
 )
 
 
+class _Plot(pyqtgraph.PlotWidget):  # type: ignore[misc]
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # so that it scrolls the dock
+
+
+def add_legend(plot: pyqtgraph.PlotWidget, entries: int) -> None:
+    """In one line at the very top."""
+    legend = plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=entries)
+    legend.layout.setContentsMargins(0, 0, 0, 0)
+
+
 def still_plot(left: str, bottom: str, tip: str) -> pyqtgraph.PlotWidget:
-    plot = pyqtgraph.PlotWidget(background=None, enableMenu=False)
+    plot = _Plot(background=None, enableMenu=False)
     plot.setStyleSheet("QGraphicsView { background: transparent; border: none; }")
     plot.setToolTip(tip)
     plot.setMouseEnabled(x=False, y=False)
     plot.hideButtons()
+    plot.getPlotItem().layout.setContentsMargins(1, 1, 1, 4)  # for the tails of letters
     for side, title in (("left", left), ("bottom", bottom)):
         axis = plot.getAxis(side)
         axis.enableAutoSIPrefix(False)

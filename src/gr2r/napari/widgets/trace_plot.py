@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from gr2r.napari.widgets.plots import BLUE, INK, still_plot
+from gr2r.napari.widgets.plots import BLUE, INK, add_legend, still_plot
 from gr2r.noise.model import Floats
 from gr2r.runs.traces import APART, apart
 
@@ -20,7 +20,7 @@ class TracePlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.plot = plot = still_plot("mean", "frame", _TIP)
-        plot.addLegend(offset=(-1, 1), labelTextColor=INK, colCount=3)
+        add_legend(plot, 3)
         self._edges = pyqtgraph.PlotCurveItem(), pyqtgraph.PlotCurveItem()
         plot.addItem(pyqtgraph.FillBetweenItem(*self._edges, brush=INK + "48"))
         self.raw = plot.plot(pen=pyqtgraph.mkPen(INK), name="raw ± 2 σ", connect="finite")
