@@ -121,7 +121,7 @@ def in_memory_if_small(data: LazyArray) -> Image:
 
 def layout_of(path: Path) -> Layout | None:
     """What a file says about its axes; None if it is not one that can be read here."""
-    with suppress(OSError):
+    with suppress(OSError, ValueError):  # it may be a layer's name, and no path at all
         if (file := file_of(path)).suffix.lower() in SUFFIXES:
             return _known_layout(path.absolute(), stamp_of(file))
     return None

@@ -77,9 +77,8 @@ def files_of(path: Path) -> list[Path]:
     if path.suffix.lower() not in (".tif", ".tiff", ".btf") or ".ome." not in path.name.lower():
         return [path]
     with suppress(InputError), reading(path), tifffile.TiffFile(path) as tiff:
-        named = _root(_companion(path, tiff)[0] or tiff.ome_metadata).iterfind(
-            ".//{*}UUID[@FileName]"
-        )
+        xml = _companion(path, tiff)[0] or tiff.ome_metadata
+        named = _root(xml).iterfind(".//{*}UUID[@FileName]")
         return [path, *{path.parent / each.attrib["FileName"] for each in named} - {path}]
     return [path]
 

@@ -59,10 +59,8 @@ def with_channels(result: Result, chosen: Sequence[int]) -> Result:
         else of(np.broadcast_to(stack.mask, stack.shape))
     )
     axes = stack.axes if len(chosen) > 1 else stack.axes.replace("C", "")
-    sides = zip(
-        stack.axes, result.source.layout.chunk if result.source.layout else (), strict=False
-    )
-    chunk = [side for letter, side in sides if letter in axes]
+    stored = result.source.layout.chunk if result.source.layout else ()
+    chunk = [side for letter, side in zip(stack.axes, stored, strict=False) if letter in axes]
     part = replace(Stack.of(of(stack.data), axes, mask, chunk), name=stack.name)
     # Each keeps the draws that it had among all.
     channels = tuple(
