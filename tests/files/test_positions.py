@@ -83,6 +83,17 @@ def test_unlike_series_are_a_list_with_one_model(counts, valid_ome, valid_zarr):
         open_image(Path("a.ome.tif"))
 
 
+def test_a_finding_names_every_series_that_it_is_true_of(counts, denoiser):
+    series = [counts[:2, :64, : 48 + 8 * i].astype(np.float32) for i in range(3)]
+    series[0][0, 5, 5] = series[2][0, 5, 5] = np.nan
+    write_positions(series, "TYX")
+    heard = []
+    result = gr2r.run("a.ome.tif", model=denoiser, progress=heard.append)
+    for found in (result.findings, heard):
+        (told,) = (str(each) for each in found if getattr(each, "code", "") == "invalid_pixels")
+        assert told.startswith('<Pos "0">, <Pos "2">: 1 pixel')
+
+
 def test_series_of_another_scale_or_other_channels_are_not_merged(counts):
     with tifffile.TiffWriter("a.ome.tif") as tiff:
         for size in (0.5, 0.25):

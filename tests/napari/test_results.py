@@ -9,13 +9,17 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from napari.layers import Image
 from napari.layers._layer_actions import _duplicate_layer
+from napari.layers._source import layer_source
 
 import gr2r
+from gr2r.files.reading import read_image
 from gr2r.findings import finding
 from gr2r.napari.layers.channels import siblings_of
 from gr2r.runs import result as results
+from gr2r.runs.batch import summarised
 
 
 @pytest.fixture
@@ -104,6 +108,10 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
         two.finish(dock.writing.button)
         np.testing.assert_array_equal(tifffile.imread(path), viewer.layers[name].data)
         assert record_in(path)["written_channels"] == [index]
+    with summarised(tmp_path, [path]) as summary:
+        summary.add(path, path, "skipped")
+    (row,) = (tmp_path / "gr2r-summary.csv").read_text("utf-8").splitlines()[1:]
+    assert row.startswith('"GFP denoised.tif","1",')
 
     two.select("DAPI denoised", "GFP denoised")
     viewer.layers["DAPI denoised"].name = "nuclei"
@@ -130,6 +138,46 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
         zip(("nuclei", "GFP"), looks, strict=True)
     )
     assert tuple(again[0].scale) == (2, 0.5, 0.5)
+
+
+def test_another_readers_channels_keep_their_names_in_any_order(user, counts, answer, tmp_path):
+    pixels = np.stack([counts[0, :64], 9 * counts[1, :64]])
+    named = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    tifffile.imwrite(tmp_path / "a.ome.tif", pixels, metadata=named)
+    user.viewer.layers.clear()
+    with layer_source(path=str(tmp_path / "a.ome.tif")):
+        user.viewer.add_image(pixels[::-1], channel_axis=0, name=["GFP", "DAPI"])
+    user.finish()
+    path = answer(tmp_path / "b.tif")
+    user.finish(user.dock.writing.button)
+    written, layout = read_image(path)
+    means = dict(zip(layout.channels, written.mean((1, 2)), strict=True))
+    assert means["GFP"] == pytest.approx(9 * means["DAPI"], rel=0.2)
+
+
+def test_lost_chunks_are_known_behind_another_reader_until_they_are_back(user, counts, tmp_path):
+    def opened():
+        user.viewer.layers.clear()
+        (layer,) = user.viewer.open(store, plugin="napari")
+        assert "gr2r" not in layer.metadata
+        return user.dock.source.read().sources[0]
+
+    store = tmp_path / "a.zarr"
+    zarr.create_array(store, data=50 + counts[0], chunks=(64, 64))
+    (store / "c/1/1").rename(tmp_path / "lost")
+    assert [each.code for each in opened().findings] == ["missing_chunks"]
+    result = user.finish().data
+    assert not result[64:, 64:].any()
+    assert result[62:64, 64:].min() > 48
+    (tmp_path / "lost").rename(store / "c/1/1")
+    assert not opened().findings
+
+
+def test_a_second_result_is_not_added_to_the_first_on_screen(two):
+    two.finish()
+    two.finish()
+    shown = [each.name for each in two.viewer.layers if each.visible]
+    assert shown == ["DAPI denoised [1]", "GFP denoised [1]"]
 
 
 def test_one_channel_of_a_lazy_result_is_written_as_it_is_shown(two, answer, tmp_path, monkeypatch):
@@ -180,6 +228,11 @@ def test_the_dock_follows_the_selection_and_empties_with_the_layers(user, counts
             == dock.report.result.denoiser.settings.steps
             == steps
         )
+    user.viewer.layers.insert(0, other := Image(counts[0, :9]))
+    user.select(name)
+    dock.models.menu.setCurrentIndex(0)
+    user.viewer.layers.remove(other)
+    assert dock.models.denoiser is models[0]()
     held = [each.metadata for each in user.viewer.layers]
     user.click(dock.report.compare)
     user.viewer.layers.remove("cells denoised [1]")

@@ -96,6 +96,7 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     viewer.cursor.position = result.data_to_world((3, 20, 30))
     disc = np.hypot(*np.ogrid[-20 : raw.data.shape[1] - 20, -30 : raw.data.shape[2] - 30]) <= 4.5
     np.testing.assert_allclose(plotted()[1], raw.data[:30, disc].mean(1))
+    assert not dock.button.isEnabled()
     measured = dock.traces
     viewer.dims.set_current_step(0, 45)
     assert dock.traces is measured
@@ -124,6 +125,9 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     same = np.zeros(raw.data.shape[1:], int)
     same[20, 30:32] = 7
     pd.testing.assert_frame_equal(pd.read_csv(path), user.dock.report.result.traces(same))
+    labels.paint(labels.world_to_data(result.data_to_world((46, 20, 30))), 7)
+    plotted()
+    assert "It is marked in 2 of them" in dock.note.text()
 
     for layer in [each for each in viewer.layers if isinstance(each, Image)]:
         viewer.layers.remove(layer)

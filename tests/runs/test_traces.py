@@ -63,9 +63,13 @@ def test_only_a_dim_region_is_said_to_reach_the_floor(rng):
     halves = np.repeat([1, 2], 24) * np.ones((48, 1), int)
     clipped = rng.normal(np.where(halves == 1, 2, 60), 5, (3, 48, 48)).clip(0)
     noise, settings = gr2r.Gaussian(5), gr2r.Settings(steps=1, samples=1, context=0)
-    traces = Traces(gr2r.run(clipped, "TYX", noise=noise, settings=settings), halves)
-    list(traces.measuring())
-    assert [traces.reaches_floor(index, 0) for index in (0, 1)] == [True, False]
+    bright = gr2r.train(rng.normal(30, 5, (3, 48, 48)), "TYX", noise=noise, settings=settings)
+    assert bright.noise[0].sensor.floor is None
+    for given in ({"noise": noise, "settings": settings}, {"model": bright}):
+        result = gr2r.run(clipped, "TYX", **given)
+        for labels, expected in ((halves, [True, False]), (halves > 0, [True])):
+            list((traces := Traces(result, labels)).measuring())
+            assert [traces.reaches_floor(i, 0) for i in range(len(expected))] == expected
 
 
 def test_the_error_allows_for_shared_noise_and_stripes(rng):

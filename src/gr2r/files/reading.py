@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from gr2r.files.folders import in_natural_order, open_folder
 from gr2r.files.layout import Layout, Position
 from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
-from gr2r.files.series import Series, Stamp, gathered, stamp_of
+from gr2r.files.series import Series, gathered
 from gr2r.files.tiff_reading import files_of, open_tiff
 from gr2r.findings import finding
 from gr2r.stacks.checks import check_room
@@ -121,19 +120,10 @@ def in_memory_if_small(data: LazyArray) -> Image:
 
 def layout_of(path: Path) -> Layout | None:
     """What a file says about its axes; None if it is not one that can be read here."""
-    with suppress(OSError, ValueError):  # it may be a layer's name, and no path at all
-        if (file := file_of(path)).suffix.lower() in SUFFIXES:
-            return _known_layout(path.absolute(), stamp_of(file))
+    with suppress(InputError, OSError, ValueError):  # it may be a layer's name, and no path at all
+        if file_of(path).suffix.lower() in SUFFIXES:
+            return open_image(path)[1]
     return None
-
-
-@lru_cache(16)
-def _known_layout(path: Path, stamp: Stamp) -> Layout | None:
-    """A dock asks with every edit, and listing a large store's chunks takes seconds."""
-    try:
-        return open_image(path)[1]
-    except InputError:
-        return None
 
 
 def stem_of(path: Path) -> str:

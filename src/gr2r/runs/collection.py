@@ -42,15 +42,12 @@ class Collection(Result):
 
 
 def _findings(series: Sequence[Result]) -> tuple[Finding, ...]:
-    """What is not true of all is said with the name of its series."""
-    found = [each.findings for each in series]
+    """What is not true of all is said with the names of its series."""
+    where: dict[Finding, list[str]] = {}
+    for number, result in enumerate(series, 1):
+        for each in result.findings:
+            where.setdefault(each, []).append(result.source.position or f"Series {number}")
     return tuple(
-        dict.fromkeys(
-            each
-            if all(each in other for other in found)
-            else replace(each, sentence=f"{name}: {each}")
-            for number, (result, own) in enumerate(zip(series, found, strict=True), 1)
-            for name in [result.source.position or f"Series {number}"]
-            for each in own
-        )
+        replace(each, sentence=f"{', '.join(names)}: {each}") if len(names) < len(series) else each
+        for each, names in where.items()
     )

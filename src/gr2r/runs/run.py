@@ -45,14 +45,15 @@ class Run:
                     if event in said:
                         continue
                     said.add(event)
-                yield event
+                if event is not None:
+                    yield event
 
     def cut_short(self) -> bool:
         """Go on with the best weights so far. False if it is not training, or has none."""
         self._enough = bool(self.training and self.training.step)
         return self._enough
 
-    def _stages(self) -> Generator[Event, None, None]:
+    def _stages(self) -> Generator[Event | None, None, None]:
         request, denoiser, calibration = self.request, self.request.model, None
         # What can be refused is refused first.
         choose_device(request.settings.device)
@@ -73,11 +74,14 @@ class Run:
         for source in request.sources:
             yield Finished((yield from self._apply(denoiser, source, calibration, into)))
 
-    def _apply_together(self, denoiser: Denoiser) -> Iterator[Event]:
+    def _apply_together(self, denoiser: Denoiser) -> Iterator[Event | None]:
         series = []
         for source in self.request.sources:
-            series.append((yield from self._apply(denoiser, source, None, None)))
+            # Its findings wait until it is known of which other series they are true.
+            work = self._apply(denoiser, source, None, None)
+            series.append((yield from reported(work, _unless_finding)))
         result: Result = Collection.of(series)
+        yield from result.findings
         if self.request.destination:
             result = yield from result.writing(self.request.destination)
         yield from result.findings
@@ -149,6 +153,10 @@ class Run:
             result = yield from result.into(export)
             yield from result.findings
         return result
+
+
+def _unless_finding(event: Event) -> Event | None:
+    return None if isinstance(event, Finding) else event
 
 
 def _is_large(source: Source, request: Request) -> bool:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _PIXELS, _FRAMES, _LAZY_FRAMES = 2**22, 256, 32
 # Chance takes the traces this many standard errors apart once in 16,000 frames.
 APART, _RUN = 4, 5
+_FLOORED = 0.02  # of a region's pixels; fewer raise its mean by under 0.01 σ of a pixel
 
 
 class Traces:
@@ -36,6 +37,7 @@ class Traces:
         if not self.labels.size:
             raise InputError("There is no region on the image; paint or draw one.", "labels")
         self._regions = np.broadcast_to(regions, stack.shape)
+        self.by_frame = self.axis is not None and regions.shape[self.axis] > 1
         box = [
             _span(regions, axis) if regions.shape[axis] > 1 and not whole else slice(0, length)
             for axis, length in enumerate(stack.shape)
@@ -51,6 +53,7 @@ class Traces:
         self._count = len(self._stretches)
         self.values = np.full((3, len(self.labels), stack.channels, self.frames), np.nan)
         """Raw, its error and denoised × labels × channels × frames."""
+        self._floored = np.zeros(self.values.shape[1:])
 
     def label_at(self, point: tuple[int, ...]) -> int:
         return int(self._regions[tuple(np.clip(point, 0, np.array(self._regions.shape) - 1))])
@@ -66,10 +69,9 @@ class Traces:
             yield 1 - len(self._stretches) / self._count
 
     def reaches_floor(self, index: int, channel: int) -> bool:
-        """Whether noise takes the pixels of that region down to where the image was cut off."""
-        noise, means = self._result.denoiser.noise[channel], self.values[2, index, channel]
-        floor, means = noise.sensor.floor, means[np.isfinite(means)]
-        return floor is not None and bool((means - 2 * noise.variance(means) ** 0.5 < floor).any())
+        """Whether that region's raw pixels were cut off at a floor, in the frames measured."""
+        known = np.isfinite(self.values[0, index, channel])
+        return bool(self._floored[index, channel].sum() > _FLOORED * known.sum())
 
     def table(self) -> "pd.DataFrame":
         import pandas as pd
@@ -97,18 +99,21 @@ class Traces:
             )
             for each in (stack.measured(region), self._result.pixels(region), self._regions[region])
         )
-        for channel, noise in enumerate(self._result.denoiser.noise):
+        for channel, noise in enumerate(self._result.prediction.calibration.noise):
             y, x = raw[channel], denoised[channel]
             known = np.isfinite(y) & np.isfinite(x) & (labels[channel] != 0)
             keys = np.searchsorted(self.labels, labels[channel]) * len(frames)
             keys = np.where(known, keys + np.arange(len(frames))[:, None, None, None], -1)
             size = len(self.labels) * len(frames)
-            count, *sums = (np.bincount(keys[known], w, size) for w in (None, y[known], x[known]))
-            sums.insert(1, np.sqrt(_variance_of_sums(keys, np.nan_to_num(x), noise, size)))
-            means = np.divide(sums, count, np.full((3, size), np.nan), where=count > 0)
-            self.values[:, :, channel, frames.start : frames.stop] = means.reshape(
-                3, -1, len(frames)
+            floored = y[known] <= (-np.inf if noise.sensor.floor is None else noise.sensor.floor)
+            count, *sums = (
+                np.bincount(keys[known], w, size) for w in (None, y[known], x[known], floored)
             )
+            sums.insert(1, np.sqrt(_variance_of_sums(keys, np.nan_to_num(x), noise, size)))
+            means = np.divide(sums, count, np.full((4, size), np.nan), where=count > 0)
+            means, at = means.reshape(4, -1, len(frames)), slice(frames.start, frames.stop)
+            self.values[:, :, channel, at] = means[:3]
+            self._floored[:, channel, at] = np.nan_to_num(means[3])
 
 
 def frame_axis(stack: Stack) -> int | None:

@@ -77,21 +77,19 @@ class DenoiseDock(RunDock):
         kept = self.shown
         self.curve.draw(kept.checks if kept else self._checks * bool(self._images))
         self.noise.leave_out(kept.result.findings if kept else ())
-        self._list_models()
+        self._list_models(kept.result.denoiser if kept else None)
 
     def _layer_removed(self, *_: object) -> None:
         super()._layer_removed()
         self._list_models()
 
-    def _list_models(self) -> None:
+    def _list_models(self, chosen: "Denoiser | None" = None) -> None:
         layers, named = self._viewer.layers, {}
         for kept in reversed(results_in(self._viewer)):
             named[kept.result.denoiser] = ", ".join(
                 each.name for each in kept.among(layers).values()
             )
-        self.models.offer(
-            dict(reversed(named.items())), self.shown.result.denoiser if self.shown else None
-        )
+        self.models.offer(dict(reversed(named.items())), chosen)
 
     def _remedy(self, finding: Finding) -> Remedy | None:
         return remedy_for(finding, self.shown, self, self._viewer) if self.shown else None

@@ -24,6 +24,11 @@ from gr2r.runs.traces import Traces, apart, frame_axis
 
 _CURSOR = "under the cursor"
 _SHOWN = 600  # frames
+_LOST = "{} region(s) lie off the denoised image or under others, and are left out."
+_BY_FRAME = (
+    "It is marked in {} of them. A label goes on from one frame to the next, so all count only "
+    "where they are painted; for whole traces, paint each in one frame."
+)
 
 
 class TracesDock(WorkingDock):
@@ -39,7 +44,10 @@ class TracesDock(WorkingDock):
             TracePlot(),
             Note(),
         )
-        self.button.setToolTip("<p>Measure all regions in all frames, and save the table.</p>")
+        self.button.setToolTip(
+            "<p>Measure all regions of a Labels or Shapes layer in all frames, and save the "
+            "table.</p>"
+        )
         row, column = QHBoxLayout(), QVBoxLayout(self)
         row.addWidget(QLabel("Regions"))
         for menu in (self.regions.native, self.label, self.channel):
@@ -192,7 +200,8 @@ class TracesDock(WorkingDock):
             found = self.label.findData(wanted)
             self.label.setCurrentIndex(found if found >= 0 else self.label.count() - 1)
             self.label.setVisible(self.regions.value != _CURSOR)
-            self.button.setEnabled(True)
+            # The cursor leaves its cell on the way to the button.
+            self.button.setEnabled(self.regions.value != _CURSOR)
             self._follow_frame()
         elif isinstance(message, Exception):
             self._say(str(message))
@@ -244,18 +253,16 @@ class TracesDock(WorkingDock):
             return
         values = self.traces.values[:, label, channel, frames.start : frames.stop]
         self.plot.draw(frames, *values)
-        count = int(apart(*values).sum())
-        told = f"in {count} of these frames the traces part by more than the noise allows (red)."
-        told = told if count else "in these frames the traces agree within the noise."
-        if self.traces.reaches_floor(label, channel):
-            told += " The raw one is too high where it was cut off at a floor."
-        told = (
-            f"{self.kept.channel_names[channel]}: {'measuring…' if self._measurer.busy else told}"
-        )
-        lost = (
-            f" {self._lost} region(s) lie off the denoised image or under others, and are left out."
-        )
-        self.note.say(told + lost * (self._lost > 0), "warning" if self._lost > 0 else "plain")
+        told, cautions = "measuring…", []
+        if not self._measurer.busy:
+            told, known = _comparison(values), int(np.isfinite(values[0]).sum())
+            if self.traces.reaches_floor(label, channel):
+                told += " The raw one is too high where it was cut off at a floor."
+            if self.traces.by_frame and known < len(frames):
+                cautions.append(_BY_FRAME.format(known))
+        cautions += [_LOST.format(self._lost)] * (self._lost > 0)
+        told = " ".join([f"{self.kept.channel_names[channel]}: {told}", *cautions])
+        self.note.say(told, "warning" if cautions else "plain")
 
     def _run(self) -> None:
         if (kept := self.kept) is None or (image := self._image()) is None:
@@ -271,3 +278,11 @@ class TracesDock(WorkingDock):
                 self.note.say(f"Saved {path.name}.")
             case _:
                 self.note.say(str(message), "error")
+
+
+def _comparison(values: Any) -> str:
+    if not np.isfinite(values).any():
+        return "in these frames the region has no measured pixel."
+    if count := int(apart(*values).sum()):
+        return f"in {count} of these frames the traces part by more than the noise allows (red)."
+    return "in these frames the traces agree within the noise."

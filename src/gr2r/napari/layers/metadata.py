@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -72,12 +73,26 @@ def entry_of(layer: Layer) -> dict[str, Any]:
 
 
 def layout_known(layers: Sequence[Image], shape: tuple[int, ...], axes: str) -> Layout:
-    """What our reader found of their file, with the channels as the dock names them."""
-    found = entry_of(layers[0]).get("layout") or Layout(shape, None)
+    """What is known of their file, with the channels as the dock names them."""
+    if not (found := entry_of(layers[0]).get("layout")):
+        # Another reader may show any part of it, in any order. What it lacks is lacking there too.
+        file = _layout_behind(layers[0]) or Layout(shape, None)
+        letters = file.axes or assumed_axes(file.shape)
+        found = Layout(shape, letters, chunk=file.chunk, findings=file.findings)
     sides = dict(zip(found.axes or "", found.chunk, strict=False))
     chunk = tuple(sides.get(axis, 1) for axis in axes) if sides else ()
     names = tuple(each.name for each in layers) if len(layers) > 1 else found.channels
     return replace(found, shape=shape, channels=names, chunk=chunk).named(axes)
+
+
+def _layout_behind(layer: Image) -> Layout | None:
+    return _layout_for(layer.source.path, layer.unique_id) if layer.source.path else None
+
+
+@lru_cache(16)
+def _layout_for(path: str, layer: object) -> Layout | None:
+    """Once a layer: a dock asks with every edit, and listing a store's chunks takes seconds."""
+    return layout_of(Path(path))
 
 
 def axes_of(layer: Image) -> tuple[str, str | None]:
@@ -86,7 +101,7 @@ def axes_of(layer: Image) -> tuple[str, str | None]:
     labels = [str(label).strip().lower() for label in layer.axis_labels]
     named = "".join(_LETTERS.get(label, label if len(label) == 1 else "?") for label in labels)
     candidates = [(axes, "from the layer") for axes in (layer.metadata.get("axes"), named + colour)]
-    layout: Any = None if candidates[0][0] else layout_of(Path(layer.source.path or ""))
+    layout: Any = None if candidates[0][0] else _layout_behind(layer)
     # Another reader may have taken the channels apart.
     for left_out in ("", "C") if layout and layout.axes else ():
         kept = [(a, n) for a, n in zip(layout.axes, layout.shape, strict=True) if a != left_out]
@@ -122,7 +137,8 @@ def layer_like(
 def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = None) -> Layout:
     """The layers' calibration and look. Other readers drop the file's, so that fills the gaps."""
     result, axes = results[0], stack.axes.replace("C", "") if len(results) > 1 else stack.axes
-    stored = (file := layout_of(Path(stack.name))) or known or Layout(stack.shape, None)
+    file, known = layout_of(Path(stack.name)), known or Layout(stack.shape, None)
+    stored = replace(file or known, findings=known.findings)  # as when its pixels were read
     spacings = dict(stored.spacings)
     corner = np.array(result.data_to_world(np.zeros(result.ndim)))
     # An affine may hold part of the scale, and a flipped axis has a negative one.
@@ -140,9 +156,10 @@ def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = N
         ):
             spacings[axis] = step
     names = [name for each in results for name in entry_of(each)["channels"]]
-    if not any(names):  # another reader's channels are known by their layers
-        names = [entry_of(each)["source"] for each in results] * (len(results) > 1)
-        names = list(stored.channels) if len(stored.channels) == stack.channels else names
+    if not any(names):  # another reader's layers need not stand in the file's order
+        sources = [entry_of(each)["source"] for each in results]
+        whole = len(stored.channels) == stack.channels
+        names = sources if len(results) > 1 else list(stored.channels) * whole
     if len(results) == stack.channels:
         for index, each in enumerate(results):
             if not each.name.startswith(f"{entry_of(each)['source']} denoised"):  # it was renamed

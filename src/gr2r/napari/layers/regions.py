@@ -1,6 +1,6 @@
 """What the user painted or drew, in the pixels of an image."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -66,30 +66,44 @@ def labels_of(
     layer: Labels | Shapes, image: Image, stack: Stack, channels: ChannelAxis
 ) -> Callable[[], Marked]:
     """The call that it gives may take long, and touches no layer."""
+    name, shared = layer.name, min(layer.ndim, image.ndim)
+    own = channels.removed(range(len(stack.shape)))[: image.ndim]
+    lacking, axes = own[:-shared], own[-shared:]
+
+    def check_positions() -> None:
+        """Regions that lack an axis go through all slices, but each position has other cells."""
+        if any(stack.axes[a] == "S" and stack.shape[a] > 1 for a in {*lacking} - {frames}):
+            raise InputError(
+                f"{name} does not say at which position its regions lie; select the result, add a "
+                "new layer, and mark them there.",
+                "labels",
+            )
+
+    frames = frame_axis(stack)
     if isinstance(layer, Shapes):
         outlines = _outlines(layer, image, channels)
         flat = [stack.axes.index("Y"), stack.axes.index("X")]
 
         def drawn() -> Marked:
+            check_positions()
             masks = {
                 n: (p[0], polygon2mask(stack.plane_shape, p[:, flat])) for n, p in outlines.items()
             }
-            return _drawn(masks, stack), len(masks)
+            return _drawn(masks, stack, lacking), len(masks)
 
         return drawn
     painted = layer.data[0] if layer.multiscale else layer.data
     # A new Labels layer covers all layers, so its pixels need not be the image's.
-    shared = min(layer.ndim, image.ndim)
     corners = np.eye(image.ndim + 1, image.ndim, -1)
     origin, *steps = (
         layer.world_to_data(_in_world(image, each, layer))[-shared:] for each in corners
     )
-    axes = channels.removed(range(len(stack.shape)))[: image.ndim][-shared:]
 
     def resampled() -> Marked:
+        check_positions()
         labels = np.asarray(painted[(0,) * (painted.ndim - shared)])
         count = len(np.unique(labels[labels.nonzero()]))
-        if (frames := frame_axis(stack)) in axes:
+        if frames in axes:
             labels = for_all_frames(labels, axes.index(frames))
         shape = [
             1 if n == 1 and a == frames else stack.shape[a]
@@ -97,7 +111,7 @@ def labels_of(
         ]
         matrix = (np.array(steps[-shared:]) - origin).T
         shift: Any = np.array(origin)
-        for axis in np.flatnonzero(np.array(labels.shape) == 1):
+        for axis in np.flatnonzero(np.maximum(labels.shape, shape) == 1):
             matrix[axis], shift[axis] = 0, 0
         labels = affine_transform(
             labels, matrix, shift, tuple(shape), order=0, mode="grid-constant"
@@ -117,11 +131,11 @@ def disc_at(point: tuple[float, ...], stack: Stack) -> Callable[[], Marked]:
     return drawn
 
 
-def _drawn(regions: dict[int, tuple[Any, Any]], stack: Stack) -> Any:
-    """Each has a point, which gives its slice and its position, and its pixels in that plane."""
+def _drawn(regions: dict[int, tuple[Any, Any]], stack: Stack, through: Sequence[int] = ()) -> Any:
+    """Each has its pixels in a plane, and a point for the axes that it does not go `through`."""
     frames = frame_axis(stack)
     shape = [
-        1 if a == "C" or i == frames else n
+        1 if a == "C" or i in (frames, *through) else n
         for i, (a, n) in enumerate(zip(stack.axes, stack.shape, strict=True))
     ]
     labels = Stack(np.zeros(shape, np.int32), stack.axes)
@@ -133,13 +147,13 @@ def _drawn(regions: dict[int, tuple[Any, Any]], stack: Stack) -> Any:
 
 
 def _as_labels(labels: Any, stack: Stack) -> Any:
-    """From an array with all the stack's axes, of which some have length 1."""
+    """From an array with all the stack's axes, of which some have length 1. Channels share them."""
     frames = frame_axis(stack)
     lacking = [
         i for i, a in enumerate(stack.axes) if a == "C" or (i == frames and labels.shape[i] == 1)
     ]
     wanted = [n for i, n in enumerate(stack.shape) if i not in lacking]
-    return np.broadcast_to(labels.squeeze(tuple(lacking)), wanted)
+    return np.broadcast_to(labels.max(tuple(lacking)), wanted)
 
 
 def _outlines(shapes: Shapes, image: Image, channels: ChannelAxis) -> dict[int, Any]:

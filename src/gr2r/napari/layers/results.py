@@ -101,6 +101,12 @@ def add_result(
     ids = tuple(each.unique_id for each in sources)
     kept = Kept(result, axis, tuple(each.name for each in sources), ids, checks)
     every, layers = dict(enumerate(sources)), []
+    earlier = [
+        layer
+        for other in results_in(viewer)
+        for index, layer in other.among(viewer.layers).items()
+        if other.sources[index] in ids
+    ]
     if result.request.spread:
         noise = max((c.scaling.unit for c in result.prediction.predictor.channels if c), default=1)
         look = {"colormap": "inferno", "contrast_limits": (0, noise / 2), "visible": False}
@@ -114,9 +120,9 @@ def add_result(
     kept.update(result)
     for layer in (*layers, *denoised):
         viewer.add_layer(layer)
-    # Where layers show through each other, the noise would be added back on the screen.
+    # Where layers show through each other, the noise or an earlier result would be added in.
     if any(each.blending in ("additive", "minimum") or each.opacity < 1 for each in sources):
-        for each in sources:
+        for each in (*sources, *earlier):
             each.visible = False
     viewer.layers.selection.update(denoised)
     return kept
