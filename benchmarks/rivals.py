@@ -186,7 +186,7 @@ def ours(y, noise, *, effort: str):
 # Each method, and the library to load before the clock starts.
 METHODS = {
     **{
-        f"GR2R {effort}": (partial(ours, effort=effort), "torch._dynamo")
+        f"GR2R {effort}": (partial(ours, effort=effort), "torch")
         for effort in ("quick", "standard", "best")
     },
     "VST + BM3D": (block_matching, "bm3d"),
@@ -200,7 +200,7 @@ METHODS = {
         for long in (False, True)
         for name in ("Noise2Void", "N2V2")
     },
-    "GR2R, 8 passes": (partial(race, tile=None, peer=False), "torch._dynamo"),
+    "GR2R, 8 passes": (partial(race, tile=None, peer=False), "torch"),
     "CAREamics, tiles of 256": (partial(race, tile=256, peer=True), "careamics"),
     "CAREamics, tiles of 1024": (partial(race, tile=1024, peer=True), "careamics"),
 }

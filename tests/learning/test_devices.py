@@ -43,9 +43,11 @@ def test_a_gpu_whose_bfloat16_fails_is_used_without(a_gpu, monkeypatch):
     assert devices.choose_device(None) == TWIN
 
 
-@pytest.mark.parametrize("part", ["torch.optim.AdamW.step", "torch.nn.utils.clip_grad_norm_"])
+@pytest.mark.parametrize(
+    "part", ["gr2r.learning.optimiser.adamw", "torch.nn.utils.clip_grad_norm_"]
+)
 def test_the_trial_takes_a_whole_step(part, monkeypatch):
-    def missing(*_):
+    def missing(*_, **__):
         raise NotImplementedError(part)
 
     monkeypatch.setattr(part, missing)

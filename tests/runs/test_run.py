@@ -5,7 +5,6 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-import torch
 
 import gr2r
 from gr2r.files.reading import open_image, read_image
@@ -35,7 +34,6 @@ def test_a_training_is_let_go_without_waiting_for_the_collector(rng):
         return [each for each in gc.get_objects() if type(each) in (Loop, Recording, TrainingSet)]
 
     noisy, brief = rng.poisson(3, (16, 32, 32)), gr2r.Settings(steps=1, samples=1)
-    torch.optim.AdamW([torch.zeros(1)])  # the imports for the first one leave cycles
     gc.collect()
     before = len(alive())
     gc.disable()

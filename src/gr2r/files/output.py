@@ -109,11 +109,14 @@ class Output:
         result = result.transpose(*rest, *self.order)[(0,) * len(rest)]
         if self.dtype.kind == "f":
             return np.ascontiguousarray(result, self.dtype), 0
-        rounded, limits = np.rint(result.astype(np.float64)), np.iinfo(self.dtype)
+        limits, pixels, clipped = np.iinfo(self.dtype), np.empty(result.shape, self.dtype), 0
         # The largest 64-bit whole number rounds up as a float, and would wrap.
         top = np.nextafter(float(limits.max), 0) if self.dtype.itemsize == 8 else limits.max
-        whole = np.nan_to_num(rounded).clip(limits.min, top)
-        return np.ascontiguousarray(whole, self.dtype), int(np.count_nonzero(whole != rounded))
+        for part in np.ndindex(result.shape[:-2]):  # all at once would take several times its size
+            rounded = np.rint(result[part].astype(np.float64))
+            pixels[part] = whole = np.nan_to_num(rounded).clip(limits.min, top)
+            clipped += int(np.count_nonzero(whole != rounded))
+        return pixels, clipped
 
     def rounding(self, clipped: int) -> list[Finding]:
         rounded = finding("rounded", dtype=self.dtype.name, clipped=clipped)

@@ -111,8 +111,12 @@ class TemporalUNet(Backbone):
                 0.5 * changes[:, : self._sharp],
             ]
             half = [level, own.sqrt(), texture / left.sqrt(), change / scale, changes]
+            half = [functional.avg_pool2d(each, 2) for each in half]
+            del changes  # on a large tile, these are most of the memory
             seen = self._seen(sharp, half)
-            del changes, sharp, half  # on a large tile, they are most of the memory
+            del sharp, half
+            seen = seen if seen.is_mps else seen.contiguous(memory_format=torch.channels_last)
+            seen = softened(seen, _KNEE)
         seen = self.mixer(seen)
         added, brighter, sharper, rougher, coarse, fine = self._head(seen).split(1, 1)
         amplitude = self.contrast.clamp(max=1.5)
@@ -144,14 +148,12 @@ class TemporalUNet(Backbone):
         return network
 
     def _seen(self, sharp: list[Tensor], half: list[Tensor]) -> Tensor:
-        """At half size. The last two of `half` are changes."""
-        half = [functional.avg_pool2d(each, 2) for each in half]
+        """At the size of `half`, whose last two are changes."""
         # Smoothed to the size of a spot and of a cell, an event stands out before any learning.
         spots = blur(torch.cat(half[3:], 1))
         smooth = (1 + self.alertness) / 2 * spots, 1.5 * self.alertness * blur(spots, 2)
         pixels = [functional.pixel_unshuffle(each, 2) for each in sharp]
-        seen = softened(torch.cat([*pixels, *half[:3], *smooth], 1), _KNEE)
-        return seen if seen.is_mps else seen.contiguous(memory_format=torch.channels_last)
+        return torch.cat([*pixels, *half[:3], *smooth], 1)
 
     def _check(self, checked: bool) -> None:
         self.checked = self.options["checked"] = checked

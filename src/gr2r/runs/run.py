@@ -1,6 +1,5 @@
 """The one way from a request to a result: calibrate, train, predict, assess, write."""
 
-import gc
 import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -63,8 +62,6 @@ class Run:
             denoiser = earlier_model(output, request) if output else None
             denoiser, calibration = yield from self._learn(denoiser)
             if _is_large(request.sources[0], request):
-                # A cycle in torch's imports holds the first step's frames, and so its pixels.
-                gc.collect()
                 give_back()
         if request.until == "model":
             return

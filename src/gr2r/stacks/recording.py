@@ -115,7 +115,7 @@ class Recording:
             exposure = (library.isfinite(frames) * levels[:, None, None]).sum(0)
             light = library.nan_to_num(frames).sum(0)
         else:
-            exposure = library.ones_like(light := frames.sum(0)) * levels.sum()
+            exposure = library.broadcast_to(levels.sum(), (light := frames.sum(0)).shape)
         return Total(self._frames(index), light, exposure, _rest(track.places))
 
     def _places(self, frames: Array, moving: bool = False) -> Floats:
