@@ -47,11 +47,11 @@ def test_apply_on_two_workers(name, cluster, client, long_film, run):
         return [key for each in dask_worker.transfer_incoming_log for key in each["keys"]]
 
     line = f"apply m.gr2r long.tif -o {name} --samples 1 --scheduler {cluster.scheduler_address}"
+    client.run(lambda dask_worker: dask_worker.transfer_incoming_log.clear())
     assert run(line) == 0
     np.testing.assert_allclose(read_image(Path(name))[0], long_film, atol=1e-4)
     jobs = [key for keys in client.run(received).values() for key in keys if "_Job" in str(key)]
-    assert jobs
-    assert len(jobs) == len(set(jobs))
+    assert len(jobs) == 1  # the second worker helped, and fetched the job only once
 
 
 def test_a_lost_worker_changes_nothing(cluster, client, long_film, run):

@@ -1,5 +1,6 @@
 """Running blocks on a dask.distributed cluster."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -43,18 +44,21 @@ def on_workers(
     # As a task and not as scattered data, so that it outlives the workers that hold it.
     shared = client.compute(delayed(job, traverse=False))
     waiting, running = iter(indices), as_completed(loop=client.loop)
-    index_of: dict[Any, int] = {}
+    given: dict[Any, tuple[int, str | None]] = {}
     try:
         while True:
             # Few at a time, or results would pile up faster than they are written.
-            room = 2 * sum(client.nthreads().values()) + 2 - len(index_of)
-            for index in islice(waiting, max(room, 0)):
-                running.add(future := client.submit(work, shared, index, pure=False))
-                index_of[future] = index
-            if not index_of:
+            threads = client.nthreads()
+            for index in islice(waiting, max(2 * sum(threads.values()) + 2 - len(given), 0)):
+                # Left to itself, dask queues them all at the worker that holds the job.
+                worker = _least_busy(threads, Counter(each for _, each in given.values()))
+                place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+                running.add(future := client.submit(work, shared, index, pure=False, **place))
+                given[future] = index, worker
+            if not given:
                 return
             future = next(running)
-            yield index_of.pop(future), future.result()
+            yield given.pop(future)[0], future.result()
     except (KilledWorker, CancelledError, ConnectionError) as error:
         raise InputError(
             "The cluster was lost, or its workers keep dying; give each 2 GB of memory and the "
@@ -62,4 +66,8 @@ def on_workers(
         ) from error
     finally:
         if client.status == "running":
-            client.cancel(list(index_of))
+            client.cancel(list(given))
+
+
+def _least_busy(threads: dict[str, int], blocks: Counter[str | None]) -> str | None:
+    return min(threads, key=lambda worker: blocks[worker] / threads[worker], default=None)
