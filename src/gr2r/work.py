@@ -14,9 +14,9 @@ Work: TypeAlias = Generator[float, None, _Outcome]
 
 
 def reported(
-    work: Generator[_Step, None, _Outcome], report: Callable[[_Step], _Told]
+    work: Generator[_Step, None, _Outcome], report: Callable[[_Step], _Told | None]
 ) -> Generator[_Told, None, _Outcome]:
-    """The same work, yielding report(step) for each step."""
+    """The same work, yielding report(step) for each step, unless that is None."""
     with closing(work):
         while True:
             try:
@@ -24,7 +24,8 @@ def reported(
             except StopIteration as end:
                 outcome: _Outcome = end.value
                 return outcome
-            yield report(step)
+            if (told := report(step)) is not None:
+                yield told
 
 
 def ahead(make: Callable[[_Step], _Told], steps: Iterable[_Step]) -> Generator[_Told, None, None]:

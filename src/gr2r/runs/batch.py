@@ -101,13 +101,12 @@ def _rows(
     file: str, record: Any, names: tuple[str, ...], state: str, output: str
 ) -> Iterator[_Row]:
     """Channels are numbered as the input has them; `names` are those of the output's."""
-    for index, channel in enumerate(
-        record.get("written_channels") or range(len(record["assessment"]))
-    ):
-        report = record["assessment"][channel]
+    reports = record["assessment"]
+    for index, channel in enumerate(record.get("written_channels") or range(len(reports))):
+        report = reports[channel]
         own = [each for each in record.get("findings", ()) if each["channel"] in (None, channel)]
         own.sort(key=lambda each: ("unreliable", "caution", "note").index(each["severity"]))
-        prefix = in_channel("", channel, len(record["assessment"]))
+        prefix = in_channel("", channel, len(reports))
         codes = tuple(each["code"] for each in own)
         sentences = tuple(each["sentence"].replace(prefix, "", 1) for each in own)
         grade = report.get("grade") if report.get("grade") in _ORDER else "not graded"

@@ -38,7 +38,8 @@ def write_page(result: Result, path: Path) -> None:
             }
         )
     text = json.dumps(record, indent=1, ensure_ascii=False)
-    others = sorted((f for f in result.findings if f not in reasons(result.report)), key=rank)
+    quoted = reasons(result.report)
+    others = sorted((each for each in result.findings if each not in quoted), key=rank)
     html = render("page.html", record=record, text=text, others=others, channels=channels)
     with replacing(path) as stream:
         stream.write(html.encode(errors="replace"))

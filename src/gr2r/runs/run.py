@@ -44,15 +44,14 @@ class Run:
                     if event in said:
                         continue
                     said.add(event)
-                if event is not None:
-                    yield event
+                yield event
 
     def cut_short(self) -> bool:
         """Go on with the best weights so far. False if it is not training, or has none."""
         self._enough = bool(self.training and self.training.step)
         return self._enough
 
-    def _stages(self) -> Generator[Event | None, None, None]:
+    def _stages(self) -> Generator[Event, None, None]:
         request, denoiser, calibration = self.request, self.request.model, None
         # What can be refused is refused first.
         choose_device(request.settings.device)
@@ -71,7 +70,7 @@ class Run:
         for source in request.sources:
             yield Finished((yield from self._apply(denoiser, source, calibration, into)))
 
-    def _apply_together(self, denoiser: Denoiser) -> Iterator[Event | None]:
+    def _apply_together(self, denoiser: Denoiser) -> Iterator[Event]:
         series = []
         for source in self.request.sources:
             # Its findings wait until it is known of which other series they are true.

@@ -68,7 +68,7 @@ def labels_of(
     """The call that it gives may take long, and touches no layer."""
     name, shared = layer.name, min(layer.ndim, image.ndim)
     own = channels.removed(range(len(stack.shape)))[: image.ndim]
-    lacking, axes = own[:-shared], own[-shared:]
+    lacking, axes, frames = own[:-shared], own[-shared:], frame_axis(stack)
 
     def check_positions() -> None:
         """Regions that lack an axis go through all slices, but each position has other cells."""
@@ -79,7 +79,6 @@ def labels_of(
                 "labels",
             )
 
-    frames = frame_axis(stack)
     if isinstance(layer, Shapes):
         outlines = _outlines(layer, image, channels)
         flat = [stack.axes.index("Y"), stack.axes.index("X")]
