@@ -9,10 +9,13 @@ from scipy.ndimage import gaussian_filter, rotate, shift, zoom
 from scipy.signal import lfilter
 
 from gr2r.simulation.cells import crawling_cells, stained_cells
+from gr2r.simulation.films import calcium_film, moving_organelles
 
 # Tune on the first. Cases that were looked at to mend something can no longer be reported.
-DEVELOPMENT, REPORTED = range(0, 200, 2), range(400, 500)
-PHOTONS = 0.5, 2, 5, 10, 50
+DEVELOPMENT, REPORTED = range(60), range(500, 600)
+PHOTONS = 0.05, 0.2, 0.5, 1, 2, 5, 10, 50
+# Half are single planes. The others are z-stacks, and films of 8 to 60 frames.
+SERIES = (*[("T", 1)] * 6, ("Z", 8), ("Z", 20), ("T", 8), ("T", 14), ("T", 24), ("T", 60))
 
 
 def _field(side, size, rng):
@@ -34,7 +37,7 @@ def _membranes(side, rng):
     return 0.15 + walls * np.exp(0.4 * _field(side, 20, rng))
 
 
-# Each gives one plane. The crawling cells also move from frame to frame.
+# Each gives one plane, which a film repeats.
 SCENES = {
     "cells": lambda side, rng: crawling_cells(1, side, rng.integers(1000))[0],
     "nuclei": _stained(0),
@@ -42,6 +45,16 @@ SCENES = {
     "puncta": _puncta,
     "membranes": _membranes,
     "haze": lambda side, rng: np.exp(0.6 * _field(side, 9, rng)),
+}
+
+FILMS = {
+    "cells": crawling_cells,
+    "organelles": moving_organelles,
+    "neurons": lambda frames, side, seed: calcium_film(frames, side, seed).film,
+}
+VOLUMES = {
+    "nuclei": lambda slices, side, seed: stained_cells(slices, side, seed)[:, 0],
+    "mitochondria": lambda slices, side, seed: stained_cells(slices, side, seed)[:, 1],
 }
 
 
@@ -68,10 +81,19 @@ def _scmos(photons, rng):
     return rng.normal(offsets + gains * rng.poisson(photons), 2).round(), 100 + 2 * photons, 100
 
 
+def _uneven_read_noise(photons, rng):
+    plane = photons.shape[-2:]
+    read_noise = rng.lognormal(np.log(3.5), 0.15, plane)
+    read_noise *= np.where(rng.random(plane) < 0.01, rng.uniform(3, 5, plane), 1)
+    return _camera(2.5, 100, read_noise)(photons, rng)
+
+
 # Each gives the pixels, their truth and the grey level of darkness.
 DETECTORS = {
     "counter": _camera(1, 0, 0),
     "camera": _camera(2, 100, 3),
+    "quiet camera": _camera(9, 200, 2.7),
+    "sCMOS, uneven read noise": _uneven_read_noise,
     "8-bit camera": _camera(1.5, 12, 8, 255),
     "sCMOS": _scmos,
     "EMCCD": _multiplier(40, 1, 10),
@@ -149,24 +171,28 @@ class Case:
     detector: str
     photons: float
     treatment: str
+    along: str
     frames: int
 
     @classmethod
     def numbered(cls, number: int) -> "Case":
         rng = np.random.default_rng([number, 0])
         treatments = [*["raw"] * 10, "bead", "saturated", *PROCESSING]
-        lists = [*SCENES], [*DETECTORS], PHOTONS, treatments, (1, 1, 1, 12)
-        return cls(number, *(each[rng.integers(len(each))] for each in lists))
+        along, frames = SERIES[rng.integers(len(SERIES))]
+        films = [*FILMS, "puncta", "membranes", "haze"]
+        scenes = [*VOLUMES] if along == "Z" else films if frames > 1 else [*SCENES]
+        lists = scenes, [*DETECTORS], PHOTONS, treatments
+        return cls(number, *(each[rng.integers(len(each))] for each in lists), along, frames)
 
     @property
     def raw(self) -> bool:
         return self.treatment in RAW
 
     def images(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """T × Y × X pixels, their truth, and the grey level of darkness."""
+        """The pixels of each plane, their truth, and the grey level of darkness."""
         rng, side = np.random.default_rng([self.number, 1]), 192 if self.frames == 1 else 96
-        if self.scene == "cells":
-            light = crawling_cells(self.frames, side, rng.integers(1000))
+        if series := (VOLUMES if self.along == "Z" else FILMS).get(self.scene):
+            light = series(self.frames, side, rng.integers(1000))
         else:
             light = np.repeat(SCENES[self.scene](side, rng)[None], self.frames, 0)
         light = self.photons * light / light.mean()

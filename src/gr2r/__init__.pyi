@@ -7,6 +7,7 @@ from .denoiser.model import load as load
 from .errors import InputError as InputError
 from .errors import NoiseWarning as NoiseWarning
 from .findings import Finding as Finding
+from .noise import EMCCD as EMCCD
 from .noise import Additive as Additive
 from .noise import Binomial as Binomial
 from .noise import Camera as Camera
@@ -14,6 +15,7 @@ from .noise import Gamma as Gamma
 from .noise import Gaussian as Gaussian
 from .noise import LogRayleigh as LogRayleigh
 from .noise import Noiseless as Noiseless
+from .noise import Photomultiplier as Photomultiplier
 from .noise import Poisson as Poisson
 from .noise import VarianceCurve as VarianceCurve
 from .runs.library import denoise as denoise

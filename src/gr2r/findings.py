@@ -231,6 +231,7 @@ CODES: dict[str, _Kind] = {
     "dependent_neighbours": _alone("shared noise there"),
     "unrelated_neighbours": _alone("unrelated ones"),
     "hot_pixels": _filled("hot"),
+    "noisy_pixels": _filled("very noisy"),
     "dead_pixels": _filled("dead or dropped"),
     "invalid_pixels": ("note", lambda count:
         f"{count} pixel(s) were NaN or infinite, and were filled from their surroundings."),

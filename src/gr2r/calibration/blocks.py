@@ -14,6 +14,7 @@ _SIDE = 8  # small enough to fit between structures
 _COARSE, _FINE, _FINEST, _HIGHEST = 0.25, 1.0, 1.5, 1.75
 _MOST_MISSING = 0.85  # of a block's pixels; with fewer left, it is nearly all interpolation
 _MOST_LOSS = 0.98  # of the power, to bridging; keeps its correction finite
+_ALIKE = 6  # blocks whose means differ by less than this many times their noise's variance
 _BEND_CUBES = 36  # the sum of the cubes of the weights of both second differences
 
 
@@ -34,6 +35,8 @@ class Blocks:
     """The noise's third moment, from second differences along both axes."""
     around: Floats
     """Power in the neighbouring blocks, whose noise is independent of this one's."""
+    level: Floats
+    """The brightness to sort it by: amid blocks that are alike but for noise, their mean."""
     peak: Floats
     floored: Floats
     """The share of the pixels that lie at the level where the detector may clip."""
@@ -93,10 +96,12 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
             loss = terms @ np.linalg.lstsq(terms, 1 - probe[known], rcond=None)[0]
             power[known] /= 1 - loss.clip(0, _MOST_LOSS)
     ring = np.array([[[1.0, 1, 1], [1, 0, 1], [1, 1, 1]]])
-    total, count = (
-        correlate(values, ring, mode="constant")
-        for values in (np.where(known, coarse + fine, 0.0), known.astype(np.float64))
-    )
+    count = correlate(known.astype(np.float64), ring, mode="constant")
+
+    def nearby(values: Floats) -> Floats:
+        total: Floats = correlate(np.where(known, values, 0.0), ring, mode="constant")
+        return total / np.maximum(count, 1)
+
     levels = cut(exposures.mean(0))
     mean, square = _mean(levels), _mean(levels**2) - fine / len(exposures)
     # Equal noise in two frames has no skew in their difference, so only one is looked at.
@@ -104,8 +109,12 @@ def _blocks(noisy: Floats, exposures: Floats, floor: float) -> Blocks:
     third = _mean(bend * bend * bend) / _BEND_CUBES
     peak = np.fmax.reduce(cut(exposures.max(0)), (-2, -1))
     floored = cut((exposures <= floor).mean(0)).mean((-2, -1))
-    around = total / np.maximum(count, 1)
-    return Blocks(mean, square, fine, finest, coarse, third, around, peak, floored)[known]
+    # Sorted by their own means, dim blocks would be sorted by their noise, which bends the curve.
+    centred = mean - mean.flat[0]
+    chance = nearby(fine) / (height * width * len(exposures))
+    alike = (nearby(centred**2) - nearby(centred) ** 2 < _ALIKE * chance) & (count > 2)
+    level, around = np.where(alike, nearby(mean), mean), nearby(coarse + fine)
+    return Blocks(mean, square, fine, finest, coarse, third, around, level, peak, floored)[known]
 
 
 def _mean(blocks: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The calibration of one channel, from a sample of its pixels."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -7,21 +8,25 @@ import numpy as np
 
 from gr2r.calibration.between_planes import SHARED, plane_correlations
 from gr2r.calibration.checks import caveats, misfit, unmodelled
-from gr2r.calibration.choice import Basis, fit_noise
+from gr2r.calibration.choice import Basis, Fit, fit_noise
 from gr2r.calibration.dark import Dark, dark_of
+from gr2r.calibration.detectors import as_read_by, reshaped
 from gr2r.calibration.evidence import ROUGH, Evidence, evidence_of
 from gr2r.calibration.interleaving import period_of
 from gr2r.calibration.pattern import pattern_of
 from gr2r.calibration.survey import Survey, sorted_values, survey_of
 from gr2r.findings import Finding, finding
 from gr2r.noise import Additive, Gaussian, Noiseless, NoiseModel, Poisson
-from gr2r.noise.sensor import Floats, Sensor
+from gr2r.noise.detector import Detector
+from gr2r.noise.sensor import Floats, Sensor, part_of
 from gr2r.stacks.defects import blank_defects
 from gr2r.stacks.sample import DarkSample, Sample
 
 # A model with its parameters, a kind of model to measure, or None to choose the kind too.
 ChannelNoise: TypeAlias = NoiseModel | type[NoiseModel] | None
 _SYMMETRIC = 0.1  # dark noise with less skewness splits as well as a Gaussian
+_AUDIBLE = 0.1  # of the variance: with less read noise, no pixel's own matters
+_LOUDEST = 2  # a pixel with this many times the usual variance on top is better left out
 _NEARER, _NEAR = 0.1, 0.3  # in log variance: a reading that is plainly the better, and a fit
 
 
@@ -31,15 +36,21 @@ def calibrate_channel(
     dark_sample: DarkSample | None,
     trained: bool,
     gains: Floats | None,
+    own_variances: Callable[[NoiseModel], Floats | None],
 ) -> tuple[NoiseModel, Evidence, list[Finding]]:
-    """If a network was `trained` with the model, only the limits of its sensor can change."""
+    """Measure or check one channel's noise model, and say what is amiss with it.
+
+    If a network was `trained` with the model, only what belongs to the image can change: the
+    limits of its sensor, and a film's noisy pixels, which `own_variances` maps.
+    """
     known = request.sensor if isinstance(request, NoiseModel) else Sensor()
     if dark := dark_sample and dark_of(dark_sample):
         known = known.completed_by(replace(dark.sensor, gains=gains))
     for shape in sample.shapes:
         known.check_fits(shape)
     values = sorted_values(parts := [each.planes for each in sample.excerpts])
-    known = replace(known.allowing(values[0], values[-1]), padding=sample.padding)
+    known = known.for_planes(sample.shapes).allowing(values[0], values[-1])
+    known = replace(known, padding=sample.padding)
     if mapped := known.offsets is not None or known.gains is not None:  # they would read as noise
         black = request.black if isinstance(request, NoiseModel) else dark.level if dark else 0.0
         ends = replace(known, floor=values[0], ceiling=values[-1])
@@ -48,38 +59,43 @@ def calibrate_channel(
     between = plane_correlations(sample)
     independent = max(between.values(), default=0) <= SHARED
 
-    fit = fit_noise(survey_of(parts, values, independent), request)
-    # Defects are known by their noise, and a dropped line then spoils the measure of that noise.
-    if (sample.screen and blank_defects(parts, fit.noise)) or fit.survey.saturated:
+    fit = fit_noise(survey := survey_of(parts, values, independent), request)
+    # Defects are known by their noise, and then spoil the measure of that noise.
+    known = _with_noisy_pixels(known, fit, own_variances)
+    first = fit.noise.with_sensor(fit.noise.sensor.completed_by(fit.survey.sensor))
+    blanked = sample.screen and (_blank_noisy(sample, known) | blank_defects(parts, first))
+    if blanked or survey.saturated:
         values = values if mapped else sorted_values(parts)
-        fit = fit_noise(
-            survey_of(parts, values, independent, fit.noise if fit.noise.noisy else None), request
-        )
-    model, basis, survey = fit.noise, fit.basis, fit.survey
-    model.check(survey.values)
+        survey = survey_of(parts, values, independent, fit.noise if fit.noise.noisy else None)
+    if fit.noise.noisy and survey.from_frames:  # measured on single planes, the model includes it
+        survey = _with_pattern(survey, sample, known, fit.noise)
+    if blanked or survey.saturated or survey.sensor.patterned:
+        fit = fit_noise(survey, request)
+    fit.noise.check(survey.values)
     # What is left at the finest scale of such an image is the specimen, if it fits no model.
-    clean = survey.clean and model.noisy
-    if clean and request is None and (survey.textured or misfit(survey, model)):
-        model, basis = Noiseless(), Basis.NO_NOISE
+    clean = survey.clean and fit.noise.noisy
+    if clean and request is None and (survey.textured or misfit(fit, survey)):
+        fit = Fit(Noiseless(), Basis.NO_NOISE, fit.survey)
 
-    if survey.sensor.ceiling == model.mean_range[1]:  # all trials fired, and nothing was cut off
-        survey = replace(survey, saturated=0.0, sensor=replace(survey.sensor, ceiling=None))
-    if dark and basis.fitted and (better := _with_dark(dark, survey, model, request)):
-        model, basis = better, dark.basis
+    if dark and fit.basis.fitted and (better := _with_dark(dark, survey, fit, request)):
+        fit = better
     else:
         dark = None
-    if basis is Basis.GIVEN:
-        survey = _as_the_given_model_reads(survey, model)
+    if fit.basis is Basis.GIVEN:
+        fit = _as_given(fit, survey, trained)
     else:
-        model = replace(model, origin=basis.value)
-    if model.noisy and survey.from_frames:  # measured on single planes, the model includes it
-        survey = _with_pattern(survey, sample, known, model)
+        fit = replace(fit, noise=replace(fit.noise, origin=fit.basis.value))
+    recorded, survey, model, basis = survey, fit.survey, fit.noise, fit.basis
+    if survey.sensor.ceiling == model.mean_range[1]:  # all trials fired, and nothing was cut off
+        survey = replace(survey, saturated=0.0, sensor=replace(survey.sensor, ceiling=None))
     if model.noisy:
-        seen = survey.sensor
-        taken = Sensor(floor=seen.floor, ceiling=seen.ceiling) if trained else seen
-        model = model.with_sensor(known.completed_by(taken))
-    fault = misfit(survey, model)
-    evidence = evidence_of(survey, model, basis, dark, between, fits=not fault)
+        seen, own = survey.sensor, model.sensor
+        taken = Sensor(floor=seen.floor, ceiling=seen.ceiling, step=seen.step) if trained else seen
+        shaped = replace(known, read_noise=own.read_noise, excess=own.excess)
+        model = model.with_sensor(shaped.completed_by(taken))
+    fit = replace(fit, noise=model, survey=survey)
+    fault = misfit(fit, recorded)
+    evidence = evidence_of(fit, dark, between, fits=not fault)
     found = dark.findings() if dark else []
     if (period := period_of(sample.consecutive)) > 1:
         found.insert(0, finding("interleaved", period=period))
@@ -105,16 +121,50 @@ def _with_pattern(survey: Survey, sample: Sample, known: Sensor, model: NoiseMod
     return replace(survey, sensor=replace(survey.sensor, offset_spread=offsets, gain_spread=gains))
 
 
-def _with_dark(
-    dark: Dark, survey: Survey, model: NoiseModel, request: ChannelNoise
-) -> NoiseModel | None:
-    if model.additive and request in (None, Additive, Gaussian):
+def _with_noisy_pixels(
+    known: Sensor, fit: Fit, own_variances: Callable[[NoiseModel], Floats | None]
+) -> Sensor:
+    """Return the sensor with a film's map of its pixels' variances, and the most that is of use."""
+    noise, survey = fit.noise, fit.survey
+    usual = float(noise.variance(survey.values.mean()))
+    audible = noise.variance(noise.black) > _AUDIBLE * usual or noise.name == Poisson.name
+    unmixed = survey.sensor.kernels is None and not fit.exact
+    if known.variances is None and audible and unmixed and (noise.shot_noise or noise.additive):
+        found = own_variances(noise)
+        known = known if found is None else replace(known, film_variances=found)
+    return known if known.own_variances is None else replace(known, loudest=_LOUDEST * usual)
+
+
+def _blank_noisy(sample: Sample, sensor: Sensor) -> bool:
+    """Make the pixels that are too noisy NaN, and say whether the sensor has any."""
+    if (noisy := sensor.too_noisy(np.s_[:, :])) is None:
+        return False
+    for each in sample.excerpts:
+        each.planes[:, part_of(1.0 * noisy, each.planes.shape, each.origin) > 0] = np.nan
+    return bool(noisy.any())
+
+
+def _with_dark(dark: Dark, survey: Survey, fit: Fit, request: ChannelNoise) -> Fit | None:
+    if fit.noise.additive and request in (None, Additive, Gaussian):
         noise = Additive.from_samples(dark.values)
         plain = request is Gaussian or (request is None and abs(noise.skewness) < _SYMMETRIC)
-        return Gaussian(noise.sigma) if plain else noise
-    if model.shot_noise and request is not Poisson and survey.points:
-        return dark.camera(survey.points)
+        return Fit(Gaussian(noise.sigma) if plain else noise, dark.basis, fit.survey)
+    if isinstance(fit.noise, Detector) and request is not Poisson and survey.points:
+        found = dark.detector(survey, type(fit.noise) if request else None)
+        return Fit(found.noise, dark.basis, as_read_by(survey, found.noise), found.errors)
     return None
+
+
+def _as_given(fit: Fit, recorded: Survey, trained: bool) -> Fit:
+    """Return the fit of a given model, with the shape that the histograms call for."""
+    noise, survey = fit.noise, fit.survey
+    if (
+        isinstance(noise, Detector)
+        and not fit.exact
+        and (not trained or noise.lacks_shape(recorded.values))
+    ):
+        survey = as_read_by(recorded, noise := reshaped(recorded, noise))
+    return Fit(noise, fit.basis, _as_the_given_model_reads(survey, noise))
 
 
 def _as_the_given_model_reads(survey: Survey, model: NoiseModel) -> Survey:

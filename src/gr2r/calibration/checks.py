@@ -6,12 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from gr2r.calibration.between_planes import SHARED
-from gr2r.calibration.choice import Basis, fit_noise
+from gr2r.calibration.choice import Fit, costs_of, fit_noise
 from gr2r.calibration.points import Points
 from gr2r.calibration.survey import Survey
 from gr2r.errors import InputError
 from gr2r.findings import Finding, finding
 from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
 from gr2r.noise.notation import to_text
 from gr2r.noise.sensor import CORRELATED, REACH
 
@@ -25,13 +26,14 @@ _MOST_BINS = 0.7  # the share of the bins that must be low
 _HIGH_IN_PART, _ERRORS, _PART = 1.3, 4, 0.15  # this high, beyond its errors, in this share
 _LOW_GAIN, _RATHER_LOW = 0.62, 0.8  # read noise hides a low gain in the dark, but not in the slope
 _LIKE_GAINS = 0.75, 1.33  # between these ratios, the offset is the likelier fault
+_FAR_WORSE = 40  # in χ², against the best model
 _WORST = 0.1  # the share of the bins whose ratio is quoted, if the median is fine
 _FEW_PHOTONS = 10  # below this, a Gaussian split leaves the steps between counts as grain
 
 
-def misfit(survey: Survey, noise: NoiseModel) -> Finding | None:
-    """Why the model does not describe the image, if it does not."""
-    points = survey.points
+def misfit(fit: Fit, recorded: Survey) -> Finding | None:
+    """Say why the fit's model does not describe the image as it was `recorded`, if it does not."""
+    survey, noise, points = fit.survey, fit.noise, fit.survey.points
     if points is None or not points.mean.size:
         return finding("no_noise") if survey.noiseless else None
     if not noise.noisy:
@@ -41,7 +43,7 @@ def misfit(survey: Survey, noise: NoiseModel) -> Finding | None:
     if points.smooth or survey.smoothed:
         return finding("smooth_noise")
     # Points that are all texture, or all shared noise, are no test of a model.
-    return _contradiction(survey, points, noise) if points.white else None
+    return _contradiction(fit, points, recorded) if points.white else None
 
 
 def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[Finding]:
@@ -81,26 +83,38 @@ def unmodelled(survey: Survey, noise: NoiseModel) -> Iterator[Finding]:
             yield finding("stronger_stripes", sigma=sigma, expected=expected)
 
 
-def _contradiction(survey: Survey, points: Points, noise: NoiseModel) -> Finding | None:
+def _contradiction(fit: Fit, points: Points, recorded: Survey) -> Finding | None:
+    survey, noise = fit.survey, fit.noise
     ratio = noise.variance(points.mean) / points.variance
     typical = float(np.median(ratio))
     far_above = ratio > _HIGH_IN_PART + _ERRORS * points.error
     high = typical > _HIGH or np.average(far_above, weights=points.blocks) > _PART
     low = np.quantile(ratio, _MOST_BINS) < (_LOW if survey.from_frames else _LOW_ON_PLANES)
-    best, basis = noise, Basis.GIVEN
-    with suppress(InputError):
-        best, basis = (fit := fit_noise(survey, None)).noise, fit.basis
+    rival = fit
+    # Another model is sought only if this one is in some doubt, as that takes time.
+    if high or low or noise.additive or _off_in_part(ratio, points):
+        with suppress(InputError):
+            rival = fit_noise(recorded, None)
+    best, basis = rival.noise, rival.basis
     if noise.shot_noise and best.shot_noise:
         low |= noise.photon < _LOW_GAIN * best.photon and typical < _RATHER_LOW
     suggestion, few = to_text(best, ".3g"), _FEW_PHOTONS * best.photon**2
     if noise.additive and basis.counted and np.median(points.variance) < few:
         return finding("whole_photons", model=type(noise).__name__, suggestion=suggestion)
-    if not (high or low):
+    own, least = costs_of([fit, rival], recorded)
+    if not (high or low or (own - least > _FAR_WORSE and _off_in_part(ratio, points))):
         return None
+    low = low or (not high and typical < 1)
     everywhere = not _LOW < typical < _HIGH
     worst = typical if everywhere else float(np.quantile(ratio, _WORST if low else 1 - _WORST))
     code = _cause(noise, best, points)
     return finding(code, ratio=worst, everywhere=everywhere, suggestion=suggestion)
+
+
+def _off_in_part(ratio: Floats, points: Points) -> bool:
+    """Whether the model's variance is clearly off, either way, in a fair share of the image."""
+    off = np.abs(np.log(ratio + 1e-9)) > np.log(_HIGH_IN_PART) + points.error
+    return bool(np.average(off, weights=points.blocks) > _PART)
 
 
 def _cause(noise: NoiseModel, best: NoiseModel, points: Points) -> str:

@@ -9,7 +9,6 @@ from gr2r.calibration.points import Points
 from gr2r.noise.model import Floats
 
 _PILE, _LEVELS, _FEWEST = 1.6, 3, 8  # a pile is this many times the next levels' mean, plus chance
-_LEVEL, _HALF_CUT = 1.5, 0.7  # a ratio of counts, and a share of the darkest bin
 _ALL_FLOORED, _FEWEST_BINS = 0.9, 3  # beyond this share a bin shows no noise; a line needs bins
 # A floor leaves the noise's upper tail, which for shot noise is as wide as at a mean that is 1.25 σ
 # higher for each share cut off, and for read noise no wider. Halfway errs little for either.
@@ -25,19 +24,6 @@ def pile_at_end(values: Floats) -> float:
         len(stops) == _LEVELS + 2 and stops[1] > _PILE * (stops[-1] - stops[1]) / _LEVELS + _FEWEST
     )
     return stops[1] / values.size if piled else 0.0
-
-
-def cut_through(values: Floats, points: Points) -> bool:
-    """Whether the histogram is level next to its pile, and even the darkest part is only half cut.
-
-    That is what subtracting a background leaves. Pulses keep clear of their baseline.
-    """
-    above = values[values > values[0]]
-    width = max(float(above[0] - values[0]), float(np.sqrt(points.variance[0])) / 4)
-    step = float(np.diff(np.unique(above[: above.size // 4 + 1])).min(initial=width))
-    edges = values[0] + step * (max(round(width / step), 1) * np.arange(_LEVELS + 1) + 0.5)
-    counts = np.histogram(above, edges)[0]
-    return bool(counts.max() < _LEVEL * counts.min() and points.floored[0] < _HALF_CUT)
 
 
 def unclipped(points: Points, floor: float, step: float) -> Points | None:

@@ -3,34 +3,18 @@
 import numpy as np
 
 from gr2r.calibration.curves import fit_curve, fit_line
+from gr2r.calibration.detectors import deviance_of
 from gr2r.calibration.survey import Survey
 from gr2r.noise import Binomial, Poisson
-from gr2r.noise.model import Floats
+from gr2r.noise.steps import OFF_RUNG, step_of
 
-_MOST_RUNGS, _OFF_RUNG = 1e6, 0.02  # any floats lie on a finer ladder; float32 rounds by less
 _EMPTY, _CLEAR_SLOPE = 0.002, 0.08  # a share of empty pixels, and an error of the slope, that tell
 # By whether frames were subtracted: fine structure adds to the variance of a single plane.
 _LEAK, _LEAK_WHEN_FULL = {True: 0.01, False: 0.04}, {True: 0.02, False: 0.12}
 _ERRORS, _MOST_SLACK = 3, 0.4  # how far the slope may be from a photon a step, and still mean one
 _BEND_ERRORS, _BEND = 4, 0.12  # a bend is clear of its errors, and takes this share of the variance
+_MISSHAPEN = 2.5  # the deviance for each bin of the histograms that no counts have
 _POOR, _OVERFULL = 3, 1.3  # no binomial has this misfit, or pixels this much fuller than full
-
-
-def step_of(values: Floats) -> float | None:
-    """The step between the values, if all lie on one evenly spaced ladder."""
-    levels = np.unique(values)
-    if len(levels) < 2:
-        return None
-    gaps = np.diff(levels)
-    # Rungs are counted gap by gap, so that rounding in the smallest gap cannot add up.
-    rungs = np.concatenate([[0], np.cumsum(np.round(gaps / gaps.min()))])
-    step = float((levels[-1] - levels[0]) / rungs[-1])
-    if (
-        rungs[-1] > _MOST_RUNGS
-        or np.abs(levels - levels[0] - step * rungs).max() > _OFF_RUNG * step
-    ):
-        return None
-    return float(f"{step:.7g}")
 
 
 def photon_counts(survey: Survey) -> Poisson | None:
@@ -42,7 +26,7 @@ def photon_counts(survey: Survey) -> Poisson | None:
     if points is None or step is None or not points.white or survey.if_white:
         return None
     lowest, line = float(survey.values[0]), fit_line(points)
-    offsets = [0.0] * (lowest >= 0 and abs(lowest / step - round(lowest / step)) < _OFF_RUNG)
+    offsets = [0.0] * (lowest >= 0 and abs(lowest / step - round(lowest / step)) < OFF_RUNG)
     # At one brightness, any noise passes for counts above some offset. So another offset must show:
     # in the pixels that caught no photon, or in a variance that clearly rises by a photon a step.
     empty = np.average(np.exp(-(points.mean - lowest) / step), weights=points.blocks)
@@ -59,7 +43,9 @@ def photon_counts(survey: Survey) -> Poisson | None:
         shot = fit_curve(points, step * (points.mean - offset))
         slack = min(_ERRORS * shot.errors[0] + _LEAK[survey.from_frames], _MOST_SLACK)
         if abs(shot.coefficients[0] - 1) < slack and shot.misfit < line.tolerated():
-            return Poisson(step, offset)
+            counts, bins = Poisson(step, offset), survey.histograms.bins if survey.histograms else 0
+            if deviance_of(survey, counts.response) <= _MISSHAPEN * bins:
+                return counts
     return None
 
 
@@ -74,6 +60,8 @@ def detections(survey: Survey, insist: bool = False) -> Binomial | None:
     if not insist:
         free = fit_curve(points, shot, -points.square)
         clear = share > _BEND_ERRORS * error and share * points.square[-1] > _BEND * shot[-1]
+        # At one brightness, any noise passes for detections out of some number of trials.
+        clear &= free.coefficients[1] > _ERRORS * free.errors[1]
         fits = bent.misfit < min(free.tolerated(), _POOR) and share * top < _OVERFULL
         if survey.if_white or not (points.white and clear and fits):
             return None

@@ -9,13 +9,15 @@ from scipy.ndimage import maximum_filter, uniform_filter
 from gr2r.calibration.choice import Basis
 from gr2r.calibration.clipping import pile_at_end
 from gr2r.calibration.curves import fit_curve
-from gr2r.calibration.points import Points
+from gr2r.calibration.detectors import Measured, fit_detector
 from gr2r.calibration.stripes import destriped
-from gr2r.calibration.survey import sorted_values
+from gr2r.calibration.survey import Survey, sorted_values
 from gr2r.errors import InputError
 from gr2r.findings import Finding, finding
-from gr2r.noise import Camera, Gaussian
+from gr2r.noise import Gaussian
+from gr2r.noise.detector import Detector
 from gr2r.noise.model import Floats
+from gr2r.noise.response import Response
 from gr2r.noise.sensor import Sensor, part_of
 from gr2r.stacks.defects import blank_defects
 from gr2r.stacks.sample import DarkSample
@@ -44,17 +46,18 @@ class Dark:
     def level(self) -> float:
         return float(self.values.mean())
 
-    def camera(self, points: Points) -> Camera:
-        """The dark gives one exact point of the line, and the image its slope."""
-        offset, variance = self.level, float(self.values.var())
-        (gain,) = fit_curve(points, points.mean - offset, known=variance).coefficients
-        if gain <= 0 or np.median(points.mean) < offset - _DARKER * np.sqrt(variance):
+    def detector(self, survey: Survey, kind: type[Detector] | None) -> Measured:
+        """Fit a detector whose offset and read noise are the dark's, and the rest the image's."""
+        offset, sigma, points = self.level, float(self.values.std()), survey.points
+        assert points
+        (gain,) = fit_curve(points, points.mean - offset, known=sigma**2).coefficients
+        if gain <= 0 or np.median(points.mean) < offset - _DARKER * sigma:
             raise InputError(
                 "The dark frames are brighter or noisier than the image; record them without "
                 "light, and with the image's settings.",
                 "dark",
             )
-        return Camera(gain, offset, np.sqrt(variance))
+        return fit_detector(survey, kind, Response(gain, offset, sigma))
 
     def findings(self) -> list[Finding]:
         if self.clipped:

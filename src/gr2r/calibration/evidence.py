@@ -54,29 +54,23 @@ class Evidence:
     """Those of T and Z along which planes share no noise."""
 
 
-def evidence_of(
-    survey: Survey,
-    noise: NoiseModel,
-    basis: Basis,
-    dark: Dark | None,
-    between: dict[str, float],
-    fits: bool,
-) -> Evidence:
+def evidence_of(fit: Fit, dark: Dark | None, between: dict[str, float], fits: bool) -> Evidence:
     """`dark` is given only if the model was measured with it."""
+    survey, noise, basis = fit.survey, fit.noise, fit.basis
     uncertainty = _uncertainty(survey, noise, basis)
     if not noise.noisy:
         verdict = "This channel is left as it is."
     elif not fits:
-        verdict = f"This {type(noise).__name__} model does not fit the image."
+        verdict = f"{noise.label()}: this model does not fit the image."
     elif uncertainty > ROUGH:
-        verdict = f"The image says little about whether this {type(noise).__name__} model fits."
+        verdict = f"{noise.label()}: the image says little about whether this model fits."
     else:
         known = f"is known to {2 * uncertainty:.0%}" if uncertainty else "is known exactly"
-        verdict = f"{type(noise).__name__} noise fits the image, and its variance {known}."
+        verdict = f"{noise.label()}: this model fits the image, and its variance {known}."
     return Evidence(
         basis,
         survey.points,
-        _numbers(survey, noise, basis, dark),
+        _numbers(fit, dark),
         uncertainty,
         _features(noise.sensor, between),
         verdict,
@@ -103,28 +97,25 @@ def _uncertainty(survey: Survey, noise: NoiseModel, basis: Basis) -> float:
     return math.hypot(_systematic(survey), off / 2, *(weights * points.error).tolist())
 
 
-def _numbers(
-    survey: Survey, noise: NoiseModel, basis: Basis, dark: Dark | None
-) -> tuple[Number, ...]:
-    values = noise.numbers()
+def _numbers(fit: Fit, dark: Dark | None) -> tuple[Number, ...]:
+    survey, basis, values = fit.survey, fit.basis, fit.noise.numbers()
     if survey.points is None or not basis.fitted:
         return tuple(Number(name, value, None, basis.value) for name, value in values.items())
-    errors = _errors(survey, survey.points, noise, dark)
+    errors = dict(fit.errors) or _errors(survey, survey.points, fit.noise)
+    if "gain" in errors:
+        errors["gain"] = math.hypot(errors["gain"], _systematic(survey) * values["gain"])
     sources: dict[str, str] = dict.fromkeys(values, basis.value)
     if dark:
         sigma = values.get("read_noise", values.get("sigma", 0.0))
         root = np.sqrt(dark.values.size)
         errors |= {"offset": sigma / root, "skewness": 6**0.5 / root}
         errors |= dict.fromkeys(("read_noise", "sigma"), sigma / root / 2**0.5)
-        sources |= {"gain": (Basis.FRAMES if survey.from_frames else Basis.PLANES).value}
-    elif "read_noise" in values:
-        sources |= dict.fromkeys(("offset", "read_noise"), "if the darkest part is unlit")
+        image = Basis.FRAMES if survey.from_frames else Basis.PLANES
+        sources |= dict.fromkeys(("gain", "excess"), image.value)
     return tuple(Number(name, values[name], errors.get(name), sources[name]) for name in values)
 
 
-def _errors(
-    survey: Survey, points: Points, noise: NoiseModel, dark: Dark | None
-) -> dict[str, float]:
+def _errors(survey: Survey, points: Points, noise: NoiseModel) -> dict[str, float]:
     """The scatter of each number when the points are moved within their errors."""
     rng, refits = np.random.default_rng(0), []
     for _ in range(_TRIALS):
@@ -132,10 +123,7 @@ def _errors(
         skewness = rng.normal(points.skewness, points.skewness_error)
         moved = replace(points, variance=points.variance * np.exp(slips), skewness=skewness)
         with suppress(InputError):
-            if dark and noise.shot_noise:
-                refits.append(dark.camera(moved).numbers())
-            else:
-                refits.append(FITS[type(noise)](survey, moved).numbers())
+            refits.append(FITS[type(noise)](survey, moved).numbers())
     names = noise.numbers() if len(refits) > 1 else ()
     return {name: float(np.std([each[name] for each in refits], ddof=1)) for name in names}
 
@@ -146,9 +134,11 @@ def _features(sensor: Sensor, between: dict[str, float]) -> tuple[str, ...]:
         found.append(f"variance from {cells.min():.0%} to {cells.max():.0%} within each 2×2 cell")
     for lines, sigma in (("rows", sensor.rows), ("columns", sensor.columns)):
         found += [f"offsets of σ {sigma:.2g} in whole {lines}"] * (sigma > 0)
-    for name, each in (("offset", sensor.offsets), ("variance", sensor.variances)):
+    for name, each in (("offset", sensor.offsets), ("variance", sensor.own_variances)):
         found += [] if each is None else [f"each pixel's own {name} (±{each.std():.2g})"]
     found += [] if sensor.gains is None else [f"each pixel's own gain (±{sensor.gains.std():.1%})"]
+    if sensor.read_noise is not None and sensor.excess is not None:
+        found.append(f"read noise {sensor.read_noise:.2g} and excess noise {sensor.excess:.2g}")
     if sensor.patterned:
         found.append(
             f"a fixed pattern of ±{sensor.offset_spread:.2g} and ±{sensor.gain_spread:.1%}"

@@ -10,29 +10,25 @@ from gr2r.calibration.survey import Survey
 from gr2r.errors import InputError
 from gr2r.noise import (
     Additive,
-    Camera,
     Gamma,
     Gaussian,
     LogRayleigh,
     NoiseModel,
-    Poisson,
     VarianceCurve,
 )
 
 _SIGNIFICANT, _RISE = 3, 1.25  # a slope counts from this many errors, and this rise over the range
-_NO_OFFSET = 1  # in misfit: the room for assuming no offset, which is the last resort
-_UNLIT = 0.05  # the share of the bins that is taken for darkness
 _FEWEST_POINTS = 6  # for a curve of three variances
 
 
-def rises(points: Points, errors: float = _SIGNIFICANT) -> bool:
+def _rises(points: Points) -> bool:
     line = fit_line(points)
-    significant = line.coefficients[0] > errors * line.errors[0]
+    significant = line.coefficients[0] > _SIGNIFICANT * line.errors[0]
     return bool(significant and line.fitted[-1] > _RISE * line.fitted[0])
 
 
 def _gaussian(survey: Survey, points: Points) -> Gaussian:
-    if rises(points):  # the best that one number can do
+    if _rises(points):  # the best that one number can do
         fitted = np.maximum(fit_line(points).fitted, 0)
         return Gaussian(np.sqrt(np.average(fitted, weights=points.blocks)))
     return Gaussian(np.sqrt(fit_curve(points, np.ones_like(points.mean)).coefficients[0]))
@@ -57,29 +53,6 @@ def _gamma(survey: Survey, points: Points) -> Gamma:
     return Gamma(1 / fit_curve(points, points.square).coefficients[0])
 
 
-def _poisson(survey: Survey, points: Points) -> Poisson:
-    line = fit_line(points)
-    gain, darkest = line.coefficients
-    if gain > _SIGNIFICANT * line.errors[0]:
-        return Poisson(gain, points.mean[0] - darkest / gain)
-    # One brightness cannot give a slope; all that is left is to assume no offset.
-    through_zero = fit_curve(points, points.mean)
-    if points.mean[0] <= 0 or through_zero.misfit > line.tolerated(_NO_OFFSET):
-        raise InputError(
-            "The noise does not grow with brightness here, so no gain can be measured; "
-            "choose the Gaussian model, or give the gain.",
-            "noise",
-        )
-    return Poisson(through_zero.coefficients[0], 0)
-
-
-def _camera(survey: Survey, points: Points) -> Camera:
-    """One line cannot separate offset from read noise, so the darkest part is taken as unlit."""
-    shot = _poisson(survey, points)
-    offset = max(float(np.quantile(points.mean, _UNLIT)), shot.offset)
-    return Camera(shot.gain, offset, np.sqrt(shot.gain * (offset - shot.offset)))
-
-
 def _variance_curve(survey: Survey, points: Points) -> VarianceCurve:
     if points.mean.size < _FEWEST_POINTS:
         raise InputError(
@@ -99,8 +72,6 @@ def _variance_curve(survey: Survey, points: Points) -> VarianceCurve:
 FITS: dict[type[NoiseModel], Callable[[Survey, Points], NoiseModel]] = {
     Gaussian: _gaussian,
     Gamma: _gamma,
-    Poisson: _poisson,
-    Camera: _camera,
     Additive: _additive,
     LogRayleigh: _log_rayleigh,
     VarianceCurve: _variance_curve,

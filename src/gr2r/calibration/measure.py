@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
 from gr2r.calibration.channel import ChannelNoise, calibrate_channel
 from gr2r.calibration.choice import Basis
 from gr2r.calibration.evidence import Evidence
 from gr2r.calibration.flat import gains_of
+from gr2r.calibration.read_noise import own_variances
 from gr2r.errors import InputError
 from gr2r.findings import Finding, of_channel, sentences
 from gr2r.noise import NoiseModel
@@ -97,6 +99,7 @@ def calibrate_stacks(
 ) -> Calibration:
     """If networks were `trained` with this noise, it is only checked against the stacks."""
     requests = for_each_channel(noise, shared_channels(stacks))
+    stacks = [each.as_pictures() for each in stacks]
     for kind, frames in (("dark", dark), ("flat", flat)):
         if frames and shared_channels(frames) != len(requests):
             raise InputError(
@@ -109,7 +112,8 @@ def calibrate_stacks(
         sample = sample_of(stacks, channel)
         dark_sample = dark_sample_of(dark, channel, sample.shapes) if dark else None
         gains = gains_of(dark_sample, moments_of(flat, channel, sample.shapes)) if flat else None
-        model, grounds, more = calibrate_channel(sample, request, dark_sample, trained, gains)
+        own = partial(own_variances, stacks, channel)
+        model, grounds, more = calibrate_channel(sample, request, dark_sample, trained, gains, own)
         models.append(model)
         evidence.append(grounds)
         found += of_channel(more, channel, len(requests))

@@ -59,18 +59,18 @@ class _Bin:
 
 def points_of(blocks: Blocks, textures: bool = False) -> Points:
     """Where there may be `textures`, a spectrum that falls to its very end is read only there."""
-    blocks = blocks[np.argsort(blocks.mean, kind="stable")]
+    blocks = blocks[np.argsort(blocks.level, kind="stable")]
     bins = [flat for members in _bins(blocks) if (flat := _flattest(blocks[members]))]
     textured = textures and _textured(Blocks.joined([each.blocks for each in bins]))
     rows = [row for each in bins if (row := _point(each, textured))]
-    return Points(*np.array(rows).reshape(-1, 9).T)
+    return Points(*np.array(sorted(rows, key=lambda row: row[1])).reshape(-1, 9).T)
 
 
 def _bins(blocks: Blocks) -> list[slice]:
     """Half the edges share out the blocks and half the range, so that rare bright parts count."""
     count = len(blocks)
     by_count = np.linspace(0, count, _BINS // 2 + 1).astype(int)
-    brightness = np.sqrt(blocks.mean - blocks.mean[0])
+    brightness = np.sqrt(blocks.level - blocks.level[0])
     by_range = np.searchsorted(brightness, np.linspace(0, brightness[-1], _BINS // 2 + 1))
     edges = [0]
     for edge in np.union1d(by_count, by_range):

@@ -1,6 +1,7 @@
 """Everything that calibration reads from one channel's pixels."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from gr2r.calibration.correlation import Correlation, correlation_of
 from gr2r.calibration.points import Points, points_of
 from gr2r.calibration.registration import typical_pairs
 from gr2r.calibration.stripes import destriped
+from gr2r.noise.histograms import Histograms, histograms_of
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import Sensor
+from gr2r.noise.steps import step_of
 from gr2r.stacks.clipped import crowded, lost_tail
 
 _MOST_VALUES = 1_000_000  # plenty for any quantile
@@ -46,6 +49,9 @@ class Survey:
     """The same, if the pile at the floor is noise that was cut off."""
     smoothed: bool = False
     """Whether the noise has left the fine frequencies, and lies only where the specimen does."""
+    step: float = 0.0
+    """Between recorded values; 0 if they come in none."""
+    histograms: Histograms | None = None
 
     @property
     def clean(self) -> bool:
@@ -60,8 +66,12 @@ class Survey:
         """The pixels as they were recorded, and as they would be without any clipping."""
         if not self.if_clipped:
             return [self]
-        sensor = replace(self.sensor, floor=self.floor)
-        return [self, replace(self, points=self.if_clipped, sensor=sensor, if_clipped=None)]
+        return [self, self.with_floor(self.if_clipped)]
+
+    def with_floor(self, points: Points) -> "Survey":
+        """Return the reading in which the floor cut off noise that had these `points`."""
+        sensor = replace(self.sensor, floor=self.floor, step=self.step or None)
+        return replace(self, points=points, sensor=sensor, if_clipped=None)
 
     @property
     def noiseless(self) -> bool:
@@ -88,7 +98,7 @@ def survey_of(
     limit = ceiling
     if noise and saturated:
         rng, sigma = np.random.default_rng(0), np.sqrt(noise.variance(ceiling))
-        tails = (sigma * lost_tail(p == ceiling, rng.random(p.shape)) for p in parts)
+        tails = (lost_tail(p == ceiling, rng.random(p.shape), noise, ceiling, 1) for p in parts)
         limit = ceiling + _BEYOND * sigma
         parts = [
             np.where(crowded(p == ceiling), limit + _BEYOND * sigma, p + tail)
@@ -114,8 +124,8 @@ def survey_of(
 
     points, if_white = points_of(chosen, textures=not from_frames), None
     # Saturated pixels are left out as if they were missing.
-    parts = [np.where(part < limit, part, np.nan) for part in (pairs if from_frames else parts)]
-    correlation = correlation_of(parts, from_frames)
+    parts = pairs if from_frames else parts
+    correlation = correlation_of([np.where(p < limit, p, np.nan) for p in parts], from_frames)
     # Whatever smoothed the noise would have left none of it white.
     if correlation and correlation.fine > _GONE and points.colour.min(initial=np.inf) < _WHITE:
         correlation = None
@@ -135,6 +145,12 @@ def survey_of(
         columns,
         ceiling=ceiling if saturated else None,
     )
+    # Taking off stripes or each pixel's offset leaves no steps.
+    first = parts[0][0][parts[0][0] < ceiling][:_MOST_VALUES]
+    step = (step_of(first) and step_of(values)) or 0.0
+    curve = partial(np.interp, xp=points.mean, fp=points.variance)
+    runs = parts if from_frames else [plane[None] for part in parts for plane in part]
+    histograms = histograms_of(runs, curve, step, sensor.margin, (floor, ceiling))
     return Survey(
         values,
         points,
@@ -147,6 +163,8 @@ def survey_of(
         if_white,
         restored,
         bool(correlation and correlation.fine > _GONE),
+        step,
+        histograms,
     )
 
 

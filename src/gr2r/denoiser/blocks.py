@@ -167,7 +167,8 @@ class Predictor:
                 plane, estimate = item
                 if estimate.missing is not None and estimate.missing.any():
                     repairs[channel].leave_blank(raw, channel, plane, window, estimate)
-                repairs[channel].count(raw, channel, plane, window, estimate)
+                sensor = self._noise[channel].sensor
+                repairs[channel].count(raw, channel, plane, window, estimate, sensor)
                 place = channel - first, places[plane], inside(window, whole)
                 mean.write(*place, estimate.mean)
                 if spread and estimate.spread is not None:

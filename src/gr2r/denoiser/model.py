@@ -193,6 +193,8 @@ def prediction_of(
         samples = 0
     device = choose_device(settings.device)
     calibration = calibration or calibrate_stacks([stack], denoiser.noise, trained=True)
+    if not any(each.along == stack.scanned_along for each in channels if each and each.along):
+        stack = stack.as_pictures()
     channels, found = suited(channels, stack, calibration)
     predictor = Predictor(channels, samples, settings.seed or 0, settings.device, spread)
     # Only a model that suits a clean image leaves it as it is.

@@ -194,7 +194,7 @@ class MonteCarlo:
         pattern = np.empty_like(y) if noise.sensor.patterned else None
         for cell in tiles(drawn, CELL):
             part, origin = inside(cell, drawn), (cell[0].start, cell[1].start)
-            excess[part] = noise.excess(y[part], alpha, rng := stream(*origin), origin)
+            excess[part] = noise.added_noise(y[part], alpha, rng := stream(*origin), origin)
             normal[:, *part] = rng.standard_normal((len(normal), *shape_of(cell)), np.float32)
             if pattern is not None:
                 pattern[part] = noise.pattern(y[part], alpha, rng.standard_normal(shape_of(cell)))

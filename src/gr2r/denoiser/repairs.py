@@ -8,6 +8,7 @@ import numpy as np
 
 from gr2r.denoiser.estimate import Estimate
 from gr2r.findings import Finding, finding, of_channel
+from gr2r.noise.sensor import Sensor
 from gr2r.stacks.gaps import WIDEST_FILLED
 from gr2r.stacks.regions import Window, everything
 from gr2r.stacks.stack import Stack
@@ -44,7 +45,13 @@ class Repairs:
             self.add(Repairs({"blank": int(whole)}))
 
     def count(
-        self, stack: Stack, channel: int, plane: int, window: Window, estimate: Estimate
+        self,
+        stack: Stack,
+        channel: int,
+        plane: int,
+        window: Window,
+        estimate: Estimate,
+        sensor: Sensor,
     ) -> None:
         if estimate.missing is None or not (at := np.flatnonzero(estimate.missing)).size:
             return
@@ -54,14 +61,17 @@ class Repairs:
             unmasked = replace(stack, mask=None).read(channel, plane, window)[pixels]
         invalid = (filled := np.isfinite(mean)) & np.isnan(unmasked)
         self.add(Repairs({"empty": int((~filled).sum()), "invalid": int(invalid.sum())}))
-        for kind, side in (("hot", y > mean), ("dead", y <= mean)):
+        noisy = sensor.too_noisy(window)
+        loud = np.zeros(at.size, bool) if noisy is None else noisy[pixels] & np.isfinite(y + mean)
+        sides = {"hot": ~loud & (y > mean), "dead": ~loud & (y <= mean), "noisy": loud}
+        for kind, side in sides.items():
             places = np.transpose(pixels)[side] + np.array([span.start for span in window])
             self.add(Repairs({kind: len(places)}, {kind: places[: _PLACES_NAMED + 1].tolist()}))
 
     def findings(self) -> Iterator[Finding]:
-        for kind, code in (("hot", "hot_pixels"), ("dead", "dead_pixels")):
+        for kind in ("hot", "dead", "noisy"):
             if places := self.places.get(kind):
-                yield finding(code, count=self.counts[kind], places=places)
+                yield finding(f"{kind}_pixels", count=self.counts[kind], places=places)
         if count := self.counts.get("invalid"):
             yield finding("invalid_pixels", count=count)
         if count := self.counts.get("blank"):

@@ -53,7 +53,7 @@ class Training:
     ) -> None:
         self._axes, self._wanted_device = stacks[0].axes, settings.device
         self.device, self._calibration = choose_device(settings.device), calibration
-        stacks = [screened(stack, calibration.noise) for stack in stacks]
+        stacks = [screened(stack.as_pictures(), calibration.noise) for stack in stacks]
         pixels = sum(stack.sampled_pixels for stack in stacks)
         self._findings = list(calibration.findings)
         self._start = starts_of(start, stacks, settings)

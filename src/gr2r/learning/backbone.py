@@ -3,15 +3,12 @@
 from itertools import pairwise
 from typing import Annotated, Self
 
-import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
 from gr2r.learning.network import Network
-from gr2r.learning.pedestal import pedestal_of
-from gr2r.learning.training_set import TrainingSet
 from gr2r.settings import MOST_CONTEXT
 
 Widths = Annotated[list[Annotated[int, Field(gt=0, le=1024)]], Field(min_length=1, max_length=6)]
@@ -22,7 +19,7 @@ class Backbone(Network):
     """A small U-Net, from `inputs` planes at half size to `outputs` at full size."""
 
     pedestal: Tensor
-    """Its level and a photon's height, or zeros."""
+    """Zeros, unless a version 2 model file gives a level and a photon's height; see `_levelled`."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -56,11 +53,11 @@ class Backbone(Network):
             self.head.weight.zero_()
         return self
 
-    def level_pedestal(self, examples: TrainingSet) -> Self:
-        if pedestal := pedestal_of(examples.values, examples.noise):
-            scaled = np.subtract(pedestal, (examples.scaling.centre, 0)) / examples.scaling.unit
-            self.pedestal.copy_(torch.from_numpy(scaled))
-        return self
+    def _levelled(self, y1: Tensor) -> Tensor:
+        """Flatten the first quarter of a photon, for stored weights that were trained on that."""
+        level, photon = self.pedestal[0], self.pedestal[1]
+        ramp = level + (2 * (y1 - level) - photon / 2).clamp(min=0)
+        return torch.where((y1 < level + photon / 2) & (photon > 0), ramp, y1)
 
     def _head(self, x: Tensor) -> Tensor:
         skips = []

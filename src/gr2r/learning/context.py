@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 import torch
+from scipy.ndimage import median_filter
 
 from gr2r.learning.scales import details, powers
 from gr2r.noise.model import Floats, NoiseModel, target_of
@@ -28,6 +29,7 @@ _USEFUL = 0.5
 _SOON, _GONE = 4, 0.25  # structures move if this share of their detail is gone in so many frames
 _FINEST = 0.3  # the share of a difference between frames that is left at the finest scale
 _SHORTEST_FILM = 16
+_STRAY = 1.5  # times the power of the detail in the planes around
 _STEADIED = 16  # frames that are enough to be aligned on each other
 
 
@@ -114,6 +116,12 @@ def _steadied(run: Excerpt) -> Excerpt:
     return replace(run, planes=aligned(run.planes, places_of(filled(run.planes))))
 
 
+def _usual(detail: torch.Tensor) -> torch.Tensor:
+    """Mark the planes that have no more detail than those beside them allow: no stray flash."""
+    power = detail.mean(1).square().flatten(1).mean(1).numpy()
+    return torch.from_numpy(power <= _STRAY * median_filter(power, 5, mode="mirror"))
+
+
 def _likeness(runs: Iterable[Excerpt], noise: NoiseModel, most: int) -> list[tuple[float, float]]:
     """At each distance, the correlation of the specimen's detail, and the weight it deserves."""
     rng, alpha = np.random.default_rng(0), noise.snapped(0.5)
@@ -127,9 +135,12 @@ def _likeness(runs: Iterable[Excerpt], noise: NoiseModel, most: int) -> list[tup
         y1 = noise.recorrupt(y, alpha, rng, run.origin)
         halves = np.stack([y1, target_of(y, y1, alpha)], 1)
         for scale, detail in enumerate(details(torch.from_numpy(bridged(halves - centre, 0.0)))):
-            both, (signal, variance) = detail.mean(1), powers(detail[:, 0], detail[:, 1])
+            both, usual = detail.mean(1), _usual(detail)
+            signal, variance = powers(detail[usual, 0], detail[usual, 1])
             for distance in range(1, min(most, len(both) - 1) + 1):
                 pairs = both[distance:] * both[:-distance]
+                if not len(pairs := pairs[usual[distance:] & usual[:-distance]]):
+                    continue
                 sums[scale, distance] += pairs.numel() * np.array(
                     [1, signal, variance, pairs.mean()]
                 )

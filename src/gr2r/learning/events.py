@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gr2r.noise.detector import Detector
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import REACH
 from gr2r.stacks.regions import Window, everything, inside, overlap, shifted
@@ -98,8 +99,8 @@ def add(
     x, lit, frames = still[there], shares > 1e-3, np.maximum(counts[:, *there], 1e-3)
     whole = np.minimum(event.light[part], (noise.mean_range[1] - x).clip(0) / 2)
     light, frames = shares[lit, None, None] * whole, frames[lit]
-    if noise.shot_noise:
-        excess = noise.photon * rng.poisson(light * frames / noise.photon) / frames - light
+    if isinstance(noise, Detector):
+        excess = noise.pulses(light * frames, rng) / frames - light
     else:
         more = (noise.variance(x + light) - noise.variance(x)).clip(0)
         excess = np.sqrt(more / frames) * rng.standard_normal(light.shape)

@@ -12,7 +12,6 @@ from torch.nn import functional
 from gr2r.learning.backbone import Backbone, ContextPlanes, Widths
 from gr2r.learning.losses import excess_variance, variance_at
 from gr2r.learning.lost_signal import LEVELS, REACH, lost_signal, scatter_of
-from gr2r.learning.pedestal import levelled
 from gr2r.learning.scales import DETAIL_NOISE, below, blur, softened
 from gr2r.learning.stabilised import CERTAIN, LEVEL_KNEE, SCALED_FROM
 from gr2r.learning.training_set import TrainingSet
@@ -70,7 +69,7 @@ class TemporalUNet(Backbone):
     def untrained(cls, examples: TrainingSet) -> Self:
         recipe, context = examples.recipe, examples.recipe.context
         network = cls([*recipe.widths], len(context.weights), context.depth)
-        network.initialise(recipe.seed).level_pedestal(examples)
+        network.initialise(recipe.seed)
         network.curve.copy_(torch.tensor(examples.curve))
         network.mismatch.copy_(torch.from_numpy(np.log(context.mismatches))[:, None, None])
         network.alertness.fill_(max(8 * recipe.lessons.share, 1))
@@ -163,7 +162,7 @@ class TemporalUNet(Backbone):
     def _mean(self, y1: Tensor, fixed: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """The frame, its weighted mean with the rings, and its share of that."""
         plane, means, counts = y1.split([1, len(self._around), len(self._around)], 1)
-        plane = levelled(plane, self.pedestal[0], self.pedestal[1])
+        plane = self._levelled(plane)
         mismatch = (_LOG_RATE * self.mismatch).exp()
         weights = counts / (counts * (mismatch.detach() if fixed else mismatch)).add_(1)
         own = 1 / (1 + weights.sum(1, keepdim=True))

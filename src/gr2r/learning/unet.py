@@ -9,7 +9,6 @@ from torch.nn import functional
 
 from gr2r.learning.backbone import Backbone, ContextPlanes, Widths
 from gr2r.learning.fusion import REACH, Fusion
-from gr2r.learning.pedestal import levelled
 from gr2r.learning.scales import DETAIL_NOISE, blur
 from gr2r.learning.training_set import TrainingSet
 
@@ -38,7 +37,6 @@ class UNet(Backbone):
     def untrained(cls, examples: TrainingSet) -> Self:
         recipe, noise, scaling = examples.recipe, examples.noise, examples.scaling
         network = cls([*recipe.widths], len(recipe.context.weights)).initialise(recipe.seed)
-        network.level_pedestal(examples)
         if network.fusion:
             network.fusion.adapt(recipe.context, noise, scaling, recipe.alpha)
         y1, y2 = examples.validation.y1, examples.validation.y2
@@ -89,5 +87,5 @@ class UNet(Backbone):
     def _fused(self, y1: Tensor) -> tuple[Tensor, Tensor | None]:
         """One plane, padded to the stride, and how its neighbours differ from it."""
         y1 = self.padded(y1)
-        plane = levelled(y1[:, :1], self.pedestal[0], self.pedestal[1])
+        plane = self._levelled(y1[:, :1])
         return self.fusion(torch.cat([plane, y1[:, 1:]], 1)) if self.fusion else (plane, None)

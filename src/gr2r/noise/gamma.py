@@ -40,6 +40,9 @@ class Gamma(NoiseModel):
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         return self.looks * (log(f) + y2 / f)
 
+    def skewness_at(self, x: Floats) -> Floats:
+        return np.full_like(x, 2 / math.sqrt(self.looks))
+
     def variance_curve(self, x: Floats) -> Floats:
         return x**2 / self.looks
 

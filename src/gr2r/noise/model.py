@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import Field, dataclass, field, fields, replace
+from functools import lru_cache
 from numbers import Real
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from gr2r.errors import InputError
 from gr2r.findings import Finding, finding, warn
 from gr2r.noise.sensor import Origin, Sensor, part_of
+from gr2r.noise.tails import tail_table, with_tails
 from gr2r.settings import checked_alpha
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -48,6 +50,8 @@ class NoiseModel(ABC):
 
     name: ClassVar[str]
     """How the model is spelt in files and on the command line."""
+    title: ClassVar[str] = ""
+    """What the docks and the methods paragraph call it, if not by its class."""
     detectors: ClassVar[str]
     """Which detectors it describes."""
     noisy: ClassVar[bool] = True
@@ -66,12 +70,17 @@ class NoiseModel(ABC):
     def parameters(cls) -> list[Field[Any]]:
         return [each for each in fields(cls) if each.metadata]
 
+    @classmethod
+    def label(cls) -> str:
+        """Return the name that users read."""
+        return cls.title or cls.__name__
+
     def numbers(self) -> dict[str, float]:
         return {each.name: getattr(self, each.name) for each in self.parameters()}
 
     @property
     def photon(self) -> float:
-        """One photon in grey levels; 0 if the model counts none."""
+        """One photon in grey levels, as the variance counts it; 0 if the model counts none."""
         return self.numbers().get("gain", 0.0)
 
     @property
@@ -100,39 +109,53 @@ class NoiseModel(ABC):
         return self._where_finite(x, lambda x: self._draw_y(x, rng))
 
     def split(self, y: ArrayLike, alpha: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Turn one measurement into two, with mean x and variances V/(1−α) and V/α."""
+        """Turn one measurement into two, with mean x and variances V/(1−α) and V/α.
+
+        Pixels that the sensor clipped first get back a draw of what they lost.
+        """
         y = np.asarray(y, dtype=np.float64)
         alpha, wanted = self.snapped(checked_alpha(alpha)), alpha
         self.check(y)
         warn(snap_notice(wanted, alpha))
+        model = replace(self, sensor=self.sensor.for_planes({y.shape[-2:]}))._suited_to(y)
         if self.sensor and y.ndim >= 2:
             self.sensor.check_fits(y.shape)
-            y1 = self.recorrupt(y, alpha, rng, (0, 0))
+            for limit, side in self.sensor.limits():
+                y = with_tails(y, limit, self.tails(limit, side), rng)
+            y1 = model.recorrupt(y, alpha, rng, (0, 0))
             if self.sensor.patterned:
                 y1 += self.pattern(y, alpha, rng.standard_normal(y.shape[-2:]))
         else:
-            y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
+            y1 = model._unshared_y1(y, alpha, rng, None)
         return y1, target_of(y, y1, alpha)
+
+    def _suited_to(self, y: Floats) -> Self:
+        """Return this model, with anything that its split has to read from the pixels themselves."""
+        return self
 
     def recorrupt(
         self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin
     ) -> Floats:
         """y1 (eq. 12), for planes that begin at `origin` on the detector."""
-        return y + self.shared(self.excess(y, alpha, rng, origin), alpha, rng, origin)
+        return y + self.shared(self.added_noise(y, alpha, rng, origin), alpha, rng, origin)
 
-    def excess(self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin) -> Floats:
+    def added_noise(
+        self, y: Floats, alpha: float, rng: np.random.Generator, origin: Origin
+    ) -> Floats:
         """y1 − y as it would be if no pixel shared its noise. 0 where there is no noise."""
-        stretch: Floats | float = 1.0
+        variances = self.sensor.own_variances
+        own = None if variances is None else part_of(variances, y.shape, origin)
         known = np.isfinite(y) & ~self.sensor.clipped(y)
-        if self.sensor.variances is not None:
-            extra = part_of(self.sensor.variances, y.shape, origin)
-            level, above = self.variance_curve(np.array([0.0, 1.0]))
-            if above > level:  # more read noise is worth more photons
-                y = y + extra / (above - level)
-            else:
-                stretch = np.sqrt(np.maximum(1 + extra / level, 0))
+        return np.where(known, self._unshared_y1(y, alpha, rng, own) - y, 0.0)
+
+    def _unshared_y1(
+        self, y: Floats, alpha: float, rng: np.random.Generator, variances: Floats | None
+    ) -> Floats:
+        """Draw y1 for planes that may hold NaN, and whose pixels have these `variances` beyond V."""
         y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
-        return np.where(known, stretch * (y1 - y), 0.0)
+        if variances is None:
+            return y1
+        return y + (y1 - y) * np.sqrt(np.maximum(1 + variances / self.variance(y).clip(1e-300), 0))
 
     def shared(
         self, excess: Floats, alpha: float, rng: np.random.Generator, origin: Origin
@@ -151,12 +174,21 @@ class NoiseModel(ABC):
         return np.sqrt(alpha / (1 - alpha) * variance) * normal
 
     def pattern_variance(self, x: ArrayLike) -> Floats:
-        light = np.asarray(x, dtype=np.float64) - self.black
-        return self.sensor.offset_spread**2 + (self.sensor.gain_spread * light) ** 2
+        return self.sensor.pattern_variance(np.asarray(x, dtype=np.float64) - self.black)
+
+    def skewness_at(self, x: Floats) -> Floats:
+        """Return the noise's skewness at a mean `x`, where the model is no detector's."""
+        return np.full_like(x, self.numbers().get("skewness", 0.0))
 
     def variance(self, x: ArrayLike) -> Floats:
         """V, the variance of a pixel whose mean is `x`."""
         return np.maximum(self.variance_curve(np.asarray(x, dtype=np.float64)), 0.0)
+
+    def tails(self, limit: float, side: int) -> Floats:
+        """Return the `tail_table` of a floor (`side` −1) or a ceiling (1)."""
+        return _tails(
+            self, limit, side, self.sensor.read_noise, self.sensor.excess, self.sensor.step
+        )
 
     def lit(self, y: Floats, x: Floats, light: Floats, rng: np.random.Generator) -> Floats:
         """y, a measurement of x, had there been more `light` (in photons, if it counts them)."""
@@ -205,3 +237,13 @@ class NoiseModel(ABC):
         drawn = np.full(values.shape, np.nan)
         drawn[finite] = draw(values[finite])
         return drawn
+
+
+@lru_cache(maxsize=16)
+def _tails(noise: NoiseModel, limit: float, side: int, *_: float | None) -> Floats:
+    """Models are equal whatever their sensors, so the entries that matter join the cache's key."""
+    sigma, (lowest, highest) = math.sqrt(noise.variance(limit)), noise.mean_range
+    # Near darkness, a part of a photon changes the share of clipped pixels more than σ suggests.
+    away = np.append(np.linspace(-3, 3, 25) * sigma, np.geomspace(0.02, 4, 16) * noise.photon)
+    levels = np.clip(limit - side * away, noise.black if noise.shot_noise else lowest, highest)
+    return tail_table(noise.corrupt, np.unique(levels), limit, side, noise.sensor.step or 0.0)

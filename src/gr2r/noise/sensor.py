@@ -1,8 +1,8 @@
 """What a noise model's formula leaves out: all that depends on a pixel's place."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,6 +46,15 @@ class Sensor:
     """That of their own gains, as a fraction."""
     gains: Floats | None = None
     """Each pixel's gain, over the mean of all."""
+    read_noise: float | None = None
+    """With `excess`, the shape that the histogram showed where a detector's model gives another."""
+    excess: float | None = None
+    film_variances: Floats | None = None
+    """As `variances`, but measured on a film. Another film replaces them with its own."""
+    loudest: float | None = None
+    """Pixels with more variance than this in either map are too noisy to be of use."""
+    step: float | None = None
+    """Between recorded values, where there is a floor."""
 
     def __post_init__(self) -> None:
         maps = [each for each in (self.offsets, self.variances, self.gains) if each is not None]
@@ -56,6 +65,8 @@ class Sensor:
             and all(np.isfinite(each).all() for each in given)
             and (self.kernels is None or 0.01 < np.abs(self.kernels).max() < 10)
             and min(self.rows, self.columns, self.offset_spread, self.gain_spread) >= 0
+            and min(self.read_noise or 0, self.excess or 0, self.loudest or 0, self.step or 0) >= 0
+            and (self.film_variances is None or self.film_variances.ndim == 2)
             and (self.gains is None or self.gains.min() > 0)
         ):
             raise InputError("The sensor's numbers are impossible; calibrate again.", "noise")
@@ -65,8 +76,8 @@ class Sensor:
         return bool(self.entries())
 
     def entries(self) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return {name: v for name, v in given.items() if name not in _DEVIATIONS or v}
+        given = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {k: v for k, v in given.items() if v is not None and (k not in _DEVIATIONS or v)}
 
     def completed_by(self, other: "Sensor") -> "Sensor":
         return replace(other, **self.entries())
@@ -79,6 +90,27 @@ class Sensor:
     @property
     def patterned(self) -> bool:
         return bool(self.offset_spread or self.gain_spread)
+
+    def pattern_variance(self, light: Floats) -> Floats:
+        """Return the variance of the fixed pattern at this `light` above the offset."""
+        return self.offset_spread**2 + (self.gain_spread * light) ** 2
+
+    @property
+    def own_variances(self) -> Floats | None:
+        """Each pixel's variance beyond the model's, if dark frames or a film have shown it."""
+        return self.film_variances if self.variances is None else self.variances
+
+    def too_noisy(self, window: tuple[slice, ...]) -> NDArray[np.bool_] | None:
+        """Mark the pixels that are better left out, if each one's variance is known."""
+        if self.own_variances is None or self.loudest is None:
+            return None
+        return self.own_variances[window] > self.loudest
+
+    def for_planes(self, shapes: Collection[tuple[int, ...]]) -> "Sensor":
+        """Return it without a film's map, unless all planes have that film's shape."""
+        if self.film_variances is None or set(shapes) == {self.film_variances.shape}:
+            return self
+        return replace(self, film_variances=None, loudest=None)
 
     def allowing(self, lowest: float, highest: float) -> "Sensor":
         """Without the limits that an image with these values evidently does not have."""
@@ -93,6 +125,11 @@ class Sensor:
             return 0.0
         others = np.delete(correlation := self.correlation(), correlation.size // 2)
         return round(float(np.abs(others).max()), 3)
+
+    @cached_property
+    def sharing(self) -> float:
+        """How many times as much noise a wide mean keeps as if no pixels shared any."""
+        return 1.0 if self.kernels is None else max(float(self.correlation().sum()), 1.0)
 
     @property
     def margin(self) -> int:
@@ -148,6 +185,11 @@ class Sensor:
             )
         )
         return down[..., :, None] + across[..., None, :]
+
+    def limits(self) -> list[tuple[float, int]]:
+        """Return any floor with −1, and any ceiling with 1."""
+        both = (self.floor, -1), (self.ceiling, 1)
+        return [(level, side) for level, side in both if level is not None]
 
     def clipped(self, y: Floats) -> NDArray[np.bool_]:
         at = y > np.inf

@@ -10,14 +10,15 @@ import numpy as np
 from gr2r.errors import InputError
 from gr2r.noise.sensor import Floats, Sensor
 
-_MAPS = ("offsets", "variances", "gains")
+_MAPS = ("offsets", "variances", "gains", "film_variances")
+_OPTIONAL = "read_noise", "excess", "loudest", "step"
 _MOST_PIXELS = 2**27
 
 
 def sensor_record(sensor: Sensor) -> dict[str, object]:
     record: dict[str, object] = {}
     spreads = ("offset_spread", "gain_spread") if sensor.patterned else ()
-    for name in ("rows", "columns", "floor", "ceiling", *spreads, "kernels", *_MAPS):
+    for name in ("rows", "columns", "floor", "ceiling", *spreads, *_OPTIONAL, "kernels", *_MAPS):
         if (value := getattr(sensor, name)) is not None:
             record[name] = _packed(value) if name in _MAPS else np.asarray(value).tolist()
     return record

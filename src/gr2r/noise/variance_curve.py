@@ -7,18 +7,17 @@ import numpy as np
 
 from gr2r.errors import InputError
 from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
+from gr2r.noise.pilot import Singles, pilot_of
 
 _LEAST_RISE = 1e-3  # the likelihood divides by a segment's slope
 
 
 @dataclass(frozen=True)
 class VarianceCurve(NoiseModel):
-    """Normal noise whose variance runs straight between three levels, and is flat beyond them.
-
-    The split takes a pixel's variance at its own value, which is right where the curve is straight.
-    """
+    """Normal noise whose variance runs straight between three levels, and is flat beyond them."""
 
     name = "curve"
+    title = "Variance curve"
     detectors = "A measured curve, for data that is not linear in the light."
 
     dark: float = field(metadata=about("A dark grey level."))
@@ -64,4 +63,19 @@ class VarianceCurve(NoiseModel):
         return x + rng.normal(0, np.sqrt(self.variance(x)))
 
     def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats:
-        return y + rng.normal(0, np.sqrt(alpha / (1 - alpha) * self.variance(y)))
+        return self._unshared_y1(y, alpha, rng, None)
+
+    def _unshared_y1(
+        self, y: Floats, alpha: float, rng: np.random.Generator, variances: Floats | None
+    ) -> Floats:
+        # At the pixel's own value, the size of the added noise would give that pixel's noise away.
+        unit = self.middle_sigma
+
+        def scaled(x: Singles) -> Singles:
+            return (self.variance(self.middle + unit * x.astype(float)) / unit**2).astype("f4")
+
+        z = np.where(np.isfinite(y), (y - self.middle) / unit, np.nan).astype(np.float32)
+        variance = unit**2 * scaled(pilot_of(z, scaled, self.sensor.sharing)).astype(float)
+        variance = variance if variances is None else (variance + variances).clip(0)
+        y1 = y + np.sqrt(alpha / (1 - alpha) * variance) * rng.standard_normal(y.shape)
+        return np.where(np.isfinite(y), y1, np.nan)

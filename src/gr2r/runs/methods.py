@@ -36,8 +36,11 @@ _CORRECTIONS = {
     "floor": "clipping at the lowest value",
     "ceiling": "saturation",
     "padding": "padded borders",
+    "excess": "the read noise and the spread of pulse heights that the histogram showed",
+    "film_variances": "each pixel's read noise (measured on the film)",
 }
 _FILLED = {"hot_pixels": "hot", "dead_pixels": "dead", "invalid_pixels": "NaN or infinite"}
+_FILLED |= {"noisy_pixels": "very noisy"}
 
 
 def methods_of(record: "Record") -> str:
@@ -92,8 +95,8 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
         f"The noise{which} was described by the {name} model ({values}{source}), and learnt with "
         f"the {_LOSSES.get(channel.loss, 'given')} loss at α = {channel.alpha:.3g}."
     )
-    if channel.corrections:
-        yield f"The model allowed for {', '.join(_CORRECTIONS[c] for c in channel.corrections)}."
+    if allowed := [_CORRECTIONS[each] for each in channel.corrections if each in _CORRECTIONS]:
+        yield f"The model allowed for {', '.join(allowed)}."
     for schedule in filter(None, record.training.schedules[index : index + 1]):
         if schedule.binned_steps:
             yield (

@@ -1,6 +1,5 @@
 """A stack as a flawless detector would have recorded it, noise included."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -34,13 +33,15 @@ class ScreenedStack(Stack):
         if sensor.offsets is not None or sensor.gains is not None:
             origin = around[0].start, around[1].start
             y = sensor.evened(y, origin, noise.black, partial(beside, like=y))
+        if self.screen and (noisy := sensor.too_noisy(around)) is not None:
+            y[:, beside(1.0 * noisy, y) > 0] = np.nan
         if self.screen and (faulty := defects(y, noise)).any():
             y[faulty] = np.nan
-        for level, side in ((sensor.floor, -1), (sensor.ceiling, 1)):
-            if level is not None and (clipped := y == level).any():
+        for level, side in sensor.limits():
+            if (clipped := y == level).any():
                 moves = [(101 + 37 * plane, 59 * plane + plane // 257) for plane in planes]
                 chance = uniform_at([shifted(around, by) for by in moves], y)
-                y += side * math.sqrt(noise.variance(level)) * lost_tail(clipped, chance)
+                y += lost_tail(clipped, chance, noise, level, side)
         return y[:, *inside(window, around)]
 
     def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:

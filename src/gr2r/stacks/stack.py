@@ -77,6 +77,20 @@ class Stack:
         blanks = Blanks(Stack(data, axes).read, stack.planes, stack.plane_shape, sides)
         return replace(stack, blanks=blanks)
 
+    @property
+    def scanned_along(self) -> str:
+        """The axis, T or Z, along which the lines of a line scan follow each other; else ""."""
+        longest = max("TZ", key=self.length)
+        return longest if min(self.plane_shape) == 1 < self.length(longest) else ""
+
+    def as_pictures(self) -> Self:
+        """Return it with the lines of a line scan as the rows of one plane. No pixel moves."""
+        if not (along := self.scanned_along):
+            return self
+        flat = "Y" if self.plane_shape[0] == 1 else "X"
+        axes = self.axes.translate(str.maketrans(along + flat, flat + along))
+        return replace(self, axes=axes, blanks=None)
+
     def blank_parts(self, channel: int, plane: int, window: Window) -> list[Window]:
         y = self._upright(fetched(self.data[self._index(channel, plane, window)]))
         return list(self.blanks.within(channel, plane, window, y)) if self.blanks else []
