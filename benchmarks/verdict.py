@@ -19,27 +19,27 @@ from data import folder, read
 from ledger import RESULTS, measured, table
 
 WIDTHS = 0, *np.geomspace(0.3, 10, 48)
-IN_TIME = 0, 0.5, 1, 2, 4, 8
-SILENT, BOAST, RAW_LIMIT = -0.3, 1.5, -0.5  # in dB
+ALONG = 0, 0.5, 0.7, 1, 1.4, 2, 3, 5, 8, 16, 40
+BOAST, BEHIND = 1.5, -0.5  # in dB
 
 
-def judged(noisy, error, light_of) -> dict:
+def judged(noisy, axis, error, light_of) -> dict:
     """`error` gives an estimate's mean squared error, and `light_of` its share of the light."""
-    result = gr2r.run(noisy, "TYX")
+    result = gr2r.run(noisy, f"{axis}YX")
     (found,), image = result.report.channels, np.asarray(result.image, float)
     ours = error(image)
-    blurs = [
-        min(error(gaussian_filter(noisy, (along, width, width))) for width in WIDTHS)
-        for along in (IN_TIME if len(noisy) > 1 else (0,))
-    ]
+    series = (gaussian_filter(noisy, each, axes=0) for each in (ALONG if len(noisy) > 1 else [0]))
+    widths = WIDTHS[:: 1 if len(noisy) == 1 else 2]
+    blurs = [min(error(gaussian_filter(y, w, axes=(1, 2))) for w in widths) for y in series]
     return {
         "grade": found.grade,
         "codes": [each.code for each in result.findings],
-        "claimed": found.gain_over_blur,
+        "claimed": found.gain_over_rival,
+        "claimed in 2-D": found.gain_over_blur,
         "gain": float(10 * np.log10(min(blurs) / ours)),
-        # The report's claim is over a blur of each plane.
         "gain in 2-D": float(10 * np.log10(blurs[0] / ours)),
         "error": float(np.sqrt(ours)),
+        "estimate": found.rmse,
         "interval": found.rmse_interval,
         "light": float(light_of(image)),
     }
@@ -57,7 +57,10 @@ class Simulated:
         noisy, truth, black = self.case.images()
         light = truth.mean() - black
         return judged(
-            noisy, lambda x: np.mean((x - truth) ** 2), lambda x: (x.mean() - black) / light
+            noisy,
+            self.case.along,
+            lambda x: np.mean((x - truth) ** 2),
+            lambda x: (x.mean() - black) / light,
         )
 
 
@@ -79,7 +82,7 @@ class Pair:
             fitted = np.polyval(np.polyfit(estimate.ravel(), reference.ravel(), 1), estimate)
             return unit**2 * (np.mean((fitted - reference) ** 2) - own)
 
-        return judged(noisy, error, lambda x: x.mean() / noisy.mean())
+        return judged(noisy, "T", error, lambda x: x.mean() / noisy.mean())
 
 
 def noise_of(reference: np.ndarray) -> float:
@@ -96,6 +99,12 @@ def pairs() -> list[Pair]:
     return [Pair(name, index) for name, count in counts.items() for index in range(count)]
 
 
+def boasts(result: dict) -> bool:
+    """Whether it claims too much over either blur."""
+    both = ("claimed", "gain"), ("claimed in 2-D", "gain in 2-D")
+    return any(result[claimed] - result[true] > BOAST for claimed, true in both)
+
+
 def summary(results: dict) -> dict[str, str]:
     def share(some, test):
         return f"{sum(map(test, some))} of {len(some)}"
@@ -109,17 +118,18 @@ def summary(results: dict) -> dict[str, str]:
         "good, caution, unreliable": ", ".join(
             str(grades[g]) for g in ("good", "caution", "unreliable")
         ),
-        "good, but over 0.3 dB behind the blur": share(good, lambda r: r["gain"] < SILENT),
-        "good, but claims 1.5 dB too much": share(
-            good, lambda r: r["claimed"] - r["gain in 2-D"] > BOAST
-        ),
+        "good, but over 0.5 dB behind the blur": share(good, lambda r: r["gain"] < BEHIND),
+        "good, but claims 1.5 dB too much": share(good, boasts),
         "better than the blur": share(every, lambda r: r["gain"] > 0),
-        "unprocessed, and over 0.5 dB behind it": share(raw, lambda r: r["gain"] < RAW_LIMIT),
+        "unprocessed, and over 0.5 dB behind it": share(raw, lambda r: r["gain"] < BEHIND),
         "good, of those 1 dB better with the right intensity": share(
             clear, lambda r: r["grade"] == "good"
         ),
         "the interval holds, of the good": share(
             good, lambda r: r["interval"][0] <= r["error"] <= r["interval"][1]
+        ),
+        "median of the estimated error over the true, of the good": format(
+            np.median([each["estimate"] / each["error"] for each in good]), ".2f"
         ),
         "median gain over the blur, dB": f"{np.median([each['gain'] for each in every]):.1f}",
     }
@@ -133,7 +143,12 @@ def main() -> None:
     simulated = [
         Simulated(Case.numbered(n)) for n in (DEVELOPMENT if arguments.development else REPORTED)
     ]
-    groups = {"simulated": simulated, "real pairs": (real := pairs()), "all": [*simulated, *real]}
+    groups = {
+        "planes": [each for each in simulated if each.case.frames == 1],
+        "films and z-stacks": [each for each in simulated if each.case.frames > 1],
+        "real pairs": (real := pairs()),
+        "all": [*simulated, *real],
+    }
     results = measured(groups["all"], arguments.ledger)
     columns = [summary({trial: results[trial] for trial in some}) for some in groups.values()]
     print(table(["", *groups], [[name, *(each[name] for each in columns)] for name in columns[0]]))

@@ -249,6 +249,8 @@ CODES: dict[str, _Kind] = {
         "height; measure events on the raw data, train for longer, or set the context to 0."),
     "worse_than_blur": ("unreliable", lambda decibels:
         "A plain blur would do better here; train on this image, on more data or for longer."),
+    "no_better_than_raw": ("caution", lambda exposures:
+        "The result is no closer to the truth than the raw data, so use that."),
     "like_a_blur": ("caution", lambda decibels:
         "The result is no better than a plain blur, so expect no finer detail from it; train on "
         "more images, or give it more frames."),

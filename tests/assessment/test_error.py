@@ -6,6 +6,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import gr2r
+from gr2r.assessment.blur import best_blur
 from gr2r.assessment.error import _memorised
 from gr2r.assessment.sample import measure_tile
 from gr2r.assessment.second_opinion import second_opinion
@@ -28,13 +29,24 @@ def test_learnt_noise_is_counted_and_chance_is_not(rng, learnt):
     assert error < 0.01
 
 
-@pytest.mark.parametrize("width", [0.5, 5])
-def test_hidden_pixels_show_a_poor_result_whatever_the_gain(width, denoiser, counts, monkeypatch):
-    """The result is a blur that is too narrow or too wide, under a gain that is twice too high."""
-    monkeypatch.setattr(MonteCarlo, "_pass", lambda self, y1, *_: gaussian_filter(y1, width))
+def specked(y):
+    """A good blur, but for the pixels that caught no photon: a hidden pixel never shows them."""
+    return np.where(y == 0, 0, gaussian_filter(y, 1.2))
+
+
+@pytest.mark.parametrize(
+    "poor",
+    [lambda y: gaussian_filter(y, 0.5), lambda y: gaussian_filter(y, 5), specked],
+    ids=["narrow", "wide", "specked"],
+)
+def test_the_second_opinion_sees_a_poor_result_under_twice_the_gain(
+    poor, denoiser, counts, monkeypatch
+):
+    monkeypatch.setattr(MonteCarlo, "_pass", lambda self, y1, *_: poor(y1))
     trained = replace(denoiser._model.channels[0], noise=gr2r.Poisson(2))
     passes, stack = MonteCarlo(trained, cpu(), 4, 0, (1, 1)), Stack.of(counts)
     readings = (passes.read(stack, 0, plane, np.s_[0:128, 0:128]) for plane in range(4))
     sample = [finished(measure_tile(trained, passes, each)) for each in readings]
-    lead = finished(second_opinion(sample, passes, trained.noise, 1.2))
+    rival = replace(best_blur(sample, trained.noise), width=1.2)
+    lead = finished(second_opinion(sample, passes, trained.noise, rival))
     assert lead.size < -3 * lead.error

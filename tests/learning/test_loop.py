@@ -148,20 +148,3 @@ def test_mixed_precision_keeps_a_bright_image_within_its_noise(rng):
     y1 = loop.examples.draw(0).y1
     with mixed.mixed_precision(), torch.no_grad():
         torch.testing.assert_close(loop.network(y1), loop.best(y1), atol=0.01, rtol=0)
-
-
-def test_the_network_cannot_read_the_split_from_a_photomultipliers_pedestal(rng):
-    def loop_on(y, noise):
-        return loop_for([Excerpt(y[None])], noise, RECIPE, CPU)
-
-    pulses = rng.gamma(rng.poisson(0.5, (256, 256)), 0.5) + rng.normal(0, 0.03, (256, 256))
-    y, noise = 4 + 20 * pulses, Poisson(20, 4)
-    y1, y2 = noise.split(y, 0.15, rng)
-    dark = y1 < 4 + 20 / 4
-    assert np.corrcoef(y1[dark], y2[dark])[0, 1] < -0.1
-    loop = loop_on(y, noise)
-    torch.nn.init.ones_(loop.best.head.weight)
-    given, flat = (loop.examples.scaling.inward(each[None]) for each in (y1, np.where(dark, 4, y1)))
-    torch.testing.assert_close(loop.best(given), loop.best(flat))
-    # Under read noise, a value near the offset still says something of the light.
-    assert not loop_on(y + rng.normal(0, 20, y.shape), noise).best.pedestal.any()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator, Sequence
 from itertools import count
 
-from gr2r.assessment.blur import best_blur
+from gr2r.assessment.blur import best_blur, best_series_blur
 from gr2r.assessment.error import error_of
 from gr2r.assessment.flux import flux_of
 from gr2r.assessment.report import ChannelReport, Report, findings_of, graded
@@ -60,10 +60,13 @@ def _channel(
     if samples := predictor.samples:
         left = variance_left(samples, trained.mirrored)
         extra = left - 2 / _PASSES, max(1 / samples - 1 / _PASSES, 0)
-    uncertainty = prediction.calibration.evidence[index].uncertainty
-    blur = best_blur(sample)
-    second = yield from second_opinion(sample, passes, trained.noise, blur.width)
-    error = error_of(sample, trained.alpha, extra, uncertainty, blur, second, trained.noise.sensor)
+    evidence, noise = prediction.calibration.evidence[index], trained.noise
+    blur = best_blur(sample, noise)
+    rival = yield from best_series_blur(sample, noise, blur, stack, index, evidence.independent)
+    second = yield from second_opinion(sample, passes, noise, rival)
+    error = error_of(
+        sample, trained.alpha, extra, evidence.uncertainty, rival, second, noise.sensor
+    )
     if not error.of_raw > 0:
         return ChannelReport(), []
     around, transients = trained.network.neighbourhood, tuple[Transient, ...]()
@@ -73,12 +76,16 @@ def _channel(
         math.sqrt(error.estimate),
         (math.sqrt(error.low), math.sqrt(error.high)),
         math.sqrt(error.of_raw),
-        error.gain,
+        error.gain(float(blur.risk.mean() - rival.risk.mean())),
         blur.width,
         *flux_of(sample, trained.noise),
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
         transients=transients,
+        gain_over_series_blur=error.gain() if rival.series.axis else math.nan,
+        series_blur=(rival.series.axis, rival.series.width, rival.width)
+        if rival.series.axis
+        else None,
     )
     return report, list(findings_of(report, error.lead))
 

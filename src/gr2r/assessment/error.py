@@ -25,9 +25,6 @@ _ROUGH = 0.2  # what all these approximations leave, as a share of the error
 _TAILS = 8  # degrees of freedom, so that either estimate can be far off
 # A claimed gain takes this quantile of the error, and the lead less this many of its own errors.
 _CAREFUL, _CAREFUL_LEAD = 0.85, 0.7
-# Real specimens have finer texture than simulated ones. On FMD the error is 1.3 times the estimate,
-# and this is halfway. A blur loses that texture too, so it hardly bears on the gain.
-_REAL = 1.15
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,16 @@ class Error:
     of_raw: float
     lead: Lead
     """Over the blur: the lesser of the two opinions."""
-    gain: float
-    """That lead in dB, with both it and the error taken on the safe side."""
+    sure: float
+    """That lead, on the safe side."""
+    careful: float
+    """The error, on the safe side."""
+
+    def gain(self, weaker: float = 0.0) -> float:
+        """Return the lead in dB, over a blur whose squared error is this much `weaker`."""
+        # Caution must not turn a lead into a loss, nor deepen a loss.
+        safe = max(self.sure + weaker, min(self.lead.size + weaker, 0))
+        return 10 * math.log10(max(1 + safe / self.careful, 0.1))
 
 
 def error_of(
@@ -84,20 +89,31 @@ def error_of(
     # Where a bead holds most of the noise, a few pixels decide the error, and chance with them.
     deciding = variances.sum() ** 2 / max(variances @ variances, 1e-300)
     scatter = math.sqrt(_THROUGH_SCATTER**2 + _FEW / (deciding + _FEW))
-    *errors, careful = _quantiles(measured, margin, through, scatter)
-    low, estimate, high = (_REAL * each for each in errors)
+    low, estimate, high, careful = _quantiles(measured, margin, through, scatter)
 
+    # Whichever follows the noise more closely is the more flattered if V is too low.
+    louder = np.clip(
+        (risk.mean() + learnt - estimate) / (variance or 1), -2 * uncertainty, 2 * uncertainty
+    )
+    covariance = float(pooled(sample, [t.covariance for t in sample]).mean())
     first = Lead(
-        float(np.mean(blur.risk - risk)) - learnt,
+        float(np.mean(blur.risk - risk) + 2 * louder * (blur.covariance - covariance)) - learnt,
         math.hypot(standard_error(blur.risk - risk), learnt),
     )
     lead = min(first, second, key=lambda each: each.size)
     # Either opinion can vouch for the other's lead.
     sure = max(e.size - _CAREFUL_LEAD * e.error for e in (first, second) if math.isfinite(e.size))
-    least = min(lead.size, sure)
-    # Caution must not turn a lead into a loss, nor deepen a loss.
-    safe = max(least, min(lead.size, 0))
-    return Error(estimate, low, high, variance, lead, 10 * math.log10(max(1 + safe / careful, 0.1)))
+    global LAST
+    cov = pooled(sample, [t.covariance for t in sample]).mean()
+    LAST = dict(
+        locals(),
+        risk=risk.mean(),
+        blur=blur.risk.mean(),
+        apart=apart.mean(),
+        se=standard_error(risk),
+        n=risk.size,
+    )  # DEBUG
+    return Error(estimate, low, high, variance, lead, min(lead.size, sure), careful)
 
 
 def _risk(tile: Tile, draws: float, views: float) -> Floats:

@@ -15,6 +15,8 @@ from gr2r.assessment.transients import DECAY, KEPT, RADIUS, Transient, smallest_
 from gr2r.findings import Finding, Grade, bare, finding, in_channel, sentences, worst
 
 _BEHIND = -0.3  # in dB
+# In exposures. An error that is a smaller share of the noise's variance cannot be measured.
+_NO_BETTER, _MOST_EXPOSURES = 1.05, 1000
 # An intensity is off, or far off, if it is beyond these shares by so many standard errors.
 _KEPT, _FAR_OFF, _CLEAR = 0.03, 0.1, 3
 _CLEAR_EVENT = 8  # standard deviations of its raw trace
@@ -46,6 +48,15 @@ class ChannelReport:
     """That of its worst finding; notes leave it ``"good"``. A version 1 record has none."""
     transients: tuple[Transient, ...] = ()
     """From faint to clear, if the network sees other frames."""
+    gain_over_series_blur: _Figure = math.nan
+    """In dB, over the best Gaussian blur along T or Z too; NaN if no such blur is the better."""
+    series_blur: tuple[str, float, float] | None = None
+    """That blur's axis, its σ in planes, and its σ in pixels."""
+
+    @property
+    def gain_over_rival(self) -> float:
+        """In dB, over the better of the two blurs, which is what the grade goes by."""
+        return self.gain_over_series_blur if self.series_blur else self.gain_over_blur
 
     @property
     def exposures(self) -> float:
@@ -114,18 +125,33 @@ def paragraphs(report: Report) -> list[str]:
 def figures(channel: ChannelReport) -> str:
     if math.isnan(channel.rmse):
         return "Left as it is."
-    most, fewest = (_rough((channel.raw_rmse / end) ** 2) for end in channel.rmse_interval)
-    gain = channel.gain_over_blur
-    blur = f"{gain:.1f} dB better than" if gain >= 0.1 else "about as good as"
-    blur = blur if gain > _BEHIND else "perhaps behind"
-    span = f" ({fewest} to {most})" if fewest != most else ""
-    like = f"Like averaging {_rough(channel.exposures)} exposures{span}; {blur} the best 2-D blur."
+    blur = f"{_against(channel.gain_over_blur)} the best 2-D blur"
+    if channel.series_blur:
+        along = channel.series_blur[0]
+        blur += f", and {_against(channel.gain_over_series_blur)} the best along {along} too"
+    like = f"{_like(channel)}; {blur}."
     if (least := channel.smallest_transient) is None:
         return like
     return (
         f"{like} A transient of {_size(least)} or more keeps {KEPT:.0%} of its height, with "
         f"{max(least.early, 0):.0%} before its onset."
     )
+
+
+def _like(channel: ChannelReport) -> str:
+    most, fewest = ((channel.raw_rmse / end) ** 2 for end in channel.rmse_interval)
+    if channel.exposures < _NO_BETTER:
+        return "No better than the raw data"
+    if most > _MOST_EXPOSURES:
+        return f"Like averaging {_rough(min(fewest, _MOST_EXPOSURES))} exposures or more"
+    span = f" ({_rough(fewest)} to {_rough(most)})" * (_rough(fewest) != _rough(most))
+    return f"Like averaging {_rough(channel.exposures)} exposures{span}"
+
+
+def _against(gain: float) -> str:
+    if gain <= _BEHIND:
+        return "perhaps behind"
+    return f"{gain:.1f} dB better than" if gain >= 0.1 else "about as good as"
 
 
 def _size(transient: Transient) -> str:
@@ -151,6 +177,13 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
         f"{channel.gain_over_blur:+z.1f} dB over the best Gaussian blur of each plane, with "
         f"σ = {channel.blur_sigma:.1f} pixels.",
     )
+    if channel.series_blur:
+        axis, along, across = channel.series_blur
+        yield (
+            f"Against a blur along {axis} too",
+            f"{channel.gain_over_series_blur:+z.1f} dB over the best, with σ = {along:.1f} planes "
+            f"and {across:.1f} pixels.",
+        )
     bands = ", ".join(f"{band.ratio - 1:+z.0%}" for band in channel.flux_bands)
     by_band = f"; from the dimmest tenth to the brightest, {bands}" if bands else ""
     yield "Intensity", f"{channel.flux_ratio - 1:+z.1%} overall{by_band}."
@@ -178,10 +211,12 @@ def _holds_structure(channel: ChannelReport) -> bool:
 
 
 def findings_of(channel: ChannelReport, lead: Lead) -> Iterator[Finding]:
-    if channel.gain_over_blur < _BEHIND and lead.size < -2 * lead.error:
-        yield finding("worse_than_blur", decibels=channel.gain_over_blur)
+    if channel.exposures < _NO_BETTER:
+        yield finding("no_better_than_raw", exposures=channel.exposures)
+    if channel.gain_over_rival < _BEHIND and lead.size < -2 * lead.error:
+        yield finding("worse_than_blur", decibels=channel.gain_over_rival)
     elif lead.size < 0:
-        yield finding("like_a_blur", decibels=channel.gain_over_blur)
+        yield finding("like_a_blur", decibels=channel.gain_over_rival)
     if _holds_structure(channel) or channel.residual_power > 1.25:
         power, structure = channel.residual_power, channel.residual_structure
         yield finding("detail_lost", power=power, structure=structure)

@@ -44,6 +44,10 @@ class Tile:
     fine: tuple[float, float, float]
     """Above half the highest frequency, the sums of squared error, of V and of `between_draws`."""
 
+    @property
+    def plane(self) -> int:
+        return self.reading.key[1]
+
 
 def places(stack: Stack, around: Neighbourhood) -> list[tuple[int, Window]]:
     """Planes and windows, spread over the stack."""

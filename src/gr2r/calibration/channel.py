@@ -130,8 +130,10 @@ def _with_noisy_pixels(
     audible = noise.variance(noise.black) > _AUDIBLE * usual or noise.name == Poisson.name
     unmixed = survey.sensor.kernels is None and not fit.exact
     if known.variances is None and audible and unmixed and (noise.shot_noise or noise.additive):
-        found = own_variances(noise)
-        known = known if found is None else replace(known, film_variances=found)
+        if (found := own_variances(noise)) is not None:
+            # The model is measured on the pixels that are of use, so it has their mean.
+            found -= found[found <= _LOUDEST * usual].mean()
+            known = replace(known, film_variances=found)
     return known if known.own_variances is None else replace(known, loudest=_LOUDEST * usual)
 
 

@@ -1,5 +1,6 @@
 """Which noise model it is: every candidate is weighed on the same evidence."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -37,6 +38,8 @@ _VANISHES = 0.25  # pixels without a photon pile up where this share of the vari
 _BENT = 2.5  # a line that misses by this many times as much as a curve is not just scattered
 _TAILS = 4  # degrees of freedom of the points' scatter, so that no stray point decides
 _SKEWED, _SKEW_ERRORS = 0.4, 5  # less skew hardly changes a split, and its error is itself rough
+_OVERALL = 0.07  # the share of all the noise by which a sound model can be off
+_ALL_EDGES = 0.3  # a bin with a larger error says nothing of the noise
 _SHAPE = 50  # the cost of histograms that fit e times as badly
 
 
@@ -104,7 +107,25 @@ def costs_of(fits: list[Fit], survey: Survey) -> list[float]:
     # are plainly bent, and by no texture.
     misfits = [fit_line(each.points).misfit for each in survey.readings() if each.points]
     misfits += [_BENT * np.mean(_off(fit) ** 2) ** 0.5 for fit in fits if survey.from_frames]
-    return [_cost(fit, survey, max(min(misfits), 1)) for fit in fits]
+    shapes = [shape_misfit(fit, survey) for fit in fits]
+    # A curve is for a variance that no detector has, so it cannot win by its histograms alone.
+    least = max((s for s, fit in zip(shapes, fits, strict=True) if fit.noise.shot_noise), default=0)
+    return [
+        _cost(fit, survey, max(min(misfits), 1))
+        + _SHAPE * math.log(max(shape, least * isinstance(fit.noise, VarianceCurve)))
+        for fit, shape in zip(fits, shapes, strict=True)
+    ]
+
+
+def overall_misfit(noise: NoiseModel, points: Points) -> tuple[float, float]:
+    """Return the share by which the model overstates the image's noise in all, and its error.
+
+    The bright bins hold most of the noise, and it is there that a fit is most often off.
+    """
+    weights = points.blocks * points.variance / (1 + (points.error / _ALL_EDGES) ** 4)
+    weights /= weights.sum()
+    off = float(weights @ (noise.variance(points.mean) / points.variance)) - 1
+    return off, float(np.linalg.norm(weights * points.error))
 
 
 def _counted(survey: Survey, kind: type[NoiseModel] | None) -> Fit | None:
@@ -163,6 +184,10 @@ def _cost(fit: Fit, recorded: Survey, scatter: float) -> float:
     assert recorded.points
     off = _off(fit) / scatter
     cost = (_TAILS + 1) * np.log1p(off**2 / _TAILS).mean() * recorded.points.mean.size
+    overall, chance = overall_misfit(noise, points)
+    cost += min(
+        np.log(max(1 + overall, 1e-9)) ** 2 / (_OVERALL**2 + chance**2), _COSTS[VarianceCurve]
+    )
     cost += _COSTS.get(Detector if noise.shot_noise else type(noise), _COSTS[Gaussian])
     if fit.survey.sensor.floor is not None:
         cost += _CLIPPING
@@ -170,7 +195,7 @@ def _cost(fit: Fit, recorded: Survey, scatter: float) -> float:
         cost += _UNEXPLAINED
     if noise.name == Gamma.name:
         cost += _NARROW * (points.mean[-1] < _WIDE * points.mean[0])
-    return float(cost + _SHAPE * np.log(shape_misfit(fit, recorded)))
+    return float(cost)
 
 
 def shape_misfit(fit: Fit, recorded: Survey) -> float:

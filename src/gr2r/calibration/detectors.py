@@ -38,6 +38,7 @@ _TAILS = 4  # degrees of freedom of the points' scatter, so that no stray point 
 # Where the data says nothing, these keep the numbers plausible: read noise and a negative offset
 # of so many gains cost 1 in χ².
 _LOUD, _SUNK = 10, 10
+_MIXED = 30  # times less weight for the histograms, where neighbours share their noise
 _POOR = 2  # the deviance for each bin from which a given model's shape is in doubt
 
 
@@ -64,9 +65,11 @@ def fit_detector(
         ):
             problem, free = pinned, found
     # A real detector misses the formula by more than chance, which must not bend its variance.
-    if (dispersion := problem.dispersion(free.response)) > _POOR:
-        problem = replace(problem, weight=dispersion**-0.5)
-        free = problem.solved(None, [free.response])
+    # Nor does it hold for a pixel that is a mean of several.
+    dispersion = problem.dispersion(free.response)
+    if (doubt := max(dispersion, 1) * (_MIXED if survey.sensor.shares_noise else 1)) > _POOR:
+        problem = replace(problem, weight=doubt**-0.5)
+        free = problem.solved(None, [free.response, *problem.starts(None)])
     fits = {Photomultiplier: free}
     for case, (excess, _) in _CASES.items():
         if excess is not None:
@@ -183,7 +186,11 @@ class _Problem:
 
     def _misfit(self, response: Response) -> Floats:
         points, recorded = self._points, Recorded.of(response, self.survey.floor)
-        off = np.log(recorded.variance(points.mean) / points.variance + 1e-9) / points.error
+        # Rounding counts as read noise. With less of that, it still adds to every lit pixel.
+        rounding = max(self.survey.step**2 / 12 - response.read_noise**2, 0)
+        lit = -np.expm1(-(points.mean - response.offset).clip(0) / response.pulse)
+        variance = recorded.variance(points.mean) + rounding * lit
+        off = np.log(variance / points.variance + 1e-9) / points.error
         robust = np.sign(off) * np.sqrt((_TAILS + 1) * np.log1p(off**2 / _TAILS))
         sunk = min(response.offset - min(self.survey.values[0], 0), 0)
         plausible = np.array([response.read_noise / _LOUD, sunk / _SUNK]) / response.gain

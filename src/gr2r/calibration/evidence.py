@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gr2r.calibration.between_planes import SHARED
-from gr2r.calibration.choice import Basis, Fit
+from gr2r.calibration.choice import Basis, Fit, overall_misfit
 from gr2r.calibration.correlation import UNEVEN_CELLS
 from gr2r.calibration.dark import Dark
 from gr2r.calibration.fits import FITS
@@ -22,7 +22,6 @@ _TRIALS = 16  # refits, enough for an error of one digit
 ROUGH = 0.25  # an uncertainty beyond this is worth a finding
 _UNCHECKED = 0.3  # the uncertainty of a model that the image is too small to check
 _TEXTURE = {True: 0.015, False: 0.04}  # what the flattest blocks hold, in frames and in planes
-_ALL_EDGES = 0.3  # a bin with a larger error says nothing of the noise
 
 
 @dataclass(frozen=True)
@@ -90,11 +89,8 @@ def _uncertainty(survey: Survey, noise: NoiseModel, basis: Basis) -> float:
         return _UNCHECKED * noise.noisy
     if Fit(noise, basis, survey).exact:
         return 0.0
-    weights = points.blocks * points.variance / (1 + (points.error / _ALL_EDGES) ** 4)
-    weights /= weights.sum()
-    # The bright bins hold most of the noise, and it is there that a fit is most often off.
-    off = float(weights @ (noise.variance(points.mean) / points.variance)) - 1
-    return math.hypot(_systematic(survey), off / 2, *(weights * points.error).tolist())
+    off, chance = overall_misfit(noise, points)
+    return math.hypot(_systematic(survey), off / 2, chance)
 
 
 def _numbers(fit: Fit, dark: Dark | None) -> tuple[Number, ...]:

@@ -15,7 +15,7 @@ from gr2r.noise import NoiseModel
 from gr2r.noise.notation import from_record, to_record
 from gr2r.stored import Stored, version_of
 
-FORMAT, VERSION = "gr2r-noise-profile", 2
+FORMAT, VERSION = "gr2r-noise-profile", 3
 _MOST_BYTES = 500_000_000
 
 

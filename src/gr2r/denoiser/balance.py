@@ -17,6 +17,7 @@ _PIXELS = 1_000_000
 # The mean differs a little between the flips and turns that a prediction averages.
 _VIEWS = 8
 _LOPSIDED = 0.015  # of the light: mirrored draws would then shift the mean by half as much
+_SKEWED = 3  # from this skewness, a mirrored draw doubles a lone pulse into an event
 
 
 def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> TrainedChannel:
@@ -53,6 +54,7 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
     lopsided = abs((mirror_returned - mirror_given) - (bulk_returned - bulk_given))
     mirrored = bool(
         lopsided < _LOPSIDED * max(bulk_given - trained.noise.black, trained.scaling.unit / 10)
+        and trained.noise.skewness_at(np.array(trained.scaling.centre)) < _SKEWED
     )
     dark, scaling = trained.noise.mean_range[0], trained.scaling
     factor = 1.0

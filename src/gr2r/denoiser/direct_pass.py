@@ -75,8 +75,8 @@ class DirectPass:
         rows, columns = inside(window, seen)
         f = self._network(trained.network.padded(x))[:, 0, rows, columns]
         mean = f.to(around.dtype) * trained.output.unit + trained.output.centre
-        padding = stack.padding(channel, planes, window, self._site)
-        return estimates(mean, None, around, inside(window, near), trained.noise, padding)
+        plateaus = stack.plateaus(channel, planes, window, self._site)
+        return estimates(mean, None, around, inside(window, near), trained.noise, plateaus)
 
     def _film_of(self, stack: Stack, plane: int) -> int | None:
         """The plane at which its film begins, if it has one."""

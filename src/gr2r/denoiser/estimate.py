@@ -10,7 +10,7 @@ from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.arrays import Array, has_gaps, library_of, on_host
 from gr2r.stacks.gaps import too_wide
 from gr2r.stacks.regions import Window
-from gr2r.stacks.stack import Flags
+from gr2r.stacks.stack import Flags, Plateaus
 
 # In σ: the room under a floor in which a dark region keeps its mean, and how far past a limit a
 # pixel shows that it was never clipped.
@@ -27,7 +27,7 @@ class Estimate:
 
 
 def estimates(
-    mean: Array, spread: Array, around: Array, window: Window, noise: NoiseModel, padding: Array
+    mean: Array, spread: Array, around: Array, window: Window, noise: NoiseModel, plateaus: Plateaus
 ) -> Sequence[Estimate]:
     """For each plane. `window` is where they lie in the pixels `around` them."""
     library, y, missing = library_of(mean), around[:, *window], None
@@ -38,9 +38,9 @@ def estimates(
     if has_gaps(around):
         missing = library.isnan(y)
         unfilled.append((too_wide(library.isnan(around))[:, *window], np.nan))
-        if padding is not None and noise.sensor.padding is not None:
-            missing &= ~padding
-            unfilled.append((padding, noise.sensor.padding))
+        for pixels, value in plateaus:
+            missing &= ~pixels
+            unfilled.append((pixels, value))
     for pixels, value in unfilled:
         mean = library.where(pixels, value, mean)
         spread = None if spread is None else library.where(pixels, 0 * value, spread)

@@ -26,7 +26,7 @@ from gr2r.settings import Settings
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stored import Stored, version_of
 
-FORMAT, VERSION = "gr2r-model", 2
+FORMAT, VERSION = "gr2r-model", 3
 _DIRECT = "direct."
 _Arrays = Mapping[str, Any]
 _MOST_BYTES = 2**30

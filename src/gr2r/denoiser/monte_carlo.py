@@ -124,8 +124,8 @@ class MonteCarlo:
             yield None
         spread = np.sqrt(squares / max(self._samples - 1, 1))
         around, part = reading.around[None], inside(window, reading.drawn)
-        padding = stack.padding(channel, [plane], window, HOST)
-        yield from estimates(mean[None], spread[None], around, part, self._trained.noise, padding)
+        plateaus = stack.plateaus(channel, [plane], window, HOST)
+        yield from estimates(mean[None], spread[None], around, part, self._trained.noise, plateaus)
 
     def read(self, stack: Stack, channel: int, plane: int, window: Window) -> Reading:
         seen, drawn = windows_of(self._network, window, stack.plane_shape)

@@ -23,7 +23,7 @@ from gr2r.learning.devices import choose_device
 from gr2r.learning.direct import direct_loop
 from gr2r.learning.loop import Loop
 from gr2r.learning.objective import gr2r_objective
-from gr2r.learning.recipe import Kind, completed, going_on, recipe_for
+from gr2r.learning.recipe import Kind, completed, going_on, recipe_for, within_reason
 from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats, snap_notice
 from gr2r.settings import Settings
@@ -69,6 +69,8 @@ class Training:
         alone = not any(context.axis for context in noisy.values())
         kind: Kind = "film" if film else "plane" if alone else "stack"
         self.settings = completed(settings, pixels, self.device.name, calibration.noise, kind)
+        usual = replace(settings, steps=None)
+        self._usual = completed(usual, pixels, self.device.name, calibration.noise, kind).steps or 1
         self._checked = -1
         self._finished: dict[int, TrainedChannel] = {}
         self._direct: dict[int, Loop] = {}
@@ -87,14 +89,16 @@ class Training:
 
     def __iter__(self) -> Generator[list[tuple[float, float]], None, None]:
         """After each `step`, and before the first: every channel's check, if one was due."""
-        interval = max(self.steps // _CHECKS, 25)
+        planned = min((loop.recipe.steps for loop in self.loops.values()), default=self.steps)
         try:
             for self.step in range(self.steps + 1):  # noqa: B020
                 # Channels take turns, so that an early stop leaves none untrained.
                 with self.device.alone():
                     for loop in self.loops.values() if self.step else ():
                         loop.step()
-                yield self._check() if self.step % interval == 0 or self.step == self.steps else []
+                interval = max((planned if self.step < planned else self.steps) // _CHECKS, 25)
+                due = self.step % interval == 0 or self.step in (planned, self.steps)
+                yield self._check() if due else []
         finally:
             self.close()
 
@@ -160,6 +164,7 @@ class Training:
     def _examples(self, stacks: list[Stack], channel: int, context: Context) -> TrainingSet:
         noise, frames = self._calibration.noise[channel], max(each.length("T") for each in stacks)
         recipe = recipe_for(self.settings, noise, context, frames)
+        recipe = within_reason(recipe, self._usual, sum(each.sampled_pixels for each in stacks))
         if earlier := self._start[channel]:
             recipe = going_on(
                 recipe, earlier.network.architecture, earlier.network.options["widths"]

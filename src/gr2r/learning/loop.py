@@ -20,8 +20,10 @@ from gr2r.learning.recipe import Recipe
 from gr2r.learning.training_set import TrainingSet
 from gr2r.noise.model import Floats
 
-# Held-out losses are noisy: newer weights are dropped only if worse by this many standard errors.
-_TOLERANCE = 1.5
+# Newer weights are dropped only if worse by this many standard errors. The lowest of many noisy
+# held-out losses is itself low by chance.
+_TOLERANCE = 2.5
+_FURTHER_RATE = 0.15  # of the full rate, for any steps beyond the recipe's
 
 _T = TypeVar("_T")
 
@@ -53,6 +55,7 @@ class Loop:
         self._next: Batch | None = None
         self._first: Floats | None = None
         self._lowest: Floats | None = None
+        self._kept = np.zeros(2)
 
     def step(self) -> None:
         batch = self._next or self._crew.call(self._draw)[0]
@@ -72,12 +75,13 @@ class Loop:
         # One cycle: up for a tenth of the run, then down.
         self.steps_done += 1
         done = self.steps_done / self.recipe.steps
-        self._optimiser.step(self.recipe.rate * min(10 * done, (1 - done) / 0.9 + 0.02, 1))
+        share = min(10 * done, (1 - done) / 0.9 + 0.02, 1) if done <= 1 else _FURTHER_RATE
+        self._optimiser.step(self.recipe.rate * share)
         follow = get_ema_multi_avg_fn(1 - max(0.02, 9 / (9 + self.steps_done)))
         follow(list(self.averaged.parameters()), list(self.network.parameters()), None)
 
     def check(self) -> tuple[float, float]:
-        """Keep the current weights unless they are clearly worse.
+        """Keep the current weights unless clearly worse; beyond the recipe, if clearly better.
 
         Gives the squared error on trained and on held-out pixels, in noise variances from step 0.
         """
@@ -87,9 +91,12 @@ class Loop:
             raise FloatingPointError("Training diverged; check the noise model and its parameters.")
         if self._first is None or self._lowest is None:
             self._first = self._lowest = scores
-        excess = (scores - self._lowest)[:, 1]
-        if excess.mean() <= _TOLERANCE * excess.std() / np.sqrt(len(excess)):
+        further = self.steps_done > self.recipe.steps
+        excess = (scores - (self._kept if further else self._lowest))[:, 1]
+        doubt = _TOLERANCE * excess.std() / np.sqrt(len(excess))
+        if excess.mean() <= (-doubt if further else doubt):
             self.best, self.best_step = copy.deepcopy(self.averaged).cpu(), self.steps_done
+            self._kept = scores
         if excess.mean() < 0:
             self._lowest = scores
         trained, held_out = (scores - self._first).mean(0).tolist()

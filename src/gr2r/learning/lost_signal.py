@@ -12,6 +12,7 @@ REACH = 56
 # The standard deviations at which half is given back: of a residual, a flash, and its residual.
 _CLEAR, _FLASH, _SHORT = 6.0, 4.7, 1.0
 _LEAST = 0.05  # of the variance at the mean, so that one photon in the dark is no event
+_TALLEST, _PHOTONS = 5, 1.5  # σ and photons: all that one pixel adds to a wider event
 
 
 def lost_signal(y1: Tensor, f: Tensor, around: Tensor, curve: Tensor, scatter: Tensor) -> Tensor:
@@ -20,7 +21,10 @@ def lost_signal(y1: Tensor, f: Tensor, around: Tensor, curve: Tensor, scatter: T
     Where a frame stands out from both planes `around` it, the past and the future, a flash is
     certain, and far less of a residual shows that some of it was lost.
     """
-    pyramid = _pyramid(y1, f, around)
+    # Optics spread an event, so one pixel, such as one tall pulse, does not make a wider one.
+    most = _TALLEST * variance_at(f, curve).clamp(min=_LEAST).sqrt() + _PHOTONS * curve[1].abs()
+    pyramid = _pyramid(torch.minimum(y1, f + most), f, around)
+    pyramid[0] = torch.cat([y1, f, around], 1)
     lost = certain = torch.zeros_like(pyramid[-1][:, :1])
     for level in reversed(range(LEVELS)):
         frame, estimate, others = pyramid[level].split([1, 1, 2], 1)

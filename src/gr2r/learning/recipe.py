@@ -18,6 +18,8 @@ _FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
 # A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
 _FILM_ANNEALED = 0.4
 _SMALL, _LARGE = (16, 32, 64), (32, 64, 96)
+PATCH = 64  # pixels on a side
+_MOST_PASSES = 40  # over the same pixels; with more, a network can learn their noise by heart
 _MOST_DIRECT = 150  # steps; more gain only hundredths of a decibel
 _QUIET = 0.1  # up to this activity, the few events in every patch are enough
 
@@ -128,6 +130,15 @@ def recipe_for(
         widths = _LARGE if card or settings.effort == "best" else _SMALL
         return replace(recipe, architecture="primed-unet", widths=widths, pace=12, controlled=True)
     return _for_a_film(recipe, frames) if film else recipe
+
+
+def within_reason(recipe: Recipe, usual: int, pixels: int) -> Recipe:
+    """Keep to the `usual` schedule if a longer one would go over these pixels too many times.
+
+    The loop then takes the further steps at a low rate, and keeps them only if they clearly help.
+    """
+    passes = recipe.steps * recipe.batch * PATCH**2 / pixels
+    return replace(recipe, steps=min(recipe.steps, usual)) if passes > _MOST_PASSES else recipe
 
 
 def going_on(recipe: Recipe, architecture: str, widths: Sequence[int]) -> Recipe:

@@ -16,11 +16,22 @@ def blur(image: Tensor, gap: int = 1) -> Tensor:
     return (x[..., : -2 * gap] + x[..., 2 * gap :]).add_(x[..., gap:-gap], alpha=2) / 16
 
 
-def gaussian(image: Tensor, width: float) -> Tensor:
+def gaussian(image: Tensor, width: float, edges: str = "replicate") -> Tensor:
     reach = round(3 * width)
     taps = (-(torch.arange(-reach, reach + 1).to(image) / width).square() / 2).softmax(0)
-    x = functional.pad(image, (reach,) * 4, "replicate")
+    x = functional.pad(image, (reach,) * 4, edges)
     return functional.conv2d(functional.conv2d(x, taps.view(1, 1, -1, 1)), taps.view(1, 1, 1, -1))
+
+
+def ring_sums(means: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the weighted sum of the rings, and its weight.
+
+    A pixel that no plane measured takes its neighbours' sums, or it alone would stay noisy.
+    """
+    total, weight = (weights * means).sum(1, keepdim=True), weights.sum(1, keepdim=True)
+    return torch.where(weight > 0, total, blur(total)), torch.where(
+        weight > 0, weight, blur(weight)
+    )
 
 
 def widened(image: Tensor) -> Tensor:

@@ -11,6 +11,7 @@ from scipy.optimize import lsq_linear
 from torch import Tensor
 
 from gr2r.learning.backbone import ContextPlanes, Widths
+from gr2r.learning.fallback import Fallback, fallback_for
 from gr2r.learning.losses import excess_variance, variance_at
 from gr2r.learning.scales import below, blur, gaussian
 from gr2r.learning.training_set import TrainingSet
@@ -51,11 +52,12 @@ class StabilisedUNet(UNet):
         context: ContextPlanes = 0,
         smoothing: _Smoothing | None = None,
         mixture: _Mixture | None = None,
+        fallback: Fallback | None = None,
     ) -> None:
         super().__init__(widths, context)
         self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
         self._own_reach = self.reach
-        self._finish_with(smoothing or [], mixture)
+        self._finish_with(smoothing or [], mixture, fallback)
 
     @classmethod
     def untrained(cls, examples: TrainingSet) -> Self:
@@ -65,12 +67,14 @@ class StabilisedUNet(UNet):
 
     def forward(self, y1: Tensor) -> Tensor:
         rows, columns = y1.shape[-2:]
-        y1, changes = self._fused(y1)
+        y1, changes = self._fused(given := self.padded(y1))
         f = self._estimate(y1, changes)
         for share, band in zip(self.smoothing, self._faint_bands(f), strict=False):
             f = f - share * band
         if self.mixture:
             f = f - self.mixture[1] * self._lead(f, y1, self.mixture[0])
+        if self.fallback:
+            f = self.fallback.applied(f, given, self.neighbourhood, self.curve)
         return f[..., :rows, :columns]
 
     def _estimate(self, y1: Tensor, changes: Tensor | None) -> Tensor:
@@ -87,6 +91,14 @@ class StabilisedUNet(UNet):
 
     @torch.no_grad()
     def finished(self, examples: TrainingSet) -> Self:
+        """Smoothed in the plane, and with context drawn towards a blur along its series too."""
+        network = self._smoothed(examples)
+        if self.context and (fallback := fallback_for(network, examples, self.curve)):
+            network = copy.deepcopy(network)
+            network._finish_with(network.smoothing, network.mixture, fallback)
+        return network
+
+    def _smoothed(self, examples: TrainingSet) -> Self:
         """With as much of each band removed, and of a blur mixed in, as helps on hidden pixels.
 
         A small network cannot average over hundreds of pixels, and on a small image it learns some
@@ -114,12 +126,20 @@ class StabilisedUNet(UNet):
         (network := copy.deepcopy(self))._finish_with(smoothing, mixture)
         return network
 
-    def _finish_with(self, smoothing: list[float], mixture: tuple[float, float] | None) -> None:
-        self.smoothing, self.mixture = smoothing, mixture
+    def _finish_with(
+        self,
+        smoothing: list[float],
+        mixture: tuple[float, float] | None,
+        fallback: Fallback | None = None,
+    ) -> None:
+        self.smoothing, self.mixture, self.fallback = smoothing, mixture, fallback
         self.options |= {"smoothing": smoothing, "mixture": mixture}
         self.reach = (
             self._own_reach + (3 * 2 ** len(smoothing) // 2 if smoothing else 0) + bool(mixture)
         )
+        if fallback:
+            self.options["fallback"] = fallback
+            self.reach = max(self.reach + 3, fallback.reach)
 
     def _lead(self, f: Tensor, y1: Tensor, width: float) -> Tensor:
         """What it holds beyond a blur, where that is no stronger than noise."""

@@ -10,9 +10,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from gr2r.learning.backbone import Backbone, ContextPlanes, Widths
+from gr2r.learning.fallback import Fallback, fallback_for
 from gr2r.learning.losses import excess_variance, variance_at
 from gr2r.learning.lost_signal import LEVELS, REACH, lost_signal, scatter_of
-from gr2r.learning.scales import DETAIL_NOISE, below, blur, softened
+from gr2r.learning.scales import DETAIL_NOISE, below, blur, ring_sums, softened
 from gr2r.learning.stabilised import CERTAIN, LEVEL_KNEE, SCALED_FROM
 from gr2r.learning.training_set import TrainingSet
 from gr2r.stacks.rings import Neighbourhood
@@ -42,7 +43,12 @@ class TemporalUNet(Backbone):
 
     @validate_call
     def __init__(
-        self, widths: Widths, context: ContextPlanes, depth: bool = False, checked: bool = False
+        self,
+        widths: Widths,
+        context: ContextPlanes,
+        depth: bool = False,
+        checked: bool = False,
+        fallback: Fallback | None = None,
     ) -> None:
         rings = len(around := Neighbourhood(context, True, depth))
         super().__init__()
@@ -58,7 +64,7 @@ class TemporalUNet(Backbone):
         self.register_buffer("alertness", torch.ones(()))
         self.register_buffer("scatter", torch.ones(LEVELS))
         self._own_reach = self.reach + 8
-        self._check(checked)
+        self._finish_with(checked, fallback)
 
     @property
     def neighbourhood(self) -> Neighbourhood:
@@ -127,6 +133,8 @@ class TemporalUNet(Backbone):
             + 0.3 * fine * change
         )
         f = f + scale * (0.3 * added + amplitude * (1.5 + level) * brighter)
+        if self.fallback:
+            f = self.fallback.applied(f, y1, self._around, self.curve)
         if self.checked:
             near = min(2 * self.context, 4)
             total = (means[:, :near] * counts[:, :near]).unflatten(1, (-1, 2)).sum(1)
@@ -139,11 +147,15 @@ class TemporalUNet(Backbone):
 
     @torch.no_grad()
     def finished(self, examples: TrainingSet) -> Self:
-        """It gives back whatever stands far out of its residual."""
+        """It falls back on a blur where that helps, and gives back what stands far out of it."""
         network, y1 = copy.deepcopy(self), examples.validation.y1[:32]
-        network._check(True)
-        planes = network.padded(y1[:, :1]), network.padded(self(y1))
-        network.scatter.copy_(scatter_of(*planes, self.curve))
+        network._finish_with(False, fallback := fallback_for(self, examples, self.curve))
+        planes = network.padded(y1[:, :1]), network.padded(network(y1))
+        network._finish_with(True, fallback)
+        # Where photons are few, the tallest of their pulses go further than the variance says.
+        skewness = float(examples.noise.skewness_at(np.array(examples.scaling.centre)))
+        tails = 1 + examples.noise.pulse_spread * abs(skewness) / (abs(skewness) + 3)
+        network.scatter.copy_(tails * scatter_of(*planes, self.curve))
         return network
 
     def _seen(self, sharp: list[Tensor], half: list[Tensor]) -> Tensor:
@@ -154,10 +166,13 @@ class TemporalUNet(Backbone):
         pixels = [functional.pixel_unshuffle(each, 2) for each in sharp]
         return torch.cat([*pixels, *half[:3], *smooth], 1)
 
-    def _check(self, checked: bool) -> None:
+    def _finish_with(self, checked: bool, fallback: Fallback | None) -> None:
         self.checked = self.options["checked"] = checked
+        self.fallback = fallback
+        self.options |= {"fallback": fallback} if fallback else {}
         self.stride = max(self.stride, 2 ** (LEVELS - 1) * checked)
-        self.reach = self._own_reach + REACH * checked
+        self.reach = max(self._own_reach + 3, fallback.reach) if fallback else self._own_reach
+        self.reach += REACH * checked
 
     def _mean(self, y1: Tensor, fixed: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """The frame, its weighted mean with the rings, and its share of that."""
@@ -165,5 +180,6 @@ class TemporalUNet(Backbone):
         plane = self._levelled(plane)
         mismatch = (_LOG_RATE * self.mismatch).exp()
         weights = counts / (counts * (mismatch.detach() if fixed else mismatch)).add_(1)
-        own = 1 / (1 + weights.sum(1, keepdim=True))
-        return plane, own * (plane + (weights * means).sum(1, keepdim=True)), own.detach()
+        total, weight = ring_sums(means, weights)
+        own = 1 / (1 + weight)
+        return plane, own * (plane + total), own.detach()

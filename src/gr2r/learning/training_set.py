@@ -8,7 +8,7 @@ from gr2r.learning.batches import Batch, recorrupted
 from gr2r.learning.binning import binned, binning_for, mixed
 from gr2r.learning.lessons import film_batch
 from gr2r.learning.losses import Scaling, excess_variance, variance_at, variance_terms
-from gr2r.learning.recipe import Recipe
+from gr2r.learning.recipe import PATCH, Recipe
 from gr2r.learning.scales import blur
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.stacks.brightness import bulk_limit, bulk_mean
@@ -18,7 +18,7 @@ from gr2r.stacks.hiding import hidden, hidden_in_rings, to_hide
 from gr2r.stacks.patches import PatchSource
 from gr2r.stacks.surroundings import Surroundings
 
-_PATCH, _VALIDATION_PATCHES = 64, 96
+_VALIDATION_PATCHES = 96
 _WEIGHED_FROM = 8  # times the variance at the mean: up to here, the error counts as users score it
 
 
@@ -35,7 +35,7 @@ class TrainingSet:
         self.curve = variance_terms(noise, self.scaling)
         rng = np.random.default_rng([recipe.seed, 0])
         surroundings = Surroundings(excerpts, recipe.context.neighbourhood, channel)
-        self.source = PatchSource(excerpts, noise, _PATCH, surroundings, self.limit)
+        self.source = PatchSource(excerpts, noise, PATCH, surroundings, self.limit)
         patches = self.source.draw(_VALIDATION_PATCHES, rng)
         self.validation = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
         share = self._binned_until = 0.0
@@ -46,6 +46,16 @@ class TrainingSet:
     def weights(self, y1: Tensor) -> Tensor:
         """Of each pixel's squared error. They depend on y1 alone, so the best f stays the same."""
         return 1 / excess_variance(variance_at(blur(y1[:, :1]), self.curve), _WEIGHED_FROM)
+
+    def drawn_twice(self) -> tuple[Batch, Batch]:
+        """Return two independent splits of the same patches, with the plain ones as their `y`."""
+        rng = np.random.default_rng([self.recipe.seed, 5])
+        patches = self.source.draw(_VALIDATION_PATCHES, rng, whole=True)
+        first, second = (
+            recorrupted(patches, self.noise, self.recipe.alpha, self.scaling, rng, plain=True)
+            for _ in range(2)
+        )
+        return first, second
 
     def with_hidden_pixels(self) -> Batch:
         """Unsplit patches: y1 has holes, and y2 holds their pixels, which `held_out` marks."""
@@ -64,7 +74,8 @@ class TrainingSet:
 
     def plan(self, step: int) -> tuple[float, int]:
         """The α of a step, and how many of its patches are binned."""
-        halved = self._binned_patches if step <= self._binned_until * self.recipe.steps else 0
+        done = min(step / self.recipe.steps, 1)
+        halved = self._binned_patches if done <= self._binned_until else 0
         # Binned patches already give the clean targets that a high α is for.
         alpha = self.recipe.alpha if halved else self.recipe.alpha_at(step)
         return self.noise.snapped(alpha), halved

@@ -94,6 +94,15 @@ class Detector(NoiseModel):
     def variance_curve(self, x: Floats) -> Floats:
         return self.gain * (x - self.offset) + self.response.read_noise**2
 
+    def skewness_at(self, x: Floats) -> Floats:
+        gain, offset, _, excess = self.measured_response
+        third = gain**2 * (1 + 2 * excess) / (1 + excess) * np.maximum(x - offset, 0)
+        return third / self.variance(x).clip(1e-200) ** 1.5
+
+    @property
+    def pulse_spread(self) -> float:
+        return self.measured_response.excess
+
     def pulses(self, light: Floats, rng: np.random.Generator) -> Floats:
         """Draw what the photons of this mean `light` add to a pixel; both are in grey levels."""
         pulse, excess = (response := self.measured_response).pulse, response.excess

@@ -88,6 +88,11 @@ class NoiseModel(ABC):
         """The grey level of no light."""
         return self.numbers().get("offset", 0.0)
 
+    @property
+    def pulse_spread(self) -> float:
+        """The variance of one photon's pulse over its squared mean; 0 if it counts none."""
+        return 0.0
+
     def with_sensor(self, sensor: Sensor) -> Self:
         """With as much of `sensor` as this model's split can use."""
         return replace(self, sensor=sensor)
@@ -177,7 +182,7 @@ class NoiseModel(ABC):
         return self.sensor.pattern_variance(np.asarray(x, dtype=np.float64) - self.black)
 
     def skewness_at(self, x: Floats) -> Floats:
-        """Return the noise's skewness at a mean `x`, where the model is no detector's."""
+        """Return the noise's skewness at a mean `x`."""
         return np.full_like(x, self.numbers().get("skewness", 0.0))
 
     def variance(self, x: ArrayLike) -> Floats:

@@ -186,6 +186,11 @@ class Sensor:
         )
         return down[..., :, None] + across[..., None, :]
 
+    @property
+    def plateaus(self) -> list[float]:
+        """The values whose long runs hold no data, and must not reach the planes around them."""
+        return [each for each in (self.padding, self.ceiling) if each is not None]
+
     def limits(self) -> list[tuple[float, int]]:
         """Return any floor with −1, and any ceiling with 1."""
         both = (self.floor, -1), (self.ceiling, 1)

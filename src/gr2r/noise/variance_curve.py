@@ -10,11 +10,13 @@ from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
 from gr2r.noise.pilot import Singles, pilot_of
 
 _LEAST_RISE = 1e-3  # the likelihood divides by a segment's slope
+# The skewness over V′/√V: 1 for photon counts, and 1.5 for normal noise after a smooth curve.
+_STRETCHED = 1.3
 
 
 @dataclass(frozen=True)
 class VarianceCurve(NoiseModel):
-    """Normal noise whose variance runs straight between three levels, and is flat beyond them."""
+    """Noise whose variance runs straight between three levels, and is flat beyond them."""
 
     name = "curve"
     title = "Variance curve"
@@ -46,6 +48,12 @@ class VarianceCurve(NoiseModel):
         variance: Floats = variances[0] + lower + upper
         return variance
 
+    def skewness_at(self, x: Floats) -> Floats:
+        """Return what the slope of the variance implies: noise leans towards where it is wider."""
+        sigma = np.sqrt(self.variance(x))
+        slope = (self.variance(x + sigma) - self.variance(x - sigma)) / (2 * sigma)
+        return np.clip(_STRETCHED * slope / sigma, -2, 2)
+
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         total = ((f.clip(max=self.dark) - y2) / self.dark_sigma) ** 2 / 2
         total = total + ((f.clip(min=self.bright) - y2) / self.bright_sigma) ** 2 / 2
@@ -60,7 +68,14 @@ class VarianceCurve(NoiseModel):
         return total
 
     def _draw_y(self, x: Floats, rng: np.random.Generator) -> Floats:
-        return x + rng.normal(0, np.sqrt(self.variance(x)))
+        shape, origin = self._as_gamma(x, self.variance(x))
+        return origin + (x - origin) * rng.standard_gamma(shape) / shape
+
+    def _as_gamma(self, x: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """Return the shape and the origin of the gamma variable with the noise's three moments."""
+        skewness = np.nan_to_num(self.skewness_at(x))
+        skewness = np.copysign(np.abs(skewness).clip(0.01), skewness)
+        return 4 / skewness**2, x - 2 * np.sqrt(variance) / skewness
 
     def _draw_y1(self, y: Floats, alpha: float, rng: np.random.Generator) -> Floats:
         return self._unshared_y1(y, alpha, rng, None)
@@ -75,7 +90,8 @@ class VarianceCurve(NoiseModel):
             return (self.variance(self.middle + unit * x.astype(float)) / unit**2).astype("f4")
 
         z = np.where(np.isfinite(y), (y - self.middle) / unit, np.nan).astype(np.float32)
-        variance = unit**2 * scaled(pilot_of(z, scaled, self.sensor.sharing)).astype(float)
-        variance = variance if variances is None else (variance + variances).clip(0)
-        y1 = y + np.sqrt(alpha / (1 - alpha) * variance) * rng.standard_normal(y.shape)
+        x = self.middle + unit * pilot_of(z, scaled, self.sensor.sharing).astype(float)
+        variance = self.variance(x) if variances is None else (self.variance(x) + variances).clip(0)
+        shape, origin = self._as_gamma(x, variance)
+        y1 = origin + (y - origin) * rng.beta((1 - alpha) * shape, alpha * shape) / (1 - alpha)
         return np.where(np.isfinite(y), y1, np.nan)

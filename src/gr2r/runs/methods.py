@@ -24,6 +24,7 @@ _TORCH = (
 )
 _NETWORKS = {"unet": "U-Net", "stabilised-unet": "U-Net", "temporal-unet": "U-Net"}
 _NETWORKS |= {"primed-unet": "U-Net"}
+_MODELS = {"emccd": "EMCCD"}
 _CORRECTIONS = {
     "kernels": "noise that neighbouring pixels share",
     "rows": "stripes along the rows",
@@ -85,7 +86,7 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
         yield f"The values{which} were left as they were."
         return
     numbers = dict(channel.noise)
-    name = numbers.pop("model").capitalize()
+    name = _MODELS.get(kind := numbers.pop("model"), kind.capitalize())
     values = ", ".join(f"{key.replace('_', ' ')} {value:.4g}" for key, value in numbers.items())
     source = "".join(
         "; given" if each.origin == Basis.GIVEN.value else f"; measured from {each.origin}"
@@ -134,6 +135,12 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
         width, share = channel.mixture
         blur = f"{share:.0%} of a Gaussian blur (σ = {width:g} pixels)"
         yield f"Where detail was faint, {blur} was mixed in."
+    if channel.fallback:
+        along, across, share = channel.fallback
+        yield (
+            f"Where it differed little from a Gaussian blur (σ = {along:g} planes and {across:g} "
+            f"pixels), the result was moved {share:.0%} of the way to that blur."
+        )
     if record.assessment and record.assessment[index].grade == "unreliable":
         yield "The software graded this result as unreliable."
     elif record.assessment and (found := record.assessment[index]).rmse > 0:

@@ -49,15 +49,17 @@ class ChannelRecord(Stored):
     """The share of each band of faint detail that was taken from the network's output."""
     mixture: tuple[float, float] | None = None
     """The width of a Gaussian blur that was mixed into it, and that blur's share."""
+    fallback: tuple[float, float, float] | None = None
+    """The widths of a blur along T or Z and in the plane, and its share where detail was faint."""
     corrections: tuple[str, ...] = ()
     """The entries of the sensor that were allowed for."""
 
 
 class Record(Circumstances):
-    """What has a default was not kept in version 1."""
+    """What has a default was not kept in earlier versions."""
 
     format: Literal["gr2r-run-record"] = "gr2r-run-record"
-    version: Literal[1, 2] = 2
+    version: Literal[1, 2, 3] = 3
     input: InputRecord
     samples: int
     """The Monte Carlo passes that were averaged; 0 for the direct pass."""
@@ -137,6 +139,7 @@ def _channel(trained: TrainedChannel, direct: bool) -> ChannelRecord:
         rescaling=(factor, returned.centre - factor * given.centre),
         smoothing=trained.network.options.get("smoothing", ()),
         mixture=trained.network.options.get("mixture"),
+        fallback=trained.network.options.get("fallback"),
         corrections=tuple(trained.noise.sensor.entries()),
     )
 

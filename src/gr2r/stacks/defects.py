@@ -37,6 +37,8 @@ def defects(y: Array, noise: NoiseModel) -> Array:
     found = y > np.inf
     if not noise.noisy:
         return found
+    if noise.sensor.floor is not None:  # a pixel there says only that it was at most so bright
+        y = library.where(y == noise.sensor.floor, np.nan, y)
     for planes, into in ((y, found), (transposed(y), transposed(found))):
         _mark_dropped_rows(planes, into, noise)
     y = library.where(found, np.nan, y) if found.any() else y

@@ -91,7 +91,10 @@ class PatchSource:
             times * ours <= most for ours, most in zip(self.shape, self._largest, strict=True)
         )
 
-    def draw(self, count: int, rng: np.random.Generator, times: int = 1) -> Patches:
+    def draw(
+        self, count: int, rng: np.random.Generator, times: int = 1, whole: bool = False
+    ) -> Patches:
+        """Cut patches `times` the usual size. Unless their rings are `whole`, some lack planes."""
         shape = times * self.shape[0], times * self.shape[1]
         y = np.full((count, *shape), np.nan)
         rings = np.zeros((count, 2 * len(self.around), *shape), self.around.dtype)
@@ -106,7 +109,10 @@ class PatchSource:
             place = shifted(window, excerpt.origin)
             part = np.s_[i, : window[0].stop - window[0].start, : window[1].stop - window[1].start]
             y[part] = excerpt.planes[at][window]
-            if self.around and (chance := rng.random()) > _ALONE_SHARE:
+            if self.around and whole:
+                steps[i] = self.surroundings.steps(which, at)
+                rings[i][:, *part[1:]] = self.surroundings.rings(which, at, window)
+            elif self.around and (chance := rng.random()) > _ALONE_SHARE:
                 steps[i], known = self.surroundings.steps(which, at), None
                 if self.around.film and (most := len(steps[i])) <= 2 * self.around.context + 1:
                     # Every frame of a short film is the film's sum less its rings, and one image

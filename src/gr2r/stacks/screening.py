@@ -13,12 +13,12 @@ from gr2r.stacks.defects import DEFECT_REACH, defects
 from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.padding import padded
 from gr2r.stacks.regions import Window, grown, inside, shifted
-from gr2r.stacks.stack import Stack
+from gr2r.stacks.stack import Plateaus, Stack
 
 
 @dataclass(frozen=True, eq=False)
 class ScreenedStack(Stack):
-    """Reads defects and padding as missing, takes off each pixel's pattern, and undoes clipping."""
+    """Reads defects and plateaus as missing, takes off each pixel's pattern, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
     margin = DEFECT_REACH
@@ -28,8 +28,8 @@ class ScreenedStack(Stack):
     ) -> Array:
         noise, around = self.noise[channel], grown(window, DEFECT_REACH, 1, self.plane_shape)
         y, sensor = super().read_planes(channel, planes, around, site), noise.sensor
-        if sensor.padding is not None:
-            y[padded(y, sensor.padding)] = np.nan
+        for value in sensor.plateaus:
+            y[padded(y, value)] = np.nan
         if sensor.offsets is not None or sensor.gains is not None:
             origin = around[0].start, around[1].start
             y = sensor.evened(y, origin, noise.black, partial(beside, like=y))
@@ -44,12 +44,12 @@ class ScreenedStack(Stack):
                 y += lost_tail(clipped, chance, noise, level, side)
         return y[:, *inside(window, around)]
 
-    def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:
-        if (value := self.noise[channel].sensor.padding) is None:
-            return None
+    def plateaus(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Plateaus:
+        if not (values := self.noise[channel].sensor.plateaus):
+            return []
         around = grown(window, DEFECT_REACH, 1, self.plane_shape)
         y = super().read_planes(channel, planes, around, site)
-        return padded(y, value)[:, *inside(window, around)]
+        return [(padded(y, value)[:, *inside(window, around)], value) for value in values]
 
 
 def screened(stack: Stack, noise: tuple[NoiseModel, ...]) -> ScreenedStack:

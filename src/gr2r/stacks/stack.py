@@ -31,6 +31,8 @@ from gr2r.stacks.slab import Slab, fetched
 # NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
 Image: TypeAlias = Any
 Flags: TypeAlias = NDArray[np.bool_]
+# Marked pixels, with the value that they all have.
+Plateaus: TypeAlias = list[tuple[Array, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,9 +261,9 @@ class Stack:
             else np.where(_broadcast_part(self.mask, region), pixels, np.nan)
         )
 
-    def padding(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Array:
-        """The pixels that registration filled in, or None if there are none."""
-        return None
+    def plateaus(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Plateaus:
+        """Return the runs of one value that are read as missing, and that a result keeps."""
+        return []
 
     def write(self, channel: int, plane: int, window: Window, pixels: Floats) -> None:
         self.data[self._index(channel, plane, window)] = self._upright(pixels)
