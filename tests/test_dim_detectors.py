@@ -103,7 +103,7 @@ def test_a_squared_image_beats_the_blur_and_its_error_is_claimed_truly(rng):
     assert low < rmse(result.image, truth) < high
 
 
-@pytest.mark.parametrize(("read_noise", "excess"), [(0.3, 0), (0.5, 0.3)])
+@pytest.mark.parametrize(("read_noise", "excess"), [(0.3, 0), (0, 0.3), (1, 0.3)])
 def test_an_analogue_8_bit_image_is_not_taken_for_counts(read_noise, excess, rng):
     noisy, _ = recorded(20 * CELLS, rng, 0.7 / (1 + excess), 0, read_noise, excess)
     calibration = gr2r.calibrate(noisy.clip(0, 255).astype(np.uint8))

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gr2r import Camera, InputError, Poisson, VarianceCurve
+from gr2r import EMCCD, Camera, InputError, Photomultiplier, Poisson, VarianceCurve
 from gr2r.calibration.profile import read_profile
 
 TEXT = (Path(__file__).parents[1] / "fixtures" / "profile-v1.json").read_text()
@@ -48,3 +48,11 @@ def test_version_2_opens_with_its_gains_and_its_curve():
     assert camera.sensor.gains.tolist() == [[1, 1.25], [0.75, 1]]
     assert (camera.sensor.offset_spread, camera.sensor.gain_spread) == (1.5, 0.01)
     assert curve == VarianceCurve(0, 2, 50, 3, 100, 2.5)
+
+
+def test_version_3_opens_with_its_detectors_and_their_shape():
+    emccd, tube, counter = read_profile(Path(__file__).parents[1] / "fixtures" / "profile-v3.json")
+    assert (emccd, tube) == (EMCCD(80, 100, 10), Photomultiplier(39, 0, 1, 0.3))
+    assert emccd.sensor.film_variances.tolist() == [[-1, 0], [0, 1]]
+    assert (emccd.sensor.loudest, tube.sensor.floor, tube.sensor.step) == (400, 0, 1)
+    assert counter.measured_response == (2, 102, 2, 0.5)

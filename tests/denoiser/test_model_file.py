@@ -55,6 +55,16 @@ def test_stored_models_of_films_predict_the_same_values(network):
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+@pytest.mark.parametrize("name", ["v2-photomultiplier", "v3"])
+def test_stored_models_of_analogue_detectors_keep_their_direct_pass(name, monkeypatch):
+    """The first levels its pedestal; the second has a film's map of read noise and a fallback."""
+    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+    loaded = gr2r.load(FIXTURES / f"model-{name}.gr2r")
+    with np.load(FIXTURES / f"model-{name}-example.npz") as example:
+        np.testing.assert_allclose(loaded.predict(example["noisy"]), example["direct"], atol=0.01)
+
+
 def test_a_stored_primed_model_and_its_direct_pass_predict_the_same_values(monkeypatch):
     loaded = gr2r.load(FIXTURES / "model-v2-primed.gr2r")
     with np.load(FIXTURES / "model-v2-primed-example.npz") as example:

@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from gr2r import (
+    EMCCD,
     Additive,
     Binomial,
     Camera,
@@ -10,6 +11,7 @@ from gr2r import (
     Gaussian,
     LogRayleigh,
     Noiseless,
+    Photomultiplier,
     Poisson,
     VarianceCurve,
 )
@@ -25,6 +27,8 @@ CASES = [
     (Additive(2, 1), 1.0),
     (LogRayleigh(0.1), 0.5),
     (Camera(2, 100, 3), 104.0),
+    (EMCCD(80, 100, 10), 160.0),
+    (Photomultiplier(39, 0, 1, 0.3), 60.0),
     (VarianceCurve(0, 2, 50, 3, 100, 2.5), 25.0),
 ]
 

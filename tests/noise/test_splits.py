@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import binom, chi2_contingency, chisquare
 
 from gr2r import (
+    EMCCD,
     Additive,
     Binomial,
     Camera,
@@ -14,6 +15,7 @@ from gr2r import (
     LogRayleigh,
     Noiseless,
     NoiseWarning,
+    Photomultiplier,
     Poisson,
     VarianceCurve,
 )
@@ -33,6 +35,8 @@ CASES = [
     (LogRayleigh(0.1), 0.5),
     (Camera(2, 100, 3), 140.0),
     (VarianceCurve(0, 2, 50, 3, 100, 2.5), 25.0),
+    (EMCCD(80, 100, 10), 120.0),
+    (Photomultiplier(39, 0, 0, 0.3), 60.0),
     # In the dark, read noise takes pixels below the offset.
     (Camera(2, 100, 0.1), 100.0),
     (Camera(2, 100, 1), 100.0),

@@ -83,7 +83,7 @@ def test_calibrate_draws_its_plot(capsys):
         assert picture.width > 500
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_version_of_the_record_opens_whole(version):
     def holds(whole, part):
         if isinstance(part, dict):

@@ -87,7 +87,7 @@ def _channel(
         if rival.series.axis
         else None,
     )
-    return report, list(findings_of(report, error.lead))
+    return report, list(findings_of(report, error.lead, error.least))
 
 
 def assess(

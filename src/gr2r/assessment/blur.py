@@ -80,12 +80,12 @@ def best_series_blur(
     for axis in (each for each in axes if stack.length(each) > 1):
         last = flat
         for width in _ALONG:  # the risk falls and then rises with the width
-            planes, own = [], []
+            series = Series(axis, width, [], [])
             for tile in sample:
-                for into, part in zip((planes, own), blurred(tile, axis, width), strict=True):
-                    into.append(part)
+                plane, own = blurred(tile, axis, width)
+                series.planes.append(plane)
+                series.own.append(own)
                 yield None
-            series = Series(axis, width, planes, own)
             found = _across(sample, noise, series, _WIDTHS.index(last.width))
             if found.risk.mean() >= last.risk.mean():
                 break

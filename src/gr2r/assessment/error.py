@@ -16,15 +16,18 @@ _MEMORY, _LEAST_MEMORY = 1000, 100
 # And how many lines' stripes, which no held-out pixel can show, since it shares them.
 _LINE_MEMORY = 40
 # The rest are from the development half of benchmarks/verdict.py.
-# The error is about this many times the noise that gets through, give or take so much in its log.
-_THROUGH, _THROUGH_SCATTER = 1.8, 0.36
+# The error is the noise that gets through, times the first of these if the result keeps the finest
+# detail, and the second if it smooths all of that away; give or take so much in its log.
+_THROUGH, _THROUGH_SCATTER = (1.1, 2.9), 0.45
+_SHARP = 0.04  # the finest scales' share of what gets through, at which it is halfway
 _FEW = 200  # pixels, from which that scatter grows
-_FINE_THROUGH = 2.5  # the same at the finest scales, where more of the specimen is lost
+_FINE_THROUGH = 1.8  # the same factor for the error at the finest scales
 _LEARNT = 0.3  # the share of what was memorised that is error and not yet counted
 _ROUGH = 0.2  # what all these approximations leave, as a share of the error
+_COLOUR = 0.15  # the share by which a measured correlation can misjudge what gets through
 _TAILS = 8  # degrees of freedom, so that either estimate can be far off
 # A claimed gain takes this quantile of the error, and the lead less this many of its own errors.
-_CAREFUL, _CAREFUL_LEAD = 0.85, 0.7
+_CAREFUL, _CAREFUL_LEAD = 0.9, 0.7
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Error:
     """Over the blur: the lesser of the two opinions."""
     sure: float
     """That lead, on the safe side."""
+    least: float
+    """The least that it can be, at two standard errors."""
     careful: float
     """The error, on the safe side."""
 
@@ -85,35 +90,32 @@ def error_of(
     through = max(through + stripes, 1e-6 * variance, 1e-300)
     chance = standard_error(risk) * math.sqrt((1 - share) / share)
     slip = uncertainty * variance * (1 - share) ** 2  # in the spectrum's shape, if noise is shared
-    margin = math.hypot(chance, learnt / 2, fine, slip, _ROUGH * max(measured, through))
+    covariance = float(pooled(sample, [t.covariance for t in sample]).mean())
+    coloured = 2 * _COLOUR * covariance * sensor.shares_noise
+    margin = math.hypot(chance, learnt / 2, fine, slip, coloured, _ROUGH * max(measured, through))
     # Where a bead holds most of the noise, a few pixels decide the error, and chance with them.
     deciding = variances.sum() ** 2 / max(variances @ variances, 1e-300)
     scatter = math.sqrt(_THROUGH_SCATTER**2 + _FEW / (deciding + _FEW))
-    low, estimate, high, careful = _quantiles(measured, margin, through, scatter)
+    times = _THROUGH[0] + (_THROUGH[1] - _THROUGH[0]) / (1 + fine / through / _SHARP)
+    low, estimate, high, careful = _quantiles(measured, margin, times * through, scatter)
 
     # Whichever follows the noise more closely is the more flattered if V is too low.
     louder = np.clip(
         (risk.mean() + learnt - estimate) / (variance or 1), -2 * uncertainty, 2 * uncertainty
     )
-    covariance = float(pooled(sample, [t.covariance for t in sample]).mean())
+    # Along a series, each pixel's noise counts once in its own plane and once in the others.
+    repeated = math.sqrt(2) if blur.series.axis else 1
     first = Lead(
         float(np.mean(blur.risk - risk) + 2 * louder * (blur.covariance - covariance)) - learnt,
-        math.hypot(standard_error(blur.risk - risk), learnt),
+        math.hypot(repeated * standard_error(blur.risk - risk), learnt, coloured),
     )
     lead = min(first, second, key=lambda each: each.size)
     # Either opinion can vouch for the other's lead.
-    sure = max(e.size - _CAREFUL_LEAD * e.error for e in (first, second) if math.isfinite(e.size))
-    global LAST
-    cov = pooled(sample, [t.covariance for t in sample]).mean()
-    LAST = dict(
-        locals(),
-        risk=risk.mean(),
-        blur=blur.risk.mean(),
-        apart=apart.mean(),
-        se=standard_error(risk),
-        n=risk.size,
-    )  # DEBUG
-    return Error(estimate, low, high, variance, lead, min(lead.size, sure), careful)
+    sure, least = (
+        max(e.size - times * e.error for e in (first, second) if math.isfinite(e.size))
+        for times in (_CAREFUL_LEAD, 2)
+    )
+    return Error(estimate, low, high, variance, lead, min(lead.size, sure), least, careful)
 
 
 def _risk(tile: Tile, draws: float, views: float) -> Floats:
@@ -121,10 +123,10 @@ def _risk(tile: Tile, draws: float, views: float) -> Floats:
     return risk + draws * tile.between_draws + views * tile.between_views
 
 
-def _quantiles(measured: float, margin: float, through: float, scatter: float) -> list[float]:
-    """Of the error, given a noisy measurement of it and the noise that gets `through`."""
-    logs = np.linspace(-3, math.log(max(measured / through, 1)) + 4, 2000)
-    errors = _THROUGH * through * np.exp(logs)
+def _quantiles(measured: float, margin: float, expected: float, scatter: float) -> list[float]:
+    """Of the error, given a noisy measurement of it and what is `expected` beforehand."""
+    logs = np.linspace(-3, math.log(max(measured / expected, 1)) + 4, 2000)
+    errors = expected * np.exp(logs)
     scores = np.array([logs / scatter, (errors - measured) / margin])
     weights = np.cumsum(((1 + scores**2 / _TAILS) ** (-(_TAILS + 1) / 2)).prod(0))
     return list(np.interp((0.025, 0.5, 0.975, _CAREFUL), weights / weights[-1], errors).tolist())

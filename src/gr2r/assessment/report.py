@@ -15,6 +15,7 @@ from gr2r.assessment.transients import DECAY, KEPT, RADIUS, Transient, smallest_
 from gr2r.findings import Finding, Grade, bare, finding, in_channel, sentences, worst
 
 _BEHIND = -0.3  # in dB
+_MAY_TRAIL = 0.11  # of the squared error, or 0.5 dB: a good result is surely no further behind
 # In exposures. An error that is a smaller share of the noise's variance cannot be measured.
 _NO_BETTER, _MOST_EXPOSURES = 1.05, 1000
 # An intensity is off, or far off, if it is beyond these shares by so many standard errors.
@@ -210,12 +211,13 @@ def _holds_structure(channel: ChannelReport) -> bool:
     return channel.residual_structure > 1.15
 
 
-def findings_of(channel: ChannelReport, lead: Lead) -> Iterator[Finding]:
+def findings_of(channel: ChannelReport, lead: Lead, least: float) -> Iterator[Finding]:
+    """Yield the result's faults. `least` is the lower bound of its `lead` over the rival."""
     if channel.exposures < _NO_BETTER:
         yield finding("no_better_than_raw", exposures=channel.exposures)
     if channel.gain_over_rival < _BEHIND and lead.size < -2 * lead.error:
         yield finding("worse_than_blur", decibels=channel.gain_over_rival)
-    elif lead.size < 0:
+    elif lead.size < 0 or least < -_MAY_TRAIL * channel.rmse**2:
         yield finding("like_a_blur", decibels=channel.gain_over_rival)
     if _holds_structure(channel) or channel.residual_power > 1.25:
         power, structure = channel.residual_power, channel.residual_structure

@@ -27,6 +27,7 @@ ChannelNoise: TypeAlias = NoiseModel | type[NoiseModel] | None
 _SYMMETRIC = 0.1  # dark noise with less skewness splits as well as a Gaussian
 _AUDIBLE = 0.1  # of the variance: with less read noise, no pixel's own matters
 _LOUDEST = 2  # a pixel with this many times the usual variance on top is better left out
+_UNSEEN = 100  # in σ: a bead so much brighter than any flat part may have shot noise of its own
 _NEARER, _NEAR = 0.1, 0.3  # in log variance: a reading that is plainly the better, and a fit
 
 
@@ -107,10 +108,18 @@ def calibrate_channel(
     elif (
         model.noisy
         and not clean
-        and (survey.textured or (basis.fitted and evidence.uncertainty > ROUGH))
+        and (survey.textured or (basis.fitted and _rough(model, survey, evidence)))
     ):
         found.append(finding("rough_calibration", uncertainty=evidence.uncertainty))
     return model, evidence, found
+
+
+def _rough(model: NoiseModel, survey: Survey, evidence: Evidence) -> bool:
+    """Whether the variance is known badly, or taken for constant far beyond where it is seen."""
+    points, unseen = survey.points, False
+    if model.additive and points and points.mean.size and not survey.saturated:
+        unseen = survey.values[-1] - points.mean[-1] > _UNSEEN * np.sqrt(points.variance[-1])
+    return unseen or evidence.uncertainty > ROUGH
 
 
 def _with_pattern(survey: Survey, sample: Sample, known: Sensor, model: NoiseModel) -> Survey:
@@ -142,7 +151,7 @@ def _blank_noisy(sample: Sample, sensor: Sensor) -> bool:
     if (noisy := sensor.too_noisy(np.s_[:, :])) is None:
         return False
     for each in sample.excerpts:
-        each.planes[:, part_of(1.0 * noisy, each.planes.shape, each.origin) > 0] = np.nan
+        each.planes[:, part_of(noisy.astype(float), each.planes.shape, each.origin) > 0] = np.nan
     return bool(noisy.any())
 
 

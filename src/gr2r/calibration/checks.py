@@ -89,7 +89,7 @@ def _contradiction(fit: Fit, points: Points, recorded: Survey) -> Finding | None
     typical = float(np.median(ratio))
     far_above = ratio > _HIGH_IN_PART + _ERRORS * points.error
     high = typical > _HIGH or np.average(far_above, weights=points.blocks) > _PART
-    low = np.quantile(ratio, _MOST_BINS) < (_LOW if survey.from_frames else _LOW_ON_PLANES)
+    low = float(np.quantile(ratio, _MOST_BINS)) < (_LOW if survey.from_frames else _LOW_ON_PLANES)
     rival = fit
     # Another model is sought only if this one is in some doubt, as that takes time.
     if high or low or noise.additive or _off_in_part(ratio, points):

@@ -134,8 +134,12 @@ def _counted(survey: Survey, kind: type[NoiseModel] | None) -> Fit | None:
         fired.check(survey.values)
         return Fit(fired, Basis.DETECTIONS, survey)
     if kind in (None, Poisson, Camera) and (counts := photon_counts(survey)):
-        noise = Camera(counts.gain, counts.offset, 0) if kind is Camera else counts
-        return Fit(noise, Basis.PHOTONS, survey)
+        assert survey.points
+        # Structure only adds to the variance, so with less than counts have, they are analogue.
+        over, chance = overall_misfit(counts, survey.points)
+        if over < _OVERALL / 2 + 2 * chance:
+            noise = Camera(counts.gain, counts.offset, 0) if kind is Camera else counts
+            return Fit(noise, Basis.PHOTONS, survey)
     return None
 
 
@@ -199,7 +203,7 @@ def _cost(fit: Fit, recorded: Survey, scatter: float) -> float:
 
 
 def shape_misfit(fit: Fit, recorded: Survey) -> float:
-    """Return the histograms' deviance for each bin under the fit's model: about 1 if it is right."""
+    """Return the histograms' deviance for each bin: about 1 if the fit's model is right."""
     if (histograms := recorded.histograms) is None:
         return 1.0
     if isinstance(fit.noise, Detector):

@@ -45,7 +45,7 @@ class Correlation:
 
 def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None:
     """From each part's first plane, or its first two. None if the noise seems to be white."""
-    everywhere, brightness = _squares(parts, differences)
+    everywhere, exposures = _squares(parts, differences)
     if len(everywhere) < _FEWEST_SQUARES:
         return None
     close = _around_core(everywhere, 2 * _NEAR)
@@ -58,10 +58,13 @@ def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None
     # No specimen has a 2×2 pattern, so with one the noise is to blame for the correlation too.
     least = _SLOPE_IN_FRAMES if differences else _SLOPE_IN_PLANES
     if strongest > _WEAK and (
-        _coloured(close[np.argsort(brightness)], squares, least)
+        _coloured(close[np.argsort(exposures.mean((1, 2)))], squares, least)
         or (cells is not None and strongest > _STRONG)
     ):
-        if differences or not (_textured(squares) or (cells is None and _lopsided(squares))):
+        if differences:
+            # Chosen by their own flatness, they would have too little coarse noise.
+            return _measured(_flattest(everywhere, by=exposures))
+        if not (_textured(squares) or (cells is None and _lopsided(squares))):
             return _measured(_flattest(everywhere))
         if cells is None and np.abs(_slopes(squares).mean(1)).max() < _EMPTY:
             return _along_the_axes(squares)
@@ -108,7 +111,7 @@ def _around_core(squares: Floats, margin: int) -> Floats:
 
 
 def _squares(parts: list[Floats], differences: bool) -> tuple[Floats, Floats]:
-    """Squares that begin on an even row and column, and their brightness."""
+    """Squares that begin on an even row and column, and the mean of their exposures."""
     depth = 2 if differences else 1
     grids = [
         sliding_window_view(part[:depth], (depth, _SIDE, _SIDE))[0, ::_CORE, ::_CORE]
@@ -123,19 +126,26 @@ def _squares(parts: list[Floats], differences: bool) -> tuple[Floats, Floats]:
     # Padding and ramps hold no noise, and sparse photons too little to show a colour.
     bends = np.abs(np.diff(squares, 2, axis=2)) > 1e-10 * np.abs(exposures[:, 0, :, 2:])
     alive = bends.mean((1, 2)) > _NOISY_SHARE
-    return squares[alive], exposures[alive].mean((1, 2, 3))
+    return squares[alive], exposures[alive].mean(1)
 
 
-def _flattest(squares: Floats) -> Floats:
-    """Those with the least structure, without their trend, and of one strength."""
+def _flattest(squares: Floats, by: Floats | None = None) -> Floats:
+    """Those with the least structure, or whose twins `by` have; levelled and of one strength."""
+    levelled = _levelled(squares)
+    structure = _structure(levelled if by is None else _levelled(by))
+    return np.take(
+        levelled, np.argsort(structure)[: max(len(squares) // _FLAT_ONE_IN, _FEWEST_FLAT)], 0
+    )
+
+
+def _levelled(squares: Floats) -> Floats:
     y, x = np.indices(squares.shape[1:]).reshape(2, -1)
     trends = np.linalg.qr(np.stack([y * 0 + 1, y, x, y * y, x * x, x * y], 1) * 1.0)[0]
     flat = squares.reshape(len(squares), -1)
-    squares = (flat - flat @ trends @ trends.T).reshape(squares.shape)
+    squares = np.asarray(flat - flat @ trends @ trends.T).reshape(squares.shape)
     down, across = ((np.diff(squares, 2, axis) ** 2).mean((1, 2)) for axis in (1, 2))
     squares /= np.sqrt(down + across)[:, None, None]
-    count = max(len(squares) // _FLAT_ONE_IN, _FEWEST_FLAT)
-    return np.take(squares, np.argsort(_structure(squares))[:count], 0)
+    return squares
 
 
 def _structure(squares: Floats) -> Floats:

@@ -12,7 +12,6 @@ _EMPTY, _CLEAR_SLOPE = 0.002, 0.08  # a share of empty pixels, and an error of t
 # By whether frames were subtracted: fine structure adds to the variance of a single plane.
 _LEAK, _LEAK_WHEN_FULL = {True: 0.01, False: 0.04}, {True: 0.02, False: 0.12}
 _ERRORS, _MOST_SLACK = 3, 0.4  # how far the slope may be from a photon a step, and still mean one
-_SHALLOW = 0.93  # photons a step
 _BEND_ERRORS, _BEND = 4, 0.12  # a bend is clear of its errors, and takes this share of the variance
 _MISSHAPEN = 2.5  # the deviance for each bin of the histograms that no counts have
 _POOR, _OVERFULL = 3, 1.3  # no binomial has this misfit, or pixels this much fuller than full
@@ -27,9 +26,6 @@ def photon_counts(survey: Survey) -> Poisson | None:
     if points is None or step is None or not points.white or survey.if_white:
         return None
     lowest, line = float(survey.values[0]), fit_line(points)
-    # Structure can only steepen the variance, so a shallower one is an analogue detector's.
-    if line.coefficients[0] + _ERRORS * line.errors[0] < _SHALLOW * step:
-        return None
     offsets = [0.0] * (lowest >= 0 and abs(lowest / step - round(lowest / step)) < OFF_RUNG)
     # At one brightness, any noise passes for counts above some offset. So another offset must show:
     # in the pixels that caught no photon, or in a variance that clearly rises by a photon a step.

@@ -70,7 +70,7 @@ def fit_detector(
     if (doubt := max(dispersion, 1) * (_MIXED if survey.sensor.shares_noise else 1)) > _POOR:
         problem = replace(problem, weight=doubt**-0.5)
         free = problem.solved(None, [free.response, *problem.starts(None)])
-    fits = {Photomultiplier: free}
+    fits: dict[type[Detector], Estimate] = {Photomultiplier: free}
     for case, (excess, _) in _CASES.items():
         if excess is not None:
             near = free.response._replace(excess=excess)
@@ -159,7 +159,7 @@ class _Problem:
         return likeliest(self._misfit, starts, tuple(n for n in Response._fields if n not in fixed))
 
     def starts(self, excess: float | None, line: Response | None = None) -> list[Response]:
-        """Return detectors along a `line` of the variance, or else from all that the data hints at."""
+        """Return detectors along a `line` of the variance, or else from hints in the data."""
         histograms, points, values = self.survey.histograms, self._points, self.survey.values
         darkest = float(points.variance.min()) ** 0.5
         lines = [line] if line else list(self._lines())

@@ -12,6 +12,7 @@ _TRIED, _TILE = 160, 256  # the sides of the part that is looked at first, and o
 _CLEAR, _ALIKE = 6, 0.03  # standard errors, and the correlation, of early and late frames' maps
 _CROSS = np.array([[[0, 1, 0], [1, 0, 1], [0, 1, 0]]]) / 4
 _RATIOS = np.geomspace(0.2, 200, 28)  # of a pixel's read variance to the usual one
+_BRIGHT = 4  # times the variance of most pixels
 _ROUNDS, _LEARNT_FROM = 30, 20_000  # of expectation–maximisation, and its pixels
 
 
@@ -40,8 +41,11 @@ def own_variances(stacks: list[Stack], channel: int, noise: NoiseModel) -> Float
     prior = _prior(_likelihoods(*_moments(film, frames, channel, window, noise), read, freedom))
     variances = np.zeros(film.plane_shape, np.float32)
     for tile in tiles(film.window_of(film.sampled), _TILE):
-        odds = prior * _likelihoods(*_moments(film, frames, channel, tile, noise), read, freedom)
-        variances[tile] = read * (odds @ _RATIOS / odds.sum(-1) - 1)
+        variance, usual = _moments(film, frames, channel, tile, noise)
+        odds = prior * _likelihoods(variance, usual, read, freedom)
+        # In a bead, a chance excess of shot noise would pass for a great deal of read noise.
+        dim = 1 / (1 + (usual / (_BRIGHT * np.median(early[1]))) ** 4)
+        variances[tile] = dim * read * (odds @ _RATIOS / odds.sum(-1) - 1)
     return variances.astype(np.float64)
 
 
@@ -88,7 +92,7 @@ def _likelihoods(variance: Floats, usual: Floats, read: float, freedom: float) -
 def _prior(likelihoods: Floats) -> Floats:
     """Return the share of the pixels that has each of `_RATIOS`, by expectation–maximisation."""
     rows = likelihoods.reshape(-1, len(_RATIOS))[:_LEARNT_FROM]
-    prior = 1 / (1 + np.log(_RATIOS) ** 4)
+    prior: Floats = 1 / (1 + np.log(_RATIOS) ** 4)
     for _ in range(_ROUNDS):
         prior = prior * (rows.T @ (1 / (rows @ prior))) / len(rows) + 1e-6
     return prior

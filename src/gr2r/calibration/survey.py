@@ -1,7 +1,6 @@
 """Everything that calibration reads from one channel's pixels."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -148,7 +147,10 @@ def survey_of(
     # Taking off stripes or each pixel's offset leaves no steps.
     first = parts[0][0][parts[0][0] < ceiling][:_MOST_VALUES]
     step = (step_of(first) and step_of(values)) or 0.0
-    curve = partial(np.interp, xp=points.mean, fp=points.variance)
+
+    def curve(mean: Floats) -> Floats:
+        return np.asarray(np.interp(mean, points.mean, points.variance))
+
     runs = parts if from_frames else [plane[None] for part in parts for plane in part]
     histograms = histograms_of(runs, curve, step, sensor.margin, (floor, ceiling))
     return Survey(

@@ -25,7 +25,7 @@ _BUDGET = 4_000_000
 _VISIBLE = 0.5
 _RELATED = 0.5
 # Planes beyond the second cost time, and are taken only down to this weight.
-_USEFUL = 0.5
+_USEFUL = 0.35
 _SOON, _GONE = 4, 0.25  # structures move if this share of their detail is gone in so many frames
 _FINEST = 0.3  # the share of a difference between frames that is left at the finest scale
 _SHORTEST_FILM = 16

@@ -3,6 +3,7 @@
 Where a series hardly changes, a network that has seen few photons cannot match its long mean.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Annotated, NamedTuple
@@ -80,9 +81,6 @@ def fallback_for(
     errors = (a * (v - y) + b * (u - y)) / 2 + louder * with_noise(faint * lead)
     learnt = _memorised(errors * known, first, examples, float(faint.mean()))
     share = min((mean(errors) + learnt) / max(mean(a * b), 1e-12), 1.0)
-    print(
-        "fallback", _ALONG[best[0]], _ACROSS[best[1]], share, learnt / max(mean(a * b), 1e-12)
-    )  # DEBUG
     found = Fallback(_ALONG[best[0]], _ACROSS[best[1]], round(share, 2))
     return found if share >= _LEAST_SHARE else None
 
@@ -102,7 +100,7 @@ def _memorised(errors: Tensor, batch: Batch, examples: TrainingSet, exposed: flo
     trust = 1 / (1 + chance * (pixels / _MEMORY_SCATTER) ** 2)
     # One standard error more: where the blur is far the better, what is left of the lead is all
     # of the error.
-    return usual + trust * (gap - usual) + (trust * chance) ** 0.5
+    return usual + trust * (gap - usual) + math.sqrt(trust * chance)
 
 
 def _beside(along: int, across: int) -> list[tuple[int, int]]:
@@ -122,7 +120,8 @@ def _along(y1: Tensor, around: Neighbourhood, width: float) -> Tensor:
         [tap * count for tap, count in zip(taps, counts.split(1, 1), strict=True)], 1
     )
     total, weight = ring_sums(means, weights)
-    return (plane + total) / (1 + weight)
+    mean: Tensor = (plane + total) / (1 + weight)
+    return mean
 
 
 def _across(planes: Tensor, width: float) -> Tensor:

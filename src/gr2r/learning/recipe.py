@@ -129,7 +129,7 @@ def recipe_for(
         card = str(settings.device).startswith("cuda") and settings.effort == "standard"
         widths = _LARGE if card or settings.effort == "best" else _SMALL
         return replace(recipe, architecture="primed-unet", widths=widths, pace=12, controlled=True)
-    return _for_a_film(recipe, frames) if film else recipe
+    return _for_a_film(recipe, frames) if film else replace(recipe, widths=(32, 64), pace=20)
 
 
 def within_reason(recipe: Recipe, usual: int, pixels: int) -> Recipe:

@@ -97,7 +97,7 @@ class Detector(NoiseModel):
     def skewness_at(self, x: Floats) -> Floats:
         gain, offset, _, excess = self.measured_response
         third = gain**2 * (1 + 2 * excess) / (1 + excess) * np.maximum(x - offset, 0)
-        return third / self.variance(x).clip(1e-200) ** 1.5
+        return np.asarray(third / self.variance(x).clip(1e-200) ** 1.5)
 
     @property
     def pulse_spread(self) -> float:
@@ -107,7 +107,7 @@ class Detector(NoiseModel):
         """Draw what the photons of this mean `light` add to a pixel; both are in grey levels."""
         pulse, excess = (response := self.measured_response).pulse, response.excess
         photons = rng.poisson(_countable(light / pulse))
-        return pulse * (rng.gamma(photons / excess, excess) if excess else photons)
+        return np.asarray(pulse * (rng.gamma(photons / excess, excess) if excess else photons))
 
     def lit(self, y: Floats, x: Floats, light: Floats, rng: np.random.Generator) -> Floats:
         return y + self.pulses(self.gain * light, rng)
@@ -130,7 +130,7 @@ class Detector(NoiseModel):
         z, usual = np.where(measured, (y - offset) / pulse, np.nan), (read_noise / pulse) ** 2
         rate = pilot_of(
             z.astype(np.float32),
-            lambda x: (1 + excess) * np.maximum(x, 0) + usual,
+            lambda x: np.asarray((1 + excess) * np.maximum(x, 0) + usual, np.float32),
             self.sensor.sharing,
         )
         read: Singles | float = usual**0.5

@@ -44,7 +44,8 @@ def cumulative(
     index = place.astype(np.intp)
     below, above = (np.take_along_axis(lit, index + by, 1) for by in (0, 1))
     shares: Floats = below + (place - index) * (above - below)
-    return shares + np.exp(log_none) * ndtr(z / np.sqrt(read))
+    unlit: Floats = np.exp(log_none) * ndtr(z / np.sqrt(read))
+    return shares + unlit
 
 
 def skewed_cumulative(mean: Floats, variance: Floats, skewness: Floats, edges: Floats) -> Floats:

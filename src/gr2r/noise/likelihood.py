@@ -13,15 +13,8 @@ from gr2r.noise.histograms import Histograms
 from gr2r.noise.response import MOST_EXCESS, Response
 from gr2r.noise.sensor import Floats
 
-_READ_SHARES = (
-    0.002,
-    0.03,
-    0.15,
-    0.4,
-    0.65,
-    0.85,
-    0.97,
-)  # of the darkest pixels' σ: where fits may start
+# Of the darkest pixels' σ: where fits may start.
+_READ_SHARES = 0.002, 0.03, 0.15, 0.4, 0.65, 0.85, 0.97
 _FAINTEST_PEAKS = 0.02  # their depth at a read noise of 0.45 photons, beyond which they blur
 _EXCESSES = 0.0, 0.3, 1.0
 
@@ -51,17 +44,18 @@ class Recorded:
         if self.moments is None:
             return mean
         x, recorded, _ = self.moments
-        return mean + np.interp(mean, recorded, x - recorded)
+        return np.asarray(mean + np.interp(mean, recorded, x - recorded))
 
     def variance(self, mean: Floats) -> Floats:
         """Return the recorded variance at this recorded mean."""
         gain, offset, read_noise, _ = self.response
-        whole = gain * (self.light(mean) - offset).clip(0) + read_noise**2
+        whole: Floats = gain * (self.light(mean) - offset).clip(0) + read_noise**2
         if self.moments is None:
             return whole
         x, recorded, variance = self.moments
         beyond = whole - gain * (x[-1] - offset) - read_noise**2
-        return np.maximum(np.interp(mean, recorded, variance) + beyond.clip(0), 1e-3 * whole)
+        kept: Floats = np.interp(mean, recorded, variance) + beyond.clip(0)
+        return np.maximum(kept, 1e-3 * whole)
 
 
 def histogram_misfit(
@@ -170,16 +164,20 @@ def likeliest(
         values = [getattr(start, name) for name in free] + (by - 1) * units
         return complete(start._replace(**dict(zip(free, values.tolist(), strict=True))))
 
+    def residuals(by: Floats) -> Floats:
+        return misfit(moved(by))
+
     # The solver's first step is as long as its start is far from zero.
     found = least_squares(
-        lambda by: misfit(moved(by)),
+        residuals,
         np.ones(len(free)),
         bounds=(bounds[0] + 1, bounds[1] + 1),
-        diff_step=1e-4,
+        diff_step=np.full(len(free), 1e-4),
         ftol=1e-3,
         max_nfev=20,
     )
-    errors = units * np.sqrt(np.diag(np.linalg.pinv(found.jac.T @ found.jac)))
+    slopes = np.asarray(found.jac)
+    errors = units * np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes)))
     return Estimate(moved(found.x), 2 * found.cost, dict(zip(free, errors.tolist(), strict=True)))
 
 

@@ -135,7 +135,7 @@ class NoiseModel(ABC):
         return y1, target_of(y, y1, alpha)
 
     def _suited_to(self, y: Floats) -> Self:
-        """Return this model, with anything that its split has to read from the pixels themselves."""
+        """Return this model, with whatever its split has to read from the pixels."""
         return self
 
     def recorrupt(
@@ -156,11 +156,12 @@ class NoiseModel(ABC):
     def _unshared_y1(
         self, y: Floats, alpha: float, rng: np.random.Generator, variances: Floats | None
     ) -> Floats:
-        """Draw y1 for planes that may hold NaN, and whose pixels have these `variances` beyond V."""
+        """Draw y1 for planes that may hold NaN, whose pixels have these `variances` beyond V."""
         y1 = self._where_finite(y, lambda y: self._draw_y1(y, alpha, rng))
         if variances is None:
             return y1
-        return y + (y1 - y) * np.sqrt(np.maximum(1 + variances / self.variance(y).clip(1e-300), 0))
+        louder: Floats = np.sqrt(np.maximum(1 + variances / self.variance(y).clip(1e-300), 0))
+        return y + (y1 - y) * louder
 
     def shared(
         self, excess: Floats, alpha: float, rng: np.random.Generator, origin: Origin

@@ -44,7 +44,9 @@ def photon_split(
         at = np.flatnonzero((omega > 0) & (omega < n))
         gone, kept = rng.standard_gamma(k * np.array([omega[at], n[at] - omega[at]]), None, "f4")
         share[at] = gone / (gone + kept + 1e-30)
-        total = _drawn_sum(total, k * n, variance, rng) if np.any(read) else z * (n > 0)
+        if not np.any(read):  # the pulses are all of z, to its last digit
+            return np.where(n > 0, z * (1 - share) / (1 - alpha), z)
+        total = _drawn_sum(total, k * n, variance, rng)
     tau = (alpha / (1 - alpha)) ** 0.5
     read_part = z - total + tau * read * rng.standard_normal(z.size, np.float32)
     z1: Floats = total * (1 - share) / (1 - alpha) + read_part

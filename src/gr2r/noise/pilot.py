@@ -33,7 +33,8 @@ def pilot_of(y: Singles, variance: Callable[[Singles], Singles], sharing: float 
         chance = variance(pilot + step / 2) * (_CLEAR**2 * sharing * share)
         pilot = pilot + step * np.maximum(1 - chance / (step * step + 1e-20), 0)
     reach = _FURTHEST * np.sqrt(variance(np.maximum(values, pilot)))
-    return np.minimum(np.maximum(pilot, values - reach), values + reach).reshape(y.shape)
+    within: Singles = np.minimum(np.maximum(pilot, values - reach), values + reach)
+    return within.reshape(y.shape)
 
 
 def _around(planes: Singles) -> list[Singles]:

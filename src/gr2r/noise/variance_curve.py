@@ -10,7 +10,7 @@ from gr2r.noise.model import POSITIVE, Floats, Log, NoiseModel, Values, about
 from gr2r.noise.pilot import Singles, pilot_of
 
 _LEAST_RISE = 1e-3  # the likelihood divides by a segment's slope
-# The skewness over V′/√V: 1 for photon counts, and 1.5 for normal noise after a smooth curve.
+# The skewness over dV/dx/√V: 1 for photon counts, and 1.5 for normal noise after a smooth curve.
 _STRETCHED = 1.3
 
 
@@ -52,7 +52,7 @@ class VarianceCurve(NoiseModel):
         """Return what the slope of the variance implies: noise leans towards where it is wider."""
         sigma = np.sqrt(self.variance(x))
         slope = (self.variance(x + sigma) - self.variance(x - sigma)) / (2 * sigma)
-        return np.clip(_STRETCHED * slope / sigma, -2, 2)
+        return np.asarray(np.clip(_STRETCHED * slope / sigma, -2, 2))
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         total = ((f.clip(max=self.dark) - y2) / self.dark_sigma) ** 2 / 2

@@ -18,7 +18,7 @@ from gr2r.stacks.stack import Plateaus, Stack
 
 @dataclass(frozen=True, eq=False)
 class ScreenedStack(Stack):
-    """Reads defects and plateaus as missing, takes off each pixel's pattern, and undoes clipping."""
+    """Reads defects and plateaus as missing, evens out each pixel, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
     margin = DEFECT_REACH
