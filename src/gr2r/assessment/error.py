@@ -20,6 +20,7 @@ _LINE_MEMORY = 40
 # detail, and the second if it smooths all of that away; give or take so much in its log.
 _THROUGH, _THROUGH_SCATTER = (1.1, 2.9), 0.45
 _SHARP = 0.04  # the finest scales' share of what gets through, at which it is halfway
+_SHARED_THROUGH = 1.4  # times as much, where the draws only resemble noise that neighbours share
 _FEW = 200  # pixels, from which that scatter grows
 _FINE_THROUGH = 1.8  # the same factor for the error at the finest scales
 _LEARNT = 0.3  # the share of what was memorised that is error and not yet counted
@@ -73,9 +74,9 @@ def error_of(
     apart = (blur.values - pooled(sample, [t.result for t in sample])) ** 2
     learnt, learnt_error = _memorised(sample, risk - blur.risk + apart)
     # On a large stack, chance far outweighs what can be learnt.
-    plausible = 2 * variance * _MEMORY / risk.size
-    learnt *= 1 / (1 + (learnt_error / plausible) ** 2) if plausible > 0 else 0.0
-    learnt = max(learnt, 2 * variance * _LEAST_MEMORY * sensor.correlation().sum() / risk.size)
+    each = 2 * variance * sensor.sharing / risk.size
+    trust = 1 / (1 + (learnt_error / (each * _MEMORY)) ** 2) if each > 0 else 0.0
+    learnt = max(trust * learnt, each * _LEAST_MEMORY)
     lines = np.sum([tile.valid.shape for tile in sample], 0)
     stripes = float(np.square([sensor.rows, sensor.columns]) @ (1 / (1 + lines / _LINE_MEMORY)))
     learnt += 2 * stripes
@@ -85,18 +86,21 @@ def error_of(
     fine_risk, fine_variance, fine_draws = np.sum([t.fine for t in sample], 0) / risk.size
     share, odds = float(np.clip(fine_variance / (variance or 1), 0.05, 0.95)), (1 - alpha) / alpha
     fine = odds * max(fine_draws, 0)
-    measured = risk.mean() - fine_risk / share + _FINE_THROUGH * fine + _LEARNT * learnt
+    uncounted = learnt * (1 if sensor.shares_noise else _LEARNT)  # shared noise is coarse
+    measured = risk.mean() - fine_risk / share + _FINE_THROUGH * fine + uncounted
     through = odds * float(pooled(sample, [t.between_draws for t in sample]).mean())
     through = max(through + stripes, 1e-6 * variance, 1e-300)
     chance = standard_error(risk) * math.sqrt((1 - share) / share)
     slip = uncertainty * variance * (1 - share) ** 2  # in the spectrum's shape, if noise is shared
     covariance = float(pooled(sample, [t.covariance for t in sample]).mean())
-    coloured = 2 * _COLOUR * covariance * sensor.shares_noise
+    # Few held-out pixels are far enough from trained ones to show how much shared noise was learnt.
+    coloured = sensor.shares_noise * math.hypot(2 * _COLOUR * covariance, trust**0.5 * learnt_error)
     margin = math.hypot(chance, learnt / 2, fine, slip, coloured, _ROUGH * max(measured, through))
     # Where a bead holds most of the noise, a few pixels decide the error, and chance with them.
     deciding = variances.sum() ** 2 / max(variances @ variances, 1e-300)
     scatter = math.sqrt(_THROUGH_SCATTER**2 + _FEW / (deciding + _FEW))
     times = _THROUGH[0] + (_THROUGH[1] - _THROUGH[0]) / (1 + fine / through / _SHARP)
+    times *= _SHARED_THROUGH if sensor.shares_noise else 1
     low, estimate, high, careful = _quantiles(measured, margin, times * through, scatter)
 
     # Whichever follows the noise more closely is the more flattered if V is too low.

@@ -26,7 +26,7 @@ def calibration_png(calibration: Calibration, channels: list[int]) -> bytes:
         if points is not None and points.mean.size:
             x, bars = np.linspace(points.mean[0], points.mean[-1]), points.error * points.variance
             left.errorbar(points.mean, points.variance, 2 * bars, fmt=".k", label="measured")
-            left.plot(x, noise.variance(x), color=_BLUE, label=noise.label())
+            left.plot(x, noise.variance(x), color=_BLUE, label=noise.display_name())
             left.set_ylim(0, 1.1 * left.get_ylim()[1])
             left.legend(frameon=False, loc="upper left")
         lags = (-REACH - 0.5, REACH + 0.5, REACH + 0.5, -REACH - 0.5)

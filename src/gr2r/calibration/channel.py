@@ -138,11 +138,12 @@ def _with_noisy_pixels(
     usual = float(noise.variance(survey.values.mean()))
     audible = noise.variance(noise.black) > _AUDIBLE * usual or noise.name == Poisson.name
     unmixed = survey.sensor.kernels is None and not fit.exact
-    if known.variances is None and audible and unmixed and (noise.shot_noise or noise.additive):
-        if (found := own_variances(noise)) is not None:
-            # The model is measured on the pixels that are of use, so it has their mean.
-            found -= found[found <= _LOUDEST * usual].mean()
-            known = replace(known, film_variances=found)
+    linear = noise.shot_noise or noise.additive
+    wanted = known.variances is None and audible and unmixed and linear
+    if wanted and (found := own_variances(noise)) is not None:
+        # The model is measured on the pixels that are of use, so it has their mean.
+        found -= found[found <= _LOUDEST * usual].mean()
+        known = replace(known, film_variances=found)
     return known if known.own_variances is None else replace(known, loudest=_LOUDEST * usual)
 
 

@@ -163,8 +163,9 @@ class Training:
 
     def _examples(self, stacks: list[Stack], channel: int, context: Context) -> TrainingSet:
         noise, frames = self._calibration.noise[channel], max(each.length("T") for each in stacks)
-        recipe = recipe_for(self.settings, noise, context, frames)
-        recipe = within_reason(recipe, self._usual, sum(each.sampled_pixels for each in stacks))
+        pixels = sum(each.sampled_pixels for each in stacks)
+        recipe = recipe_for(self.settings, noise, context, frames, pixels)
+        recipe = within_reason(recipe, self._usual, pixels)
         if earlier := self._start[channel]:
             recipe = going_on(
                 recipe, earlier.network.architecture, earlier.network.options["widths"]
@@ -172,7 +173,7 @@ class Training:
         moved = snap_notice(self.settings.alpha or recipe.alpha, recipe.alpha)
         self._findings += of_channel(moved, channel, stacks[0].channels)
         budget, run = _BUDGET // stacks[0].channels, _RUN * len(context.weights) or 1
-        if context.film and sum(each.sampled_pixels for each in stacks) <= budget:
+        if context.film and pixels <= budget:
             run = frames
         budget //= 3 if context.depth else 1
         parts = excerpts(stacks, channel, budget, run, context.axis or None, ON_HOST)

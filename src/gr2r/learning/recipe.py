@@ -107,7 +107,11 @@ def automatic_alpha(noise: NoiseModel, film: bool = False) -> float:
 
 
 def recipe_for(
-    settings: Settings, noise: NoiseModel, context: Context | None = None, frames: int = 1
+    settings: Settings,
+    noise: NoiseModel,
+    context: Context | None = None,
+    frames: int = 1,
+    pixels: int = 0,
 ) -> Recipe:
     """The recipe for one channel, from completed settings."""
     assert settings.steps is not None
@@ -129,7 +133,10 @@ def recipe_for(
         card = str(settings.device).startswith("cuda") and settings.effort == "standard"
         widths = _LARGE if card or settings.effort == "best" else _SMALL
         return replace(recipe, architecture="primed-unet", widths=widths, pace=12, controlled=True)
-    return _for_a_film(recipe, frames) if film else replace(recipe, widths=(32, 64), pace=20)
+    if film:
+        return _for_a_film(recipe, frames)
+    # A wider network would learn a small stack's noise by heart.
+    return replace(recipe, widths=(32, 64), pace=20) if pixels > 2 * _REFERENCE_PIXELS else recipe
 
 
 def within_reason(recipe: Recipe, usual: int, pixels: int) -> Recipe:

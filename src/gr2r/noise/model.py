@@ -71,7 +71,7 @@ class NoiseModel(ABC):
         return [each for each in fields(cls) if each.metadata]
 
     @classmethod
-    def label(cls) -> str:
+    def display_name(cls) -> str:
         """Return the name that users read."""
         return cls.title or cls.__name__
 

@@ -62,7 +62,7 @@ class ChannelForm(Form):
         if self.typed:
             return
         if chosen_model(self.menu) is None:
-            self.menu.setItemText(0, f"Automatic: {noise.label()}")
+            self.menu.setItemText(0, f"Automatic: {noise.display_name()}")
         self.parameters.fill(noise)
         self.note.say(f"Measured from {origin}." if self.parameters.fields else noise.detectors)
 

@@ -216,7 +216,7 @@ def collapsed(title: str, inside: QWidget) -> QCollapsible:
 
 def add_models(menu: QComboBox, models: list[type[NoiseModel]]) -> None:
     for model in models:
-        menu.addItem(model.label(), model.name)
+        menu.addItem(model.display_name(), model.name)
         menu.setItemData(menu.count() - 1, model.detectors, Qt.ItemDataRole.ToolTipRole)
 
 
