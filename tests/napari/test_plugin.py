@@ -22,7 +22,7 @@ def test_an_open_dock_measures_each_sample(key, axes, gains, open_dock, viewer, 
     assert dock.source.layer == noisy
     assert axes_of(noisy)[0] == axes
     found = [form.parameters.noise().gain for form in dock.noise.forms]
-    assert found == pytest.approx(gains, rel=0.05)
+    assert found == pytest.approx(gains, rel=0.1)  # one photon a pixel gives a gain to 4 %
     assert noisy.data.mean() == pytest.approx(truth.data.mean(), rel=0.01)
 
 

@@ -62,7 +62,8 @@ def _channel(
         extra = left - 2 / _PASSES, max(1 / samples - 1 / _PASSES, 0)
     evidence, noise = prediction.calibration.evidence[index], trained.noise
     blur = best_blur(sample, noise)
-    rival = yield from best_series_blur(sample, noise, blur, stack, index, evidence.independent)
+    best = yield from best_series_blur(sample, noise, blur, stack, index, evidence.independent)
+    rival, along = blur if prediction.planes_apart else best, best.series.axis
     second = yield from second_opinion(sample, passes, noise, rival)
     error = error_of(
         sample, trained.alpha, extra, evidence.uncertainty, rival, second, noise.sensor
@@ -82,12 +83,12 @@ def _channel(
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
         transients=transients,
-        gain_over_series_blur=error.gain() if rival.series.axis else math.nan,
-        series_blur=(rival.series.axis, rival.series.width, rival.width)
-        if rival.series.axis
-        else None,
+        gain_over_series_blur=error.gain(float(best.risk.mean() - rival.risk.mean()))
+        if along
+        else math.nan,
+        series_blur=(along, best.series.width, best.width) if along else None,
     )
-    return report, list(findings_of(report, error.lead, error.least))
+    return report, list(findings_of(report, error))
 
 
 def assess(

@@ -20,7 +20,8 @@ _LINE_MEMORY = 40
 # detail, and the second if it smooths all of that away; give or take so much in its log.
 _THROUGH, _THROUGH_SCATTER = (1.1, 2.9), 0.45
 _SHARP = 0.04  # the finest scales' share of what gets through, at which it is halfway
-_SHARED_THROUGH = 1.4  # times as much, where the draws only resemble noise that neighbours share
+# Where neighbours share their noise, the draws only resemble it: so many times both of these.
+_SHARED = 1.3
 _FEW = 200  # pixels, from which that scatter grows
 _FINE_THROUGH = 1.8  # the same factor for the error at the finest scales
 _LEARNT = 0.3  # the share of what was memorised that is error and not yet counted
@@ -100,7 +101,8 @@ def error_of(
     deciding = variances.sum() ** 2 / max(variances @ variances, 1e-300)
     scatter = math.sqrt(_THROUGH_SCATTER**2 + _FEW / (deciding + _FEW))
     times = _THROUGH[0] + (_THROUGH[1] - _THROUGH[0]) / (1 + fine / through / _SHARP)
-    times *= _SHARED_THROUGH if sensor.shares_noise else 1
+    if sensor.shares_noise:
+        times, scatter = _SHARED * times, _SHARED * scatter
     low, estimate, high, careful = _quantiles(measured, margin, times * through, scatter)
 
     # Whichever follows the noise more closely is the more flattered if V is too low.

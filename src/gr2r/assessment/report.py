@@ -8,8 +8,8 @@ from typing import Annotated, cast
 
 from pydantic import BeforeValidator
 
+from gr2r.assessment.error import Error
 from gr2r.assessment.flux import Band
-from gr2r.assessment.second_opinion import Lead
 from gr2r.assessment.spots import Spot
 from gr2r.assessment.transients import DECAY, KEPT, RADIUS, Transient, smallest_kept
 from gr2r.findings import Finding, Grade, bare, finding, in_channel, sentences, worst
@@ -56,7 +56,7 @@ class ChannelReport:
 
     @property
     def gain_over_rival(self) -> float:
-        """In dB, over the better of the two blurs, which is what the grade goes by."""
+        """In dB, over the better of the two blurs."""
         return self.gain_over_series_blur if self.series_blur else self.gain_over_blur
 
     @property
@@ -211,14 +211,14 @@ def _holds_structure(channel: ChannelReport) -> bool:
     return channel.residual_structure > 1.15
 
 
-def findings_of(channel: ChannelReport, lead: Lead, least: float) -> Iterator[Finding]:
-    """Yield the result's faults. `least` is the lower bound of its `lead` over the rival."""
+def findings_of(channel: ChannelReport, error: Error) -> Iterator[Finding]:
+    lead, gain = error.lead, error.gain()
     if channel.exposures < _NO_BETTER:
         yield finding("no_better_than_raw", exposures=channel.exposures)
-    if channel.gain_over_rival < _BEHIND and lead.size < -2 * lead.error:
-        yield finding("worse_than_blur", decibels=channel.gain_over_rival)
-    elif lead.size < 0 or least < -_MAY_TRAIL * channel.rmse**2:
-        yield finding("like_a_blur", decibels=channel.gain_over_rival)
+    if gain < _BEHIND and lead.size < -2 * lead.error:
+        yield finding("worse_than_blur", decibels=gain)
+    elif lead.size < 0 or error.least < -_MAY_TRAIL * channel.rmse**2:
+        yield finding("like_a_blur", decibels=gain)
     if _holds_structure(channel) or channel.residual_power > 1.25:
         power, structure = channel.residual_power, channel.residual_structure
         yield finding("detail_lost", power=power, structure=structure)
@@ -231,7 +231,7 @@ def findings_of(channel: ChannelReport, lead: Lead, least: float) -> Iterator[Fi
     errors = [
         (abs(b.ratio - 1) - _CLEAR * b.error) * min(abs(b.brightness) / mean, 1) for b in bands
     ]
-    if off := [band for band, error in zip(bands, errors, strict=True) if error > _KEPT]:
-        error = max(abs(band.ratio - 1) for band in off)
+    if off := [band for band, each in zip(bands, errors, strict=True) if each > _KEPT]:
+        most = max(abs(band.ratio - 1) for band in off)
         code = "uneven_intensity" if max(errors) > _FAR_OFF else "slightly_uneven"
-        yield finding(code, share=len(off) / len(bands), error=error)
+        yield finding(code, share=len(off) / len(bands), error=most)

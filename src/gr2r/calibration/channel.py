@@ -9,6 +9,7 @@ import numpy as np
 from gr2r.calibration.between_planes import SHARED, plane_correlations
 from gr2r.calibration.checks import caveats, misfit, unmodelled
 from gr2r.calibration.choice import Basis, Fit, fit_noise
+from gr2r.calibration.counts import photon_counts
 from gr2r.calibration.dark import Dark, dark_of
 from gr2r.calibration.detectors import as_read_by, reshaped
 from gr2r.calibration.evidence import ROUGH, Evidence, evidence_of
@@ -170,11 +171,8 @@ def _with_dark(dark: Dark, survey: Survey, fit: Fit, request: ChannelNoise) -> F
 def _as_given(fit: Fit, recorded: Survey, trained: bool) -> Fit:
     """Return the fit of a given model, with the shape that the histograms call for."""
     noise, survey = fit.noise, fit.survey
-    if (
-        isinstance(noise, Detector)
-        and not fit.exact
-        and (not trained or noise.lacks_shape(recorded.values))
-    ):
+    # A network must get the draws that it learnt from, and whole counts have no other shape.
+    if isinstance(noise, Detector) and not trained and not photon_counts(recorded):
         survey = as_read_by(recorded, noise := reshaped(recorded, noise))
     return Fit(noise, fit.basis, _as_the_given_model_reads(survey, noise))
 

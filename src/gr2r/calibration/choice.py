@@ -139,7 +139,11 @@ def _counted(survey: Survey, kind: type[NoiseModel] | None) -> Fit | None:
         over, chance = overall_misfit(counts, survey.points)
         if over < _OVERALL / 2 + 2 * chance:
             noise = Camera(counts.gain, counts.offset, 0) if kind is Camera else counts
-            return Fit(noise, Basis.PHOTONS, survey)
+            if counts.gain.is_integer() or (survey.values % 1).any():
+                return Fit(noise, Basis.PHOTONS, survey)
+            # Rounding has blurred the steps, so they were measured and are not exact.
+            basis = Basis.FRAMES if survey.from_frames else Basis.PLANES
+            return Fit(noise, basis, survey, {"gain": 0.0, "offset": 0.5})
     return None
 
 

@@ -60,12 +60,12 @@ def evidence_of(fit: Fit, dark: Dark | None, between: dict[str, float], fits: bo
     if not noise.noisy:
         verdict = "This channel is left as it is."
     elif not fits:
-        verdict = f"{noise.display_name()}: this model does not fit the image."
+        verdict = f"This {type(noise).__name__} model does not fit the image."
     elif uncertainty > ROUGH:
-        verdict = f"{noise.display_name()}: the image says little about whether this model fits."
+        verdict = f"The image says little about whether this {type(noise).__name__} model fits."
     else:
         known = f"is known to {2 * uncertainty:.0%}" if uncertainty else "is known exactly"
-        verdict = f"{noise.display_name()}: this model fits the image, and its variance {known}."
+        verdict = f"{type(noise).__name__} noise fits the image, and its variance {known}."
     return Evidence(
         basis,
         survey.points,

@@ -200,7 +200,8 @@ def prediction_of(
     # Only a model that suits a clean image leaves it as it is.
     unsuited = {("already_clean", each.channel) for each in found}
     measured = (each for each in calibration.findings if (each.code, each.channel) not in unsuited)
-    return Prediction(predictor, stack, device, calibration, (*measured, *found))
+    apart = denoiser._model.training.requested.context == 0
+    return Prediction(predictor, stack, device, calibration, (*measured, *found), apart)
 
 
 def model_of(denoiser: Denoiser) -> Model:

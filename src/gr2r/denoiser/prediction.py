@@ -27,6 +27,8 @@ class Prediction:
     calibration: Calibration
     findings: tuple[Finding, ...]
     """The calibration's, and how well the model suits the stack."""
+    planes_apart: bool = False
+    """Whether the user set the context to 0, so that no blur along T or Z is a fair rival."""
 
     @property
     def description(self) -> str:

@@ -51,7 +51,7 @@ class NoiseModel(ABC):
     name: ClassVar[str]
     """How the model is spelt in files and on the command line."""
     title: ClassVar[str] = ""
-    """What the docks and the methods paragraph call it, if not by its class."""
+    """What the docks call it, if not by its class."""
     detectors: ClassVar[str]
     """Which detectors it describes."""
     noisy: ClassVar[bool] = True

@@ -30,7 +30,9 @@ def tail_table(
     shares = (beyond >= -step / 2).mean(1)
     table = np.zeros((SIDE**2, QUANTILES))
     for others, row in enumerate(table):
-        nearest = int(np.abs(shares - np.clip(others / (SIDE**2 - 1), *_SHARES)).argmin())
+        # What saturates is mostly narrow, so its pixel had more light than the others say.
+        share = (others + (side > 0)) / (SIDE**2 - 1)
+        nearest = int(np.abs(shares - np.clip(share, *_SHARES)).argmin())
         places = 1 - shares[nearest] * (np.arange(QUANTILES) + 0.5) / QUANTILES
         row[:] = side * beyond[nearest, (places * (_DRAWS - 1)).astype(int)] * (shares[nearest] > 0)
     # A wholly clipped square is a plateau, unless light at the limit itself often leaves one.

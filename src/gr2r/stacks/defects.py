@@ -37,10 +37,11 @@ def defects(y: Array, noise: NoiseModel) -> Array:
     found = y > np.inf
     if not noise.noisy:
         return found
-    if noise.sensor.floor is not None:  # a pixel there says only that it was at most so bright
-        y = library.where(y == noise.sensor.floor, np.nan, y)
+    # A pixel at a floor says only that it was at most so bright, so it is never too dark.
+    above = y != (np.nan if noise.sensor.floor is None else noise.sensor.floor)
     for planes, into in ((y, found), (transposed(y), transposed(found))):
         _mark_dropped_rows(planes, into, noise)
+    found &= above
     y = library.where(found, np.nan, y) if found.any() else y
     padded, near = bordered(y, 2, 2, np.nan), np.arange(5)
     for sign in (1, -1):
@@ -48,7 +49,7 @@ def defects(y: Array, noise: NoiseModel) -> Array:
             *lead, row, column = (places := on_host(library.argwhere(odd)).T)[..., None, None]
             around = on_host(padded[*lead, row + near[:, None], column + near])
             found[*places[:, _lone(around.astype(np.float64), sign, noise)]] = True
-    return found
+    return found & above
 
 
 def blank_defects(runs: list[Floats], noise: NoiseModel) -> bool:
