@@ -53,7 +53,7 @@ def codes(found):
 @pytest.mark.thorough
 def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(rng):
     noisy, truth = recorded(vesicles(32, 64, 4, 1.5, rng), rng, 2.2, 100, 2.5)
-    result = gr2r.run(noisy, "TYX", settings=Settings(steps=200, samples=4))
+    result = gr2r.run(noisy, "TYX", settings=Settings(steps=300, samples=4))
     (report,), gain = result.report.channels, lead(result.image, noisy, truth, (0, 0.7, 1, 1.5))
     assert np.mean(result.image < 100 - 1) < 1e-4
     assert gain > 3

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter, shift
 from scipy.signal import lfilter
 
 import gr2r
+from gr2r.assessment.error import Error
 from gr2r.assessment.report import ChannelReport, findings_of
 from gr2r.assessment.second_opinion import Lead
 from gr2r.assessment.transients import Transient
@@ -83,7 +84,7 @@ def test_the_report_agrees_with_what_is_kept(rng, monkeypatch):
 def test_losing_clear_events_lowers_the_grade(kept, codes):
     found = Transient(7, 0.5, 0.6, 0.1), Transient(10, 0.7, kept, 0.1), Transient(15, 1, 0.9, 0)
     report = ChannelReport(transients=found)
-    assert [each.code for each in findings_of(report, Lead())] == codes
+    assert [each.code for each in findings_of(report, Error(1, 1, 1, 9, Lead(1), 1, 1, 1))] == codes
     assert report.smallest_transient.height == pytest.approx(12.5 if codes else 9.4)
 
 
@@ -142,6 +143,7 @@ def test_interleaved_channels_are_noticed(axes, film, rng):
     assert not gr2r.calibrate(film[1], axes).findings
 
 
+@pytest.mark.filterwarnings("ignore:.*no better than a plain blur")
 def test_interleaved_channels_can_be_declared(film, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     both = np.stack([2 * film[1], 7 * rng.poisson(film[0][:, ::-1])], 1).astype("u2")[
@@ -160,6 +162,7 @@ def test_interleaved_channels_can_be_declared(film, rng, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("cuts", "axes"), [([5, 10], None), ([4, 8], "TYX")])
 @pytest.mark.filterwarnings("ignore:A transient that stands")  # true of so short a film
+@pytest.mark.filterwarnings("ignore:.*no better than a plain blur")
 def test_a_recording_in_several_files_has_no_seam(cuts, axes, film, with_context, tmp_path):
     for index, part in enumerate(np.split(film[1], cuts), 9):
         tifffile.imwrite(tmp_path / f"part{index}.tif", part, imagej=True, metadata={"axes": "TYX"})

@@ -55,12 +55,16 @@ def test_split_has_the_papers_moments(noise, x, alpha, rng):
     y = noise.corrupt(np.full(N, x), rng)
     y1, y2 = noise.split(y, alpha, rng)
     v = float(noise.variance(x))
+    # A pilot cannot be negative, so in complete darkness it is a little too bright.
+    slack = 0.04 * (x == noise.black and noise.shot_noise)
     for values, variance in ((y, v), (y1, v / (1 - alpha)), (y2, v / alpha)):
         assert values.mean() == pytest.approx(x, abs=4.5 * np.sqrt(variance / N))
         squares = (values - x) ** 2
-        assert squares.mean() == pytest.approx(variance, abs=4.5 * squares.std() / np.sqrt(N))
+        assert squares.mean() == pytest.approx(
+            variance, rel=slack, abs=4.5 * squares.std() / np.sqrt(N)
+        )
     products = (y1 - x) * (y2 - x)
-    assert abs(products.mean()) < 4.5 * products.std() / np.sqrt(N)
+    assert abs(products.mean()) < 4.5 * products.std() / np.sqrt(N) + slack * v
     np.testing.assert_allclose((1 - alpha) * y1 + alpha * y2, y, atol=1e-9)
 
 

@@ -92,7 +92,8 @@ def error_of(
     through = odds * float(pooled(sample, [t.between_draws for t in sample]).mean())
     through = max(through + stripes, 1e-6 * variance, 1e-300)
     chance = standard_error(risk) * math.sqrt((1 - share) / share)
-    slip = uncertainty * variance * (1 - share) ** 2  # in the spectrum's shape, if noise is shared
+    # The spectrum's shape is in doubt too, and most if noise is shared.
+    slip = uncertainty * variance * (1 - share) ** (1 if sensor.shares_noise else 2)
     covariance = float(pooled(sample, [t.covariance for t in sample]).mean())
     # Few held-out pixels are far enough from trained ones to show how much shared noise was learnt.
     coloured = sensor.shares_noise * math.hypot(2 * _COLOUR * covariance, trust**0.5 * learnt_error)

@@ -34,6 +34,8 @@ from gr2r.noise.model import Floats
 _COSTS: dict[type[NoiseModel], float] = {Gaussian: 4, Detector: 8, Gamma: 7, VarianceCurve: 36}
 _NARROW, _WIDE = 12, 2.5  # speckle costs more below this ratio of brightness: it passes for a line
 _CLIPPING, _UNEXPLAINED = 4, 30  # of a floor, and of a pile that a model cannot have made
+_WIDEST_PULSES = 1.5  # no multiplier has more excess noise, but a curve makes it seem so
+_SPARSE = 3  # the skewness of lone pulses, which no curve splits
 _VANISHES = 0.25  # pixels without a photon pile up where this share of the variance is left
 _BENT = 2.5  # a line that misses by this many times as much as a curve is not just scattered
 _TAILS = 4  # degrees of freedom of the points' scatter, so that no stray point decides
@@ -201,6 +203,9 @@ def _cost(fit: Fit, recorded: Survey, scatter: float) -> float:
         cost += _CLIPPING
     elif recorded.if_clipped and noise.variance(recorded.floor) > _VANISHES * points.variance[0]:
         cost += _UNEXPLAINED
+    sparse = noise.skewness_at(np.array(recorded.values.mean())) > _SPARSE
+    if noise.pulse_spread > _WIDEST_PULSES and not sparse:
+        cost += 3 * _UNEXPLAINED
     if noise.name == Gamma.name:
         cost += _NARROW * (points.mean[-1] < _WIDE * points.mean[0])
     return float(cost)

@@ -21,6 +21,7 @@ from gr2r.stacks.brightness import bulk_mean
 _TRIALS = 16  # refits, enough for an error of one digit
 ROUGH = 0.25  # an uncertainty beyond this is worth a finding
 _UNCHECKED = 0.3  # the uncertainty of a model that the image is too small to check
+_COLOUR = 0.06  # what a measured correlation leaves open, as it scales every point
 _TEXTURE = {True: 0.015, False: 0.04}  # what the flattest blocks hold, in frames and in planes
 
 
@@ -80,7 +81,8 @@ def evidence_of(fit: Fit, dark: Dark | None, between: dict[str, float], fits: bo
 
 def _systematic(survey: Survey) -> float:
     """What the points can be off by together: texture in the flattest blocks, mostly."""
-    return _TEXTURE[survey.from_frames] * (2 if survey.if_white else 1)
+    texture = _TEXTURE[survey.from_frames]
+    return math.hypot(2 * texture, _COLOUR) if survey.if_white else texture
 
 
 def _uncertainty(survey: Survey, noise: NoiseModel, basis: Basis) -> float:

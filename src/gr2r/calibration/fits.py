@@ -18,6 +18,7 @@ from gr2r.noise import (
 )
 
 _SIGNIFICANT, _RISE = 3, 1.25  # a slope counts from this many errors, and this rise over the range
+_BRIGHTEST, _BEYOND, _GUESSED = 0.999, 1.3, 0.1  # a quantile, its lead on the last point, its error
 _FEWEST_POINTS = 6  # for a curve of three variances
 
 
@@ -53,11 +54,31 @@ def _gamma(survey: Survey, points: Points) -> Gamma:
     return Gamma(1 / fit_curve(points, points.square).coefficients[0])
 
 
+def _extended(points: Points, survey: Survey) -> Points:
+    """Add a point for the brightest pixels, which are seldom flat but hold much of the noise.
+
+    It lies on the power law of the brighter points, as a gamma curve would have it.
+    """
+    lowest, top = survey.values[0], float(np.quantile(survey.values, _BRIGHTEST))
+    light, upper = points.mean - lowest, points.mean > np.median(points.mean)
+    upper |= np.arange(upper.size) >= upper.size - 3
+    if top - lowest < _BEYOND * light[-1] or light[upper].min() <= 0:
+        return points
+    logs = np.log(light[upper]), np.log(points.variance[upper])
+    power, factor = np.polyfit(*logs, 1, w=1 / points.error[upper])
+    if not 0 < power < 2:
+        return points
+    last = {name: values[-1] for name, values in vars(points).items()}
+    last |= {"mean": top, "variance": np.exp(factor) * (top - lowest) ** power, "error": _GUESSED}
+    return Points(*(np.append(values, last[name]) for name, values in vars(points).items()))
+
+
 def _variance_curve(survey: Survey, points: Points) -> VarianceCurve:
     if points.mean.size < _FEWEST_POINTS:
         raise InputError(
             "The image has too few levels of brightness for a curve; choose another model.", "noise"
         )
+    points = _extended(points, survey)
     means = np.sort(points.mean)
     curves = []
     for middle in means[2:-2]:

@@ -22,7 +22,7 @@ from gr2r.stacks.rings import Neighbourhood
 _ALONG = 0.3, 0.6, 0.9, 1.4, 2.0, 3.0, 5.0, 8.0, 14.0, 30.0, 400.0
 _ACROSS = 0.2, 0.45, 0.55, 0.7, 0.9, 1.2, 1.5, 2.0, 2.8, 4.0, 5.6, 8.0
 _FAR = 200  # frames: how far those of the long mean lie, on average
-_CHANGE = 0.1  # of the noise's variance: a lead over the blur that has this power is left alone
+_CHANGE = 0.05  # of the noise's variance: a lead over the blur that has this power is left alone
 _MEMORY, _MEMORY_SCATTER = 400, 1000  # the pixels' worth of noise that a network learns
 _LEAST_SHARE = 0.2  # less gains too little for the faint events that it weakens
 
