@@ -38,7 +38,7 @@ _BUDGET = 32_000_000
 # Consecutive planes in an excerpt, for each plane of context.
 _RUN = 6
 _FEW_PIXELS = 64 * 64
-_CHECKS = 20
+_CHECKS = 10
 
 
 class Training:

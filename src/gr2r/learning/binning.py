@@ -43,16 +43,19 @@ def binning_for(
         return 0.0, 0.0
     rng = np.random.default_rng([seed, 2])
 
+    each = 4 * math.prod(source.shape)
+    count = min(_TRIAL_PATCHES, 32 + 2 * source.pixels // each)  # more would only repeat pixels
+
     def trial() -> Floats:
         """The powers of the specimen and of the noise, from fine to coarse."""
-        patches = source.draw(_TRIAL_PATCHES, rng, 2)
+        patches = source.draw(count, rng, 2)
         patches = replace(patches, y=patches.y.clip(None, source.limit))
         halves = recorrupted(patches, noise, noise.snapped(0.5), scaling, rng)
         return np.array(list(map(powers, details(halves.y1), details(halves.y2))))
 
     scales, until = trial(), 1.0
     if (scales[:2, 0] <= _VISIBLE * scales[:2, 1]).all():
-        each = _TRIAL_PATCHES * 4 * math.prod(source.shape)
+        each *= count
         more = [trial() for _ in range(min(source.pixels // each, _MORE_TRIALS))]
         (signal, variance), (coarser, _) = np.mean([scales, *more], 0)[1:3]
         error = _CHANCE * variance / math.sqrt(min(source.pixels, (1 + len(more)) * each) / 4)

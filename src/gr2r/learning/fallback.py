@@ -116,9 +116,7 @@ def _along(y1: Tensor, around: Neighbourhood, width: float) -> Tensor:
     distances = [[np.inf if up else on for on, up in ring] for ring in around.rings]
     distances += [[_FAR]] * around.long
     taps = [float(np.exp(-np.square(each) / (2 * width**2)).mean()) for each in distances]
-    weights = torch.cat(
-        [tap * count for tap, count in zip(taps, counts.split(1, 1), strict=True)], 1
-    )
+    weights = counts * counts.new_tensor(taps)[:, None, None]
     total, weight = ring_sums(means, weights)
     mean: Tensor = (plane + total) / (1 + weight)
     return mean

@@ -50,7 +50,8 @@ class TrainingSet:
     def drawn_twice(self) -> tuple[Batch, Batch]:
         """Return two independent splits of the same patches, with the plain ones as their `y`."""
         rng = np.random.default_rng([self.recipe.seed, 5])
-        patches = self.source.draw(_VALIDATION_PATCHES, rng, whole=True)
+        count = min(_VALIDATION_PATCHES, 16 + self.source.pixels // PATCH**2)  # or they repeat
+        patches = self.source.draw(count, rng, whole=True)
         first, second = (
             recorrupted(patches, self.noise, self.recipe.alpha, self.scaling, rng, plain=True)
             for _ in range(2)

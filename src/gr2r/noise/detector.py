@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -41,12 +42,12 @@ class Detector(NoiseModel):
     gain: float = field(metadata=GAIN)
     offset: float = field(metadata=OFFSET)
 
-    @property
+    @cached_property
     def response(self) -> Response:
         """Its own four numbers."""
         return Response(**self.fixed, **self.numbers())
 
-    @property
+    @cached_property
     def measured_response(self) -> Response:
         """Those numbers, with the shape that an image's histogram showed in place of its own."""
         if self.sensor.read_noise is None or self.sensor.excess is None:
@@ -81,6 +82,14 @@ class Detector(NoiseModel):
             if histograms
             else self
         )
+
+    @property
+    def photon(self) -> float:
+        return self.gain
+
+    @property
+    def black(self) -> float:
+        return self.offset
 
     @property
     def mean_range(self) -> tuple[float, float]:
