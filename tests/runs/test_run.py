@@ -14,9 +14,10 @@ from gr2r.stacks import sample
 from gr2r.stacks.recording import Recording
 
 BRIEF = gr2r.Settings(steps=3, samples=2)
-short_film = pytest.mark.filterwarnings("ignore:A transient that stands")
+short_film = pytest.mark.filterwarnings("ignore:A transient that stands|.*no better than a plain")
 
 
+@short_film
 def test_a_run_reads_its_sample_once_and_equals_train_then_predict(counts, monkeypatch):
     read = []
     monkeypatch.setattr(

@@ -27,7 +27,7 @@ OFFSET = about("The grey level of a pixel that received no light.")
 READ_NOISE = about("Standard deviation of a dark frame, in grey levels.", NOT_NEGATIVE)
 # Beyond this float64 no longer tells one count from the next.
 _MOST_COUNTS = 2.0**53
-_NEARLY_WHOLE = 0.24
+_NEARLY_WHOLE, _HAIR = 0.24, 1e-5  # of a count: what rounding, and floating point, can leave
 _STRAY = 0.05  # of the lit pixels: a counter's image may hold so many defects and saturated ones
 
 
@@ -154,14 +154,16 @@ class Detector(NoiseModel):
         """The paper's split of whole counts z: ω ~ Binomial(z, α) of them go to y2."""
         gain, offset, *_ = self.measured_response
         z = _countable((y - offset) / gain)
-        whole = np.floor(z + _NEARLY_WHOLE)
+        # Counts that were scaled and then rounded to grey levels are whole all the same.
+        stored = gain > 1 and (y == y.round()).all()
+        rounded = stored & ((offset + gain * z.round()).round() == y)
+        whole = np.where(rounded, z.round(), np.floor(z + _HAIR))
         omega = binomial(whole.astype(np.int64), alpha, rng)
         recorded, kept = offset + gain * whole, offset + gain * (whole - omega)
-        if gain > 1 and (y == y.round()).all():  # y1 must be rounded as its own count would be
-            kept = np.where(recorded.round() == y, kept.round(), kept)
-            recorded = np.where(recorded.round() == y, y, recorded)
-        # A stray fraction r, as in a filled pixel, is one more toss, weighted by √r.
-        r, toss = np.where(z - whole > _NEARLY_WHOLE, z - whole, 0.0), rng.random(z.shape) < alpha
+        recorded, kept = np.where(rounded, y, recorded), np.where(rounded, kept.round(), kept)
+        # A fraction r, as in a filled pixel, is one more toss, weighted by √r.
+        r = np.where(~rounded & (z - whole > _HAIR), z - whole, 0.0)
+        toss = rng.random(z.shape) < alpha
         y1: Floats = offset + (kept - offset - gain * np.sqrt(r) * (toss - alpha)) / (1 - alpha)
         return y1 + (y - recorded)
 
