@@ -13,7 +13,6 @@ class EMCCD(Detector):
     """y = offset + exponential pulses with a mean of gain/2 + read_noise·N(0, 1)."""
 
     name = "emccd"
-    title = "EMCCD camera"
     detectors = "Electron-multiplying cameras, whose pulses have exponential heights."
     fixed: ClassVar[dict[str, float]] = {"excess": 1.0}
 

@@ -10,8 +10,8 @@ class Poisson(Detector):
     """y = offset + γ·z, where z counts photons and γ is the gain."""
 
     name = "poisson"
-    title = "Photon counter (Poisson)"
-    detectors = "Shot noise alone: photon counters, and any detector in good light."
+    title = "Photon counter"
+    detectors = "Poisson noise alone: photon counters, and any detector in good light."
 
     gain: float = field(default=1.0, metadata=GAIN)
     offset: float = field(default=0.0, metadata=OFFSET)

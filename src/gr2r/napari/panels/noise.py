@@ -20,7 +20,7 @@ from gr2r.noise import MODELS, NoiseModel
 from gr2r.runs.request import Request
 
 _MODEL_TIP = (
-    "How your detector's noise depends on brightness. Automatic measures it from the image; "
+    "How your detector's noise depends on brightness. Auto measures it from the image; "
     "choose a model to have only its numbers measured, or type over any number."
 )
 
@@ -31,7 +31,7 @@ class ChannelForm(Form):
     def __init__(self) -> None:
         super().__init__()
         self.menu, self.parameters, self.note = QComboBox(), ParameterForm(), Note("Measuring…")
-        self.menu.addItem("Automatic")
+        self.menu.addItem("Auto")
         add_models(self.menu, list(MODELS.values()))
         self.add("Noise", self.menu, _MODEL_TIP)
         self.rows.addRow(self.parameters)
@@ -62,7 +62,7 @@ class ChannelForm(Form):
         if self.typed:
             return
         if chosen_model(self.menu) is None:
-            self.menu.setItemText(0, f"Automatic: {noise.display_name()}")
+            self.menu.setItemText(0, f"Auto: {noise.display_name()}")
         self.parameters.fill(noise)
         self.note.say(f"Measured from {origin}." if self.parameters.fields else noise.detectors)
 
