@@ -161,3 +161,14 @@ def test_a_result_that_is_no_better_than_the_raw_data_is_not_good(denoiser, coun
     assert "no_better_than_raw" in codes(report)
     assert report.channels[0].grade != "good"
     assert "Like averaging" not in report.verdict
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_photons_with_shared_noise_keep_their_light(seed):
+    """The draws' own chance must neither shift the result nor be reported as a shift."""
+    rng = np.random.default_rng(seed)
+    noisy = recorded(0.7 * still(6, 64), rng, pulse=30, excess=0.3)[0]
+    noisy[..., 1:] = 0.65 * noisy[..., 1:] + 0.35 * noisy[..., :-1]
+    result = gr2r.run(noisy, "ZYX", settings=Settings(steps=30))
+    assert result.image.mean() - 100 == pytest.approx(noisy.mean() - 100, rel=0.015)
+    assert "intensity_changed" not in {each.code for each in result.findings}

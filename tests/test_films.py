@@ -84,7 +84,7 @@ def test_the_report_agrees_with_what_is_kept(rng, monkeypatch):
 def test_losing_clear_events_lowers_the_grade(kept, codes):
     found = Transient(7, 0.5, 0.6, 0.1), Transient(10, 0.7, kept, 0.1), Transient(15, 1, 0.9, 0)
     report = ChannelReport(transients=found)
-    assert [each.code for each in findings_of(report, Error(1, 1, 1, 9, Lead(1), 1, 1, 1))] == codes
+    assert [each.code for each in findings_of(report, Error(1, 1, 1, 9, Lead(1), 1, 1))] == codes
     assert report.smallest_transient.height == pytest.approx(12.5 if codes else 9.4)
 
 

@@ -50,3 +50,10 @@ def test_the_second_opinion_sees_a_poor_result_under_twice_the_gain(
     rival = replace(best_blur(sample, trained.noise), width=1.2)
     lead = finished(second_opinion(sample, passes, trained.noise, rival))
     assert lead.size < -3 * lead.error
+
+
+def test_two_opinions_are_weighed_unless_they_contradict_each_other():
+    rough, close = Lead(-0.3, 0.4), Lead(0.2, 0.1)
+    assert vars(_together(rough, close)) == pytest.approx({"size": 0.17, "error": 0.097}, abs=1e-3)
+    assert _together(Lead(2.0, 0.1), rough) == rough
+    assert _together(rough, Lead()) == rough

@@ -6,7 +6,7 @@ from itertools import count
 
 from gr2r.assessment.blur import best_blur, best_series_blur
 from gr2r.assessment.error import error_of
-from gr2r.assessment.flux import flux_of
+from gr2r.assessment.flux import flux_chance, flux_of
 from gr2r.assessment.report import ChannelReport, Report, findings_of, graded
 from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
@@ -88,7 +88,7 @@ def _channel(
         else math.nan,
         series_blur=(along, best.series.width, best.width) if along else None,
     )
-    return report, list(findings_of(report, error))
+    return report, list(findings_of(report, error, flux_chance(sample, noise)))
 
 
 def assess(

@@ -41,9 +41,7 @@ class Error:
     high: float
     of_raw: float
     lead: Lead
-    """Over the blur: the lesser of the two opinions."""
-    sure: float
-    """That lead, on the safe side."""
+    """Over the blur: both opinions together."""
     least: float
     """The least that it can be, at two standard errors."""
     careful: float
@@ -52,7 +50,8 @@ class Error:
     def gain(self, weaker: float = 0.0) -> float:
         """Return the lead in dB, over a blur whose squared error is this much `weaker`."""
         # Caution must not turn a lead into a loss, nor deepen a loss.
-        safe = max(self.sure + weaker, min(self.lead.size + weaker, 0))
+        lead = self.lead.size + weaker
+        safe = max(lead - _CAREFUL_LEAD * self.lead.error, min(lead, 0))
         return 10 * math.log10(max(1 + safe / self.careful, 0.1))
 
 
@@ -116,13 +115,20 @@ def error_of(
         float(np.mean(blur.risk - risk) + 2 * louder * (blur.covariance - covariance)) - learnt,
         math.hypot(repeated * standard_error(blur.risk - risk), learnt, coloured),
     )
-    lead = min(first, second, key=lambda each: each.size)
+    lead = _together(first, second)
     # Either opinion can vouch for the other's lead.
-    sure, least = (
-        max(e.size - times * e.error for e in (first, second) if math.isfinite(e.size))
-        for times in (_CAREFUL_LEAD, 2)
-    )
-    return Error(estimate, low, high, variance, lead, min(lead.size, sure), least, careful)
+    least = max(e.size - 2 * e.error for e in (first, second, lead) if math.isfinite(e.size))
+    return Error(estimate, low, high, variance, lead, least, careful)
+
+
+def _together(first: Lead, second: Lead) -> Lead:
+    """Weigh two opinions by their precision, or take the lesser if chance cannot part them so."""
+    apart = math.hypot(first.error, second.error)
+    if not abs(first.size - second.size) < 2 * apart:
+        return min(first, second, key=lambda each: each.size)
+    weight = (second.error / apart) ** 2
+    size = weight * first.size + (1 - weight) * second.size
+    return Lead(size, first.error * second.error / apart)
 
 
 def _risk(tile: Tile, draws: float, views: float) -> Floats:

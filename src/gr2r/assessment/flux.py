@@ -25,6 +25,18 @@ class Band:
     """One standard error of the ratio."""
 
 
+def flux_chance(sample: list[Tile], noise: NoiseModel) -> float:
+    """Return the standard error that the sample's few draws give the overall ratio."""
+    result, y = pooled(sample, [t.result for t in sample]), [t.reading.y for t in sample]
+    light = _light(pooled(sample, y) - noise.black, result - noise.black)
+    return math.sqrt(sum(tile.sum_variance for tile in sample)) / light
+
+
+def _light(y: Floats, result: Floats) -> float:
+    """After background subtraction the sum is near zero, and no measure of the light."""
+    return max(float(y.sum()), float(np.abs(result).sum()) / 2, 1e-300)
+
+
 def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, ...]]:
     offset = noise.black
     result = pooled(sample, [t.result for t in sample])
@@ -32,9 +44,7 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
     arrays = zip(*((t.reading.y, t.covariance, t.variance) for t in sample), strict=True)
     y, covariance, variance = (pooled(sample, list(each))[order] for each in arrays)
     result, y = result[order] - offset, y - offset
-    # After background subtraction the sum is near zero, and no measure of the light.
-    light = max(float(y.sum()), float(np.abs(result).sum()) / 2, 1e-300)
-    overall = 1 + float(result.sum() - y.sum()) / light
+    overall = 1 + float(result.sum() - y.sum()) / _light(y, result)
     if y.size < 1000:
         return overall, ()
     edges = np.linspace(0, y.size, 11).astype(int)

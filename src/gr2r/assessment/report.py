@@ -211,7 +211,7 @@ def _holds_structure(channel: ChannelReport) -> bool:
     return channel.residual_structure > 1.15
 
 
-def findings_of(channel: ChannelReport, error: Error) -> Iterator[Finding]:
+def findings_of(channel: ChannelReport, error: Error, flux_error: float = 0.0) -> Iterator[Finding]:
     lead, gain = error.lead, error.gain()
     if channel.exposures < _NO_BETTER:
         yield finding("no_better_than_raw", exposures=channel.exposures)
@@ -224,7 +224,7 @@ def findings_of(channel: ChannelReport, error: Error) -> Iterator[Finding]:
         yield finding("detail_lost", power=power, structure=structure)
     if lost := [t for t in channel.transients if t.height > _CLEAR_EVENT and t.kept < KEPT]:
         yield finding("events_lost", height=lost[-1].height, kept=lost[-1].kept)
-    if abs(channel.flux_ratio - 1) > 0.01:
+    if abs(channel.flux_ratio - 1) > 0.01 + flux_error:
         yield finding("intensity_changed", change=channel.flux_ratio - 1)
     # In a nearly empty region, a large ratio is next to no light.
     mean = fmean(abs(each.brightness) for each in bands) if (bands := channel.flux_bands) else 0.0

@@ -43,6 +43,8 @@ class Tile:
     """One draw of noise like the image's."""
     fine: tuple[float, float, float]
     """Above half the highest frequency, the sums of squared error, of V and of `between_draws`."""
+    sum_variance: float
+    """What the draws add to the variance of the result's sum."""
 
     @property
     def plane(self) -> int:
@@ -103,6 +105,7 @@ def measure_tile(
             float(odds * drawn / draws),
             float((moved**2).sum() / (draws - 1) - (turned**2).sum() / (4 * draws)),
         ),
+        0.0 if trained.plain else float(f[:, valid].sum(1).var(ddof=1)) / draws,
     )
 
 
