@@ -16,13 +16,13 @@ contributions:
       title: Plot a result's traces, raw and denoised
       python_name: gr2r.napari.docks.traces:TracesDock
     - id: napari-gr2r.open
-      title: Open ND2, CZI, LIF or HDF5…
+      title: Open a microscope's file…
       python_name: gr2r.napari.docks.opening:open_file
     - id: napari-gr2r.write
-      title: Save a result with its scale and record
+      title: Save an image with its scale, and a result with its record
       python_name: gr2r.napari.layers.writer:write
     - id: napari-gr2r.read
-      title: Open TIFF or OME-Zarr with its axes and scale
+      title: Open an image with its axes and scale
       python_name: gr2r.napari.layers.reader:reader_for
     - id: napari-gr2r.simulate
       title: Add known noise to a clean layer
@@ -49,11 +49,13 @@ contributions:
       display_name: Traces
   readers:
     - command: napari-gr2r.read
-      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr"]
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.zarr", "*.h5", "*.hdf5", "*.png", "*.lsm", "*.stk", "*.nd2", "*.czi", "*.lif",
+         "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.ims", "*.oib", "*.oif"]
       accepts_directories: true
   writers:
     - command: napari-gr2r.write
-      display_name: Result with scale and record
+      display_name: Image with scale and record
       layer_types: ["image+"]
       filename_extensions: [".tif", ".tiff", ".btf", ".zarr", ".h5"]
   sample_data:

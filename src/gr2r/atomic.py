@@ -1,5 +1,6 @@
-"""Writing a file so that it is either whole or as it was before."""
+"""Writing a file so that it is either whole or as it was before, and has one writer."""
 
+import hashlib
 import os
 import re
 import socket
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import psutil
+from filelock import FileLock, Timeout
 
 from gr2r.errors import InputError
 
@@ -32,6 +34,30 @@ def check_destination(path: Path) -> None:
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"Cannot write in {path.parent} ({cause}); choose another.") from error
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Refuse any other writer of `path` meanwhile. The system frees a dead process's lock."""
+    name = hashlib.sha256(os.fsencode(path.name.casefold())).hexdigest()[:16]
+    check_destination(mark := path.parent / f".gr2r-{name}.lock")
+    # A run is a generator, which may end on another thread than it began on.
+    lock = FileLock(mark, timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        raise InputError(
+            f"Another run is writing {path}; wait for it to end, or choose another name."
+        ) from error
+    except OSError as error:
+        raise InputError(f"Cannot lock {mark} ({error.strerror}); write elsewhere.") from error
+    try:
+        yield
+    finally:
+        # While it is held: filelock takes no lock on a deleted file. On Windows it deletes its own.
+        with suppress(OSError):
+            mark.unlink()
+        lock.release()
 
 
 @contextmanager

@@ -150,6 +150,11 @@ CODES: dict[str, _Kind] = {
     "missing_chunks": ("caution", lambda absent, chunks:
         f"The store lacks {absent} of its {chunks} chunks. They are left blank; unless they were "
         "empty when it was written, copy it again."),
+    "missing_tiles": ("note", lambda share:
+        f"No tile of the mosaic covers {share:.1%} of its pixels, so they are left blank."),
+    "unread_scale": ("note", lambda axes:
+        f"The file's step along {', '.join(axes)} is uneven, or in a form or unit that cannot be "
+        "read, so the result has none; set it before you measure."),
     "missing_companion": ("caution", lambda name:
         f"The file's axes and scale are kept in {name}, which is not beside it; put that there."),
     "unlike_files": ("caution", lambda name, first:

@@ -7,9 +7,9 @@ from scipy.ndimage import gaussian_filter
 
 import gr2r
 from gr2r.assessment.blur import best_blur
-from gr2r.assessment.error import _memorised
+from gr2r.assessment.error import _memorised, _together
 from gr2r.assessment.sample import measure_tile
-from gr2r.assessment.second_opinion import second_opinion
+from gr2r.assessment.second_opinion import Lead, second_opinion
 from gr2r.denoiser.monte_carlo import MonteCarlo
 from gr2r.learning.devices import cpu
 from gr2r.stacks.stack import Stack

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,15 @@ def test_version_3_opens_with_its_detectors_and_their_shape():
     assert emccd.sensor.film_variances.tolist() == [[-1, 0], [0, 1]]
     assert (emccd.sensor.loudest, tube.sensor.floor, tube.sensor.step) == (400, 0, 1)
     assert counter.measured_response == (2, 102, 2, 0.5)
+
+
+@pytest.mark.parametrize("entry", [{"sensor": {"rows": 1.5}}, {"gain": 3}, {"ceiling": 4095}])
+@pytest.mark.parametrize("level", ["top", "channel"])
+def test_an_entry_at_the_wrong_level_is_named(entry, level, tmp_path):
+    channel = {"noise": {"model": "poisson"}, "remark": "mine"} | (entry if level != "top" else {})
+    profile = {"format": "gr2r-noise-profile", "version": 3, "channels": [channel]}
+    (path := tmp_path / "a.json").write_text(
+        json.dumps(profile | (entry if level == "top" else {}))
+    )
+    with pytest.raises(InputError, match=f'"{next(iter(entry))}" is at the wrong level; move'):
+        read_profile(path)

@@ -298,7 +298,7 @@ def test_ngff_space_axes_are_known_by_their_type(counts):
 
 def test_the_napari_reader_claims_only_its_own(counts):
     tifffile.imwrite("a.b.tif", counts[0])
-    assert reader_for("https://example.org/a.zarr") is reader_for("a.nd2") is None
+    assert reader_for("https://example.org/a.zarr") is reader_for("a.jpg") is None
     assert read("a.b.tif")[0][1]["name"] == "a.b"
 
 

@@ -124,8 +124,8 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
     viewer.layers.save(str(tmp_path / "raw.tif"), selected=True, plugin="napari-gr2r")
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "raw.tif"), viewer.layers["GFP"].data)
     two.select("GFP", "DAPI")
-    with pytest.raises(OSError, match="no result of GR2R"):
-        viewer.layers.save(str(tmp_path / "raws.tif"), selected=True)
+    viewer.layers.save(str(tmp_path / "raws.tif"), selected=True)
+    assert set(read_image(tmp_path / "raws.tif")[1].channels) == {"GFP", "DAPI"}
     two.select("GFP", "GFP denoised")
     with pytest.raises(OSError, match="not the channels of one result"):
         viewer.layers.save(str(tmp_path / "mixed.tif"), selected=True)

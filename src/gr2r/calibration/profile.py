@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from pydantic import Field
@@ -11,8 +11,9 @@ from gr2r.atomic import replacing
 from gr2r.calibration.choice import Basis
 from gr2r.calibration.measure import Calibration, grounds_of
 from gr2r.errors import InputError
-from gr2r.noise import NoiseModel
+from gr2r.noise import MODELS, NoiseModel
 from gr2r.noise.notation import from_record, to_record
+from gr2r.noise.sensor import Sensor
 from gr2r.stored import Stored, version_of
 
 FORMAT, VERSION = "gr2r-noise-profile", 3
@@ -57,7 +58,9 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
         content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
         if version_of(content, FORMAT) > VERSION:
             raise InputError("It was saved by a newer napari-gr2r; upgrade to open it.")
-        return tuple(map(_noise, _Profile.model_validate(content).channels))
+        channels = _Profile.model_validate(content).channels
+        _check_levels([content, *content["channels"]])
+        return tuple(map(_noise, channels))
     except InputError as error:
         raise InputError(f"{path}: {error}", "noise") from error
     except json.JSONDecodeError as error:
@@ -72,6 +75,19 @@ def read_profile(path: Path) -> tuple[NoiseModel, ...]:
         ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(not_ours, "noise") from error
+
+
+def _check_levels(levels: list[dict[str, object]]) -> None:
+    """Refuse a part of a noise model that stands outside it, where it would have no effect."""
+    parameters = {each.name for model in MODELS.values() for each in model.parameters()}
+    of_sensor = {each.name for each in fields(Sensor)} - parameters
+    for key in (key for level in levels for key in level):
+        if key in {"model", "sensor"} | parameters | of_sensor:
+            home = '"sensor" of the ' * (key in of_sensor)
+            raise InputError(
+                f'The entry "{key}" is at the wrong level; move it into the {home}"noise" of its '
+                "channel."
+            )
 
 
 def _noise(channel: _Channel) -> NoiseModel:

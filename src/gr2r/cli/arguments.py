@@ -1,14 +1,17 @@
 """The options of each command."""
 
-from argparse import ArgumentParser, Namespace
+import os
+from argparse import Action, ArgumentParser, Namespace
 from dataclasses import fields
+from glob import glob
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gr2r import __version__
 from gr2r.calibration.channel import ChannelNoise
 from gr2r.calibration.profile import read_profile
 from gr2r.errors import InputError
+from gr2r.files.formats import NAMES
 from gr2r.noise import MODELS
 from gr2r.noise.notation import from_text
 from gr2r.settings import EFFORTS, FORMATS, LOSSES, Settings
@@ -17,6 +20,18 @@ from gr2r.settings import EFFORTS, FORMATS, LOSSES, Settings
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help.")
+
+
+class _Expanded(Action):
+    """Windows' shells hand over a pattern as it was typed."""
+
+    def __call__(self, parser: ArgumentParser, namespace: Namespace, values: Any, *_: Any) -> None:
+        names = []
+        for name in values:
+            # Brackets are no wildcard there, and common in names.
+            matches = [] if os.path.lexists(name) else glob(name.replace("[", "[[]"))  # noqa: PTH207
+            names += sorted(matches) or [name]
+        setattr(namespace, self.dest, list(map(Path, names)))
 
 
 def parser() -> ArgumentParser:
@@ -87,9 +102,9 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
     add(
         "inputs",
         nargs="+",
-        type=Path,
+        action=_Expanded,
         metavar="IN",
-        help="TIFF, PNG, OME-Zarr, HDF5, ND2, CZI or LIF images, or folders",
+        help=f"folders, patterns such as *.tif, or images: {NAMES}",
     )
     add("--stack", action="store_true", help="read each folder as one stack, in natural order")
     add("-o", "--output", type=Path, metavar=output, required=required, help=meaning)

@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 import gr2r
-from gr2r.atomic import replacing
+from gr2r.atomic import replacing, sole_writer
 from gr2r.calibration.measure import calibrate_stacks
 from gr2r.calibration.profile import write_profile
 from gr2r.cli.console import caution, follow, noise_lines, say
@@ -20,12 +20,13 @@ def denoise(arguments: Namespace) -> int:
 
 
 def train(arguments: Namespace) -> int:
-    check_output(arguments.output, arguments)
-    page = report_path(arguments, arguments.output)
-    request = request_of(arguments, inputs_of(arguments))
-    caution(dict.fromkeys(each for source in request.sources for each in source.findings))
-    denoiser = follow(replace(request, until="model"))
-    denoiser.save(arguments.output)
+    with sole_writer(arguments.output):
+        check_output(arguments.output, arguments)
+        page = report_path(arguments, arguments.output)
+        request = request_of(arguments, inputs_of(arguments))
+        caution(dict.fromkeys(each for source in request.sources for each in source.findings))
+        denoiser = follow(replace(request, until="model"))
+        denoiser.save(arguments.output)
     print(arguments.output)
     if page:
         follow(replace(request, sources=request.sources[:1], model=denoiser, lazy=True), page)

@@ -10,8 +10,9 @@ import gr2r
 from gr2r.cli.arguments import noise_of, settings_of
 from gr2r.cli.console import complain, follow, say
 from gr2r.errors import FAULTS, InputError
+from gr2r.files.formats import SUFFIXES
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import SUFFIXES, image_paths, stem_of
+from gr2r.files.reading import image_paths, stem_of
 from gr2r.runs.batch import summarised
 from gr2r.runs.request import Destination, Request, is_on_disk
 from gr2r.runs.sources import dark_frames, sources_of

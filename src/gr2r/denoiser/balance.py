@@ -52,7 +52,7 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
         parts = measured, measured & (f < source.limit)
         sums.append([[each[part].sum() for each in arrays] for part in parts])
     (given, returned, _), (bulk_given, bulk_returned, mirror_returned) = (
-        _means(*part) for part in np.moveaxis(sums, 0, -1)
+        _means(*part) for part in np.moveaxis(np.array(sums), 0, -1)
     )
     # Single photons are lopsided: turned upside down, a draw is like nothing that was learnt.
     lopsided = abs(mirror_returned - bulk_returned)
@@ -85,6 +85,6 @@ def _means(
 
     The draws' own noise is taken out as far as f follows it: less, the more it leans on context.
     """
-    follows = np.clip((f - mirror) @ excess / max(2 * excess @ excess, 1e-300), 0, 1)
-    chance, count = follows * excess.sum(), max(pixels.sum(), 1)
+    follows = np.clip((f - mirror) @ excess / max(2 * float(excess @ excess), 1e-300), 0, 1)
+    chance, count = follows * excess.sum(), max(float(pixels.sum()), 1)
     return y.sum() / count, (f.sum() - chance) / count, (mirror.sum() + chance) / count

@@ -55,7 +55,9 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 def absurd(path: Path, shape: tuple[int, ...]) -> InputError:
-    return damaged(path, f"it claims {' × '.join(map(str, shape))} pixels, more than it holds")
+    return damaged(
+        path, f"its header claims {' × '.join(map(str, shape))} pixels, more than it holds"
+    )
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from gr2r.errors import InputError
-from gr2r.files.series import Series, same_setup
+from gr2r.files.series import Series, holes_of, same_setup
 from gr2r.findings import finding
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import Joined, Stacked
@@ -78,6 +78,7 @@ def open_folder(
     chunk = next((each.chunk for _, each in parts if each.chunk), ())
     found = tuple(dict.fromkeys(f for _, each in parts for f in each.findings))
     layout = replace(layout, chunk=chunk and (*chunk[:at], 1, *chunk[at:]), findings=found)
+    layout = replace(layout, holes=holes_of(each for _, each in parts))
     letters = f"{known[:at]}C{known[at:]}"
     return whole, replace(layout, shape=whole.shape, axes=letters, channels=tuple(groups))
 
@@ -117,6 +118,7 @@ def _joined(opened: dict[Path, Series], axes: str) -> Series:
                 "stack; move it away, or give a folder as the output."
             )
     layout = replace(layout, chunk=next((e.chunk for _, e in opened.values() if e.chunk), ()))
+    layout = replace(layout, holes=holes_of(each for _, each in opened.values()))
     found = tuple(dict.fromkeys(f for _, each in opened.values() for f in each.findings))
     odd = (path for path, (_, own) in opened.items() if not same_setup(own, layout))
     found += tuple(

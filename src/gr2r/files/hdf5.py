@@ -61,6 +61,8 @@ def _layout(dataset: h5py.Dataset) -> Layout:
     axes = "".join(letters.get(label.upper(), "S") for label in labels)
     sizes = np.ravel(given.get("element_size_um", ())).tolist()[::-1]
     steps = {axis: (size, "µm") for axis, size in zip("XYZ", sizes, strict=False)}
+    if "Y" in axes and "X" in axes and "Z" not in axes:
+        steps.pop("Z", None)
     for rate in filter(None, np.ravel(given.get("fr", ())).tolist()):
         steps["T"] = 1 / rate, "s"
     channels, colours, positions = (
@@ -95,13 +97,18 @@ def put_record(stream: BinaryIO, record: str) -> None:
         file[_NAME].attrs["gr2r"] = record
 
 
+def _no_depth(layout: Layout) -> float:
+    """Return what stands for an unknown step along Z, as Fiji's plugin indexes three entries."""
+    return 0.0 if "Z" in (layout.axes or "") else 1.0
+
+
 def _describe(dataset: h5py.Dataset, layout: Layout) -> None:
     for axis, letter in zip(dataset.dims, layout.axes or "", strict=True):
         axis.label = letter.lower()
     steps = {a: s.size * s.factor for a, s in layout.spacings.items() if s.unit in LENGTHS | TIMES}
     known = "X" in steps and "Y" in steps
     given = {
-        "element_size_um": known and [steps[axis] for axis in "ZYX"[("Z" not in steps) :]],
+        "element_size_um": known and [steps.get("Z", _no_depth(layout)), steps["Y"], steps["X"]],
         "fr": "T" in steps and 1 / steps["T"],
         "channel_names": layout.channels,
         "channel_colours": layout.colours,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from gr2r.files.layout import Layout, spacings_of
+from gr2r.files.layout import Layout, scale_of
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _KEYS = {"Z": ("spacing", "zunit"), "T": ("finterval", "tunit")}
@@ -36,7 +36,7 @@ def read(tiff: tifffile.TiffFile, page: Any) -> dict[str, Any]:
     tables = np.reshape(tables, (-1, 3, 256)).astype(np.uint8) if tiff.is_imagej else ()
     ranges = given.get("Ranges") or [given[end] for end in ("min", "max") if end in given]
     return {
-        "spacings": spacings_of({a: (size, _plain(unit)) for a, (size, unit) in steps.items()}),
+        **scale_of({a: (size, _plain(unit)) for a, (size, unit) in steps.items()}),
         "channels": (*labels[:count],) * (labels == labels[:count] * (len(labels) // count)),
         "colours": tuple(table[:, -1].tobytes().hex().upper() for table in tables),
         "limits": tuple(zip(ranges[::2], ranges[1::2], strict=False)) if tiff.is_imagej else (),

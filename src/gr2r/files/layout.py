@@ -1,17 +1,23 @@
 """What a file says about its image."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gr2r.files.units import LENGTHS, TIMES, UNITS, standard
 from gr2r.findings import Finding
 from gr2r.stacks.axes import resolve_axes
+from gr2r.stacks.regions import Box
 
 # The colours that napari and the vendors know by name, as RRGGBB.
 COLOURS = {"gray": "FFFFFF", "red": "FF0000", "green": "00FF00", "blue": "0000FF"}
 COLOURS |= {"cyan": "00FFFF", "magenta": "FF00FF", "yellow": "FFFF00"}
+_NO_UNIT = "", "none", "pixel", "pixels", "px"
+_JITTER, _MOST = 0.25, 0.8  # steps are even if most lie within this share of their median
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,39 @@ class Spacing:
     def factor(self) -> float:
         """Micrometres or seconds to its unit."""
         return UNITS.get(self.unit, ("", 1.0))[1]
+
+
+def scale_of(steps: Mapping[str, tuple[Any, object]]) -> dict[str, Any]:
+    """Return a Layout's `spacings` and `unread`. A size of NaN is stated, but is not one step."""
+    spacings = spacings_of(steps)
+    unread = (
+        axis
+        for axis, (size, unit) in steps.items()
+        if size and str(unit).lower() not in _NO_UNIT
+        if axis not in spacings or spacings[axis].unit == "pixel"
+    )
+    return {"spacings": spacings, "unread": "".join(unread)}
+
+
+def as_number(value: Any) -> float:
+    """Return 0 for a value that a file leaves out, and NaN for one that is no number."""
+    try:
+        return float(value or 0)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def even_step(places: ArrayLike) -> float:
+    """Return the usual step between these times or depths: 0 for none, NaN if they are uneven."""
+    if not (steps := np.diff(np.asarray(places, float))).any():
+        return 0.0
+    usual = np.abs(steps - np.median(steps)) <= _JITTER * abs(np.median(steps))
+    return abs(float(steps[usual].mean())) or math.nan if usual.mean() >= _MOST else math.nan
+
+
+def colour_code(levels: Iterable[int]) -> str:
+    """Return RRGGBB for red, green and blue levels of 0 to 255."""
+    return bytes(map(int, levels)).hex().upper()
 
 
 def spacings_of(steps: Mapping[str, tuple[Any, object]]) -> dict[str, Spacing]:
@@ -69,6 +108,10 @@ class Layout:
     """An OME-Zarr plate's own metadata and that of its wells, by their paths."""
     chunk: tuple[int, ...] = field(default=(), compare=False)
     """The shape of a store's chunks, if it lacks some."""
+    holes: tuple[Box, ...] = field(default=(), compare=False)
+    """The parts of a mosaic that no tile covers, in some plane or other."""
+    unread: str = field(default="", compare=False)
+    """The axes whose step is stated, but not as one number in a known unit."""
     findings: tuple[Finding, ...] = field(default=(), compare=False)
     record: str = field(default="", compare=False)
     """The note in which a result keeps its run record."""
@@ -94,6 +137,7 @@ class Layout:
         }
         origin = {axis: at for axis, at in self.origin.items() if at and axis in axes}
         look, plate = self.look if each["colours"] else {}, self.plate if each["positions"] else {}
+        each["unread"] = "".join(axis for axis in self.unread if axis in axes)
         return replace(new, spacings=spacings, origin=origin, look=look, plate=plate, **each)
 
     def stacked(self, count: int) -> "Layout":

@@ -61,8 +61,12 @@ def open_file(path: Path) -> list[Series]:
 
 def _position(image: Any, tile: int) -> Position:
     name = f"{image.path} {tile + 1}" if "M" in image.sizes else image.path
-    places = image.tilescan.tiles[tile : tile + 1] if image.tilescan else ()
-    return Position(name, {a: 1e6 * float(p[f"pos_{a.lower()}"]) for p in places for a in "ZYX"})
+    if not (scan := image.tilescan) or tile >= len(scan):
+        return Position(name)
+    z, y, x = (1e6 * float(scan.tiles[tile][f"pos_{axis}"]) for axis in "zyx")
+    # From the stage's axes to the image's: the swap comes first, as in Bio-Formats.
+    y, x = (x, y) if scan.swap_xy else (y, x)
+    return Position(name, {"Z": z, "Y": -y if scan.flip_y else y, "X": -x if scan.flip_x else x})
 
 
 @lru_cache(4)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gr2r.files.layout import Layout, Position, Spacing, spacings_of
+from gr2r.files.layout import Layout, Position, Spacing, scale_of
 from gr2r.files.units import UNITS
 
 _TYPES = {"T": "time", "C": "channel", "S": "sample"}
@@ -36,9 +36,8 @@ def read(group: Any, shape: tuple[int, ...], name: str) -> Layout:
         by_type = dict(zip(space[::-1], "XYZ", strict=False))
         letters = "".join(by_type.get(i, letter) for i, letter in enumerate(letters))
     steps = zip(letters, scale.tolist(), (axis.get("unit") for axis in axes), strict=True)
-    spacings = spacings_of(
-        {a: (n, unit) for a, n, unit in steps if a in "TZYX" and (unit or n != 1)}
-    )
+    known = scale_of({a: (n, unit) for a, n, unit in steps if a in "TZYX" and (unit or n != 1)})
+    spacings = known["spacings"]
     origin = dict(zip(letters, shift.tolist(), strict=True))
     stage = {
         a: at * spacings.get(a, Spacing(1, "")).factor
@@ -56,6 +55,7 @@ def read(group: Any, shape: tuple[int, ...], name: str) -> Layout:
         tuple(each["color"][-6:].upper() for each in channels if each.get("color")),
         tuple((each["start"], each["end"]) for each in windows if "end" in each),
         (Position(name or str(image.get("name") or ""), stage),),
+        unread=known["unread"],
         record=json.dumps(group.attrs.get("gr2r")),
     ).named(letters)
 

@@ -8,7 +8,7 @@ import nd2
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.files.layout import Position, spacings_of
+from gr2r.files.layout import Position, colour_code, scale_of
 from gr2r.files.series import PARSED, FileArray, Series, Stamp, layout_for, reopened, stamp_of
 from gr2r.stacks.regions import Region
 
@@ -22,7 +22,8 @@ class _Point(FileArray):
     def _read(self, region: Region) -> NDArray[Any]:
         def part(at: tuple[int, ...], rest: Region) -> NDArray[Any]:
             frame: NDArray[Any] = file.read_frame(self._frames[at])
-            return frame.reshape(self.shape[len(at) :])[rest]
+            # Colour is stored as blue, green and red, and the library hands it over as it is.
+            return frame.reshape(self.shape[len(at) :])[..., :: -1 if file.is_rgb else 1][rest]
 
         with PARSED, reopened(file := _parsed(self._path, self._stamp)):
             return self._by_frame(region, self._frames.ndim, part)
@@ -39,9 +40,9 @@ def open_file(path: Path) -> list[Series]:
         voxel = zip("XYZ", file.voxel_size(), calibrated, strict=False)
         steps = {axis: (size, "µm") for axis, size, known in voxel if known}
         known = {
-            "spacings": spacings_of(steps | {"T": (_interval(file) / 1000, "s")}),
+            **scale_of(steps | {"T": (_interval(file) / 1000, "s")}),
             "channels": tuple(each.channel.name for each in channels),
-            "colours": tuple(bytes(each.channel.color[:3]).hex().upper() for each in channels),
+            "colours": tuple(colour_code(each.channel.color[:3]) for each in channels),
         }
         return [
             (
@@ -59,8 +60,8 @@ def _interval(file: Any) -> float:
             phases = getattr(loop.parameters, "periods", [loop.parameters])
             periods = [each.periodDiff.avg or each.periodMs for each in phases]
             # Phases of different pace have no one interval.
-            if periods and max(periods) <= 1.01 * min(periods):
-                return float(periods[0])
+            if periods:
+                return float(periods[0]) if max(periods) <= 1.01 * min(periods) else np.nan
     return 0.0
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from gr2r.files.layout import Layout, Position, Spacing, spacings_of
+from gr2r.files.layout import Layout, Position, Spacing, as_number, scale_of
 from gr2r.files.units import standard
 
 _KEYS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
@@ -21,7 +21,7 @@ def read(image: Element) -> dict[str, Any]:
     )
     channels = image.findall(".//{*}Channel")
     steps = {
-        axis: (float(given.get(key, 0)), given.get(key + "Unit", "s" if axis == "T" else "µm"))
+        axis: (as_number(given.get(key)), given.get(key + "Unit", "s" if axis == "T" else "µm"))
         for axis, key in _KEYS.items()
     }
     stage = {
@@ -32,7 +32,7 @@ def read(image: Element) -> dict[str, Any]:
     }
     rgba = (int(each.attrib["Color"]) % 2**32 for each in channels if "Color" in each.attrib)
     return {
-        "spacings": spacings_of(steps),
+        **scale_of(steps),
         "channels": tuple(each.get("Name", "") for each in channels),
         "colours": tuple(f"{each >> 8:06X}" for each in rgba),
         "positions": (Position(image.get("Name", ""), stage),),

@@ -1,8 +1,10 @@
 """Opening Zarr stores: an array, an OME-Zarr image, a collection or a plate."""
 
+import math
+import os
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count, takewhile
+from itertools import count, islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from gr2r.stacks.regions import Region
 
 PARTIAL = ".partial"
 _LARGEST_CHUNK = 2**31
+_MOST_PIXELS, _MOST_CHUNKS, _HELD = 2**38, 2**22, 1e-3  # a larger array must hold this share
 
 
 class ZarrLevel(LazyArray):
@@ -60,8 +63,7 @@ def open_zarr(path: Path) -> list[Series]:
                     array[ngff.ome_of(array)["multiscales"][0]["datasets"][0]["path"]],
                 )
                 layout = ngff.read(group, array.shape, group.path if "" in plate else "")
-            if np.prod(array.chunks, dtype=float) * array.dtype.itemsize > _LARGEST_CHUNK:
-                raise absurd(path, array.shape)
+            _check_header(path, array)
             lacking = max(array.nchunks - array.nchunks_initialized, 0)
             absent, chunks = absent + lacking, chunks + array.nchunks
             layout = replace(
@@ -71,6 +73,17 @@ def open_zarr(path: Path) -> list[Series]:
     # An empty mask has none either, so this is said and not refused.
     said = (finding("missing_chunks", absent=absent, chunks=chunks),) if absent else ()
     return [(array, replace(layout, findings=said)) for array, layout in found]
+
+
+def _check_header(path: Path, array: Any) -> None:
+    """Refuse a vast array that holds next to nothing, whose chunks would take hours to list."""
+    if math.prod(array.chunks) * array.dtype.itemsize > _LARGEST_CHUNK:
+        raise absurd(path, array.shape)
+    if math.prod(array.shape) > _MOST_PIXELS or array.nchunks > _MOST_CHUNKS:
+        least = math.ceil(_HELD * math.prod(array.shape) / math.prod(array.shards or array.chunks))
+        names = (name for _, _, each in os.walk(path / array.path) for name in each)
+        if sum(1 for _ in islice(filter(lambda name: name[-1].isdigit(), names), least)) < least:
+            raise absurd(path, array.shape)
 
 
 def _images_in(node: Any, plate: dict[str, Any]) -> Iterator[Any]:

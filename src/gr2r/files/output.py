@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
+from gr2r.files.formats import BIG_TIFF_SUFFIXES, HDF5_SUFFIXES
 from gr2r.files.layout import Layout, Position
-from gr2r.files.reading import BIG_TIFF_SUFFIXES, HDF5_SUFFIXES
 from gr2r.findings import Finding, finding
 from gr2r.stacks.regions import Region, shape_of
 
@@ -34,6 +34,8 @@ class Output:
     dtype: np.dtype[Any]
     split: int = 0
     """So many leading axes number positions, each of which is an image of its own."""
+    rgb: bool = False
+    """Whether its last axis holds the colours of a photograph."""
 
     @classmethod
     def of(
@@ -103,11 +105,11 @@ class Output:
                 image = image * length + span.start + i
             yield image, place[split:], at
 
-    def converted(self, result: NDArray[np.float32]) -> tuple[NDArray[Any], int]:
+    def converted(self, result: NDArray[Any]) -> tuple[NDArray[Any], int]:
         """In the file's order and type, with the number of pixels that did not fit."""
         rest = [axis for axis in range(result.ndim) if axis not in self.order]
         result = result.transpose(*rest, *self.order)[(0,) * len(rest)]
-        if self.dtype.kind == "f":
+        if self.dtype.kind == "f" or result.dtype.kind != "f":
             return np.ascontiguousarray(result, self.dtype), 0
         limits, pixels, clipped = np.iinfo(self.dtype), np.empty(result.shape, self.dtype), 0
         # The largest 64-bit whole number rounds up as a float, and would wrap.

@@ -13,25 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
+from gr2r.files import ndtiff
 from gr2r.files.faults import reading
 from gr2r.files.folders import in_natural_order, open_folder
+from gr2r.files.formats import CONTAINERS, NAMES, SUFFIXES
 from gr2r.files.layout import Layout, Position
 from gr2r.files.ome_zarr import is_zarr, open_zarr
 from gr2r.files.png import Png
 from gr2r.files.series import Series, gathered
-from gr2r.files.tiff_reading import files_of, open_tiff
+from gr2r.files.tiff_reading import files_of, open_file
 from gr2r.findings import finding
 from gr2r.stacks.checks import check_room
 from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.stack import Image
 
-BIG_TIFF_SUFFIXES, HDF5_SUFFIXES = (".btf", ".tf8"), (".h5", ".hdf5")
-COMMON_SUFFIXES = (".tif", ".tiff", *BIG_TIFF_SUFFIXES, ".png", ".zarr")
-# The module for each, which is loaded with its library only when it is needed.
-CONTAINERS = {".nd2": "nikon", ".czi": "zeiss", ".lif": "leica"} | dict.fromkeys(
-    HDF5_SUFFIXES, "hdf5"
-)
-SUFFIXES = (*COMMON_SUFFIXES, *CONTAINERS)
 _SMALL = 2**26
 # These libraries have no error of their own for a damaged file.
 _REJECTIONS = OSError, ValueError, RuntimeError, LookupError, AssertionError
@@ -46,12 +41,9 @@ def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
     for path in paths:
         if strict and not file_of(path).exists():
             raise InputError(f"There is no file at {path}; check the path.")
-        inside = _images_in(path) if path.is_dir() and not is_zarr(path) else [path]
+        inside = images_in(path) if path.is_dir() and not is_zarr(path) else [path]
         if strict and not inside:
-            raise InputError(
-                f"The folder {path} holds no TIFF, PNG, Zarr, HDF5, ND2, CZI or LIF image; check "
-                "the path."
-            )
+            raise InputError(f"The folder {path} holds no {NAMES} image; check the path.")
         found += inside or [path]
     return found
 
@@ -86,12 +78,12 @@ def open_series(path: Path, axes: str | None = None, by_channel: bool = True) ->
     file = file_of(path)
     name = path.relative_to(file).as_posix() if file != path else ""
     if CONTAINERS.get(file.suffix.lower()) == "hdf5":
-        return _through_library(file, name)
+        return _with_unread(_through_library(file, name))
     if not (found := _all_in(file)):
         raise InputError(f"{file} holds no image with rows and columns; choose another file.")
     if name:
         found = _chosen(file, found, name)
-    return _numbered(gathered(found))
+    return _numbered(gathered(_with_unread(found)))
 
 
 def open_image(path: Path, axes: str | None = None) -> Series:
@@ -144,10 +136,10 @@ def _all_in(path: Path) -> list[Series]:
         return [(png := Png(path), Layout(png.shape, "YXC"[: png.ndim]))]
     if signature[:2] not in (b"II", b"MM"):
         raise InputError(
-            f"{path} is neither a TIFF nor a PNG file, nor named as HDF5, ND2, CZI or LIF; export "
-            "it as TIFF."
+            f"{path} is neither a TIFF nor a PNG file, nor does it end in {', '.join(CONTAINERS)}; "
+            "export it as TIFF."
         )
-    return open_tiff(path)
+    return open_file(path)
 
 
 def _through_library(path: Path, *name: str) -> list[Series]:
@@ -162,6 +154,14 @@ def _through_library(path: Path, *name: str) -> list[Series]:
     with reading(path, *_REJECTIONS):
         found: list[Series] = module.open_file(path, *name)
     return found
+
+
+def _with_unread(found: list[Series]) -> list[Series]:
+    """Add a finding where the file states a step that cannot be passed on."""
+    if not (axes := [a for a in "TZYX" if any(a in layout.unread for _, layout in found)]):
+        return found
+    said = finding("unread_scale", axes=axes)
+    return [(data, replace(own, findings=(*own.findings, said))) for data, own in found]
 
 
 def _chosen(file: Path, found: list[Series], name: str) -> list[Series]:
@@ -188,9 +188,12 @@ def _numbered(found: list[Series]) -> list[Series]:
     return numbered
 
 
-def _images_in(folder: Path) -> list[Path]:
+def images_in(folder: Path) -> list[Path]:
+    if own := ndtiff.files_in(folder):
+        return own[:1]
     # macOS leaves hidden "._" twins beside images on shared drives.
     paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
+    paths += [first for each in folder.iterdir() for first in ndtiff.files_in(each)[:1]]
     images, covered = [], set[Path]()
     for path in in_natural_order(paths):
         if path not in covered:

@@ -3,7 +3,7 @@
 import math
 import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
@@ -15,14 +15,15 @@ from numpy.typing import DTypeLike, NDArray
 
 from gr2r.errors import InputError
 from gr2r.files.faults import reading
-from gr2r.files.layout import Layout
+from gr2r.files.layout import COLOURS, Layout
 from gr2r.stacks.lazy_array import LazyArray, Stacked
-from gr2r.stacks.regions import Region, shape_of
+from gr2r.stacks.regions import Box, Region, shape_of
 
 Series: TypeAlias = tuple[LazyArray, Layout]
 Stamp: TypeAlias = tuple[int, int]
 # What is parsed of a file is kept and shared, with its one handle.
 PARSED = threading.Lock()
+_RGB = "Red", "Green", "Blue"
 
 
 class FileArray(LazyArray):
@@ -50,6 +51,21 @@ class FileArray(LazyArray):
         return pixels
 
 
+class Mapped(FileArray):
+    """Pixels that lie in one piece, from `offset` on."""
+
+    def __init__(
+        self, path: Path, shape: Sequence[int], stored: np.dtype[Any], offset: int
+    ) -> None:
+        super().__init__(path, shape, stored.newbyteorder("="))
+        self._stored, self._offset = stored, offset
+
+    def _read(self, region: Region) -> NDArray[Any]:
+        # Mapped anew each time, or all that was ever read would count as memory in use.
+        mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
+        return np.array(mapped[region], self.dtype)
+
+
 def stamp_of(path: Path) -> Stamp:
     return (status := path.stat()).st_size, status.st_mtime_ns
 
@@ -70,6 +86,9 @@ def letters_of(axes: Sequence[str]) -> str:
 
 
 def layout_for(sizes: Mapping[str, int], **known: Any) -> Layout:
+    """Describe an image whose colour samples, if it has any, come as red, green and blue."""
+    if sizes.get("S") == 3 and "C" not in sizes:
+        known |= {"channels": _RGB, "colours": tuple(COLOURS[each.lower()] for each in _RGB)}
     return Layout(tuple(sizes.values()), None, **known).named(letters_of(list(sizes)))
 
 
@@ -90,10 +109,15 @@ def gathered(found: list[Series]) -> list[Series]:
                 positions=positions,
                 origin={} if positions else layout.origin,
                 chunk=next(((1, *each.chunk) for _, each in found if each.chunk), ()),
+                holes=holes_of(each for _, each in found),
                 findings=findings,
             ),
         )
     ]
+
+
+def holes_of(layouts: Iterable[Layout]) -> tuple[Box, ...]:
+    return tuple(dict.fromkeys(hole for each in layouts for hole in each.holes))
 
 
 def same_setup(one: Layout, other: Layout) -> bool:

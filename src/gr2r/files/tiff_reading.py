@@ -13,8 +13,8 @@ import tifffile
 from numpy.typing import NDArray
 
 from gr2r.errors import InputError
-from gr2r.files import imagej, ome_xml
-from gr2r.files.faults import damaged, reading
+from gr2r.files import imagej, ndtiff, ome_xml, tiff_makers
+from gr2r.files.faults import absurd, damaged, reading
 from gr2r.files.layout import Layout
 from gr2r.files.scanimage import layout_of_film
 from gr2r.files.series import Series, letters_of
@@ -24,6 +24,8 @@ from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.regions import Region
 
 _BESIDE = "(thumbnail|label|macro|overview)( image)?$"
+# tifffile makes a list of all planes that a header declares. No real image has this many.
+_MOST_PLANES = 2**23
 
 
 class _Calibrated(LazyArray):
@@ -38,11 +40,12 @@ class _Calibrated(LazyArray):
         return np.asarray(self._offset + self._slope * self._stored.read(region), self.dtype)
 
 
-def open_tiff(path: Path) -> list[Series]:
+def open_file(path: Path) -> list[Series]:
     with reading(path), ExitStack() as files:
         xml, lost = _companion(path, tiff := files.enter_context(tiff_file(path, None)))
         tiff = files.enter_context(tiff_file(path, xml)) if xml else tiff
         images = _root(tiff.ome_metadata).findall("{*}Image")
+        _check_header(path, images)
         given = tiff.imagej_metadata or {}
         # If it cannot find the planes that ImageJ lists, tifffile gives those that it can.
         short = len(tiff.pages) < given.get("images", 1)
@@ -73,7 +76,9 @@ def open_tiff(path: Path) -> list[Series]:
 
 
 def files_of(path: Path) -> list[Path]:
-    """An OME-TIFF can be spread over several files, each of which stands for all."""
+    """An OME-TIFF or an NDTiff can be spread over several files, each of which stands for all."""
+    if "NDTiffStack" in path.name and path in (acquisition := ndtiff.files_in(path.parent)):
+        return acquisition
     if path.suffix.lower() not in (".tif", ".tiff", ".btf") or ".ome." not in path.name.lower():
         return [path]
     with suppress(InputError), reading(path), tifffile.TiffFile(path) as tiff:
@@ -83,13 +88,21 @@ def files_of(path: Path) -> list[Path]:
     return [path]
 
 
+def _check_header(path: Path, images: list[ElementTree.Element]) -> None:
+    for pixels in (each for image in images for each in image.iterfind("{*}Pixels")):
+        shape = tuple(int(pixels.get(f"Size{axis}", 1)) for axis in "TZCYX")
+        counts = [int(each.get("PlaneCount", 0)) for each in pixels.iterfind("{*}TiffData")]
+        if (planes := max(math.prod(shape[:3]), *counts, 0)) > _MOST_PLANES:
+            raise absurd(path, (planes, *shape[3:]))
+
+
 def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> list[Layout]:
     plain = len(tiff.series) == 1 and tiff.series[0].kind in ("scanimage", "uniform", "generic")
     if plain and tiff.pages.first.is_scanimage and (film := layout_of_film(tiff)):
         return [film]
     images, layouts = [ome_xml.read(each) for each in described], []
     for series in tiff.series:
-        known = images[0] if images else imagej.read(tiff, series.keyframe)
+        known = images[0] if images else _without_ome(tiff, series)
         if images and "R" in series.axes:  # Micro-Manager's positions
             known = known | {"positions": tuple(each["positions"][0] for each in images)}
         elif images:
@@ -99,6 +112,13 @@ def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> l
         unnamed = re.fullmatch("[QI]+YX", series.axes)
         layouts.append(layout if unnamed else layout.named(letters_of(series.axes)))
     return layouts
+
+
+def _without_ome(tiff: tifffile.TiffFile, series: Any) -> dict[str, Any]:
+    if series.kind == "ndtiff":
+        return ndtiff.read(tiff, series)
+    plain = imagej.read(tiff, series.keyframe)
+    return plain if tiff.is_imagej else tiff_makers.read(tiff, series, plain)
 
 
 def _is_beside(series: Any) -> bool:

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import tifffile
 
 from gr2r.files import imagej, ome_xml
+from gr2r.files.formats import BIG_TIFF_SUFFIXES
 from gr2r.files.output import Output
-from gr2r.files.reading import BIG_TIFF_SUFFIXES
 
 # Classic TIFF ends at 4 GiB, and each page's tags take room too.
 _CLASSIC, _PAGE = 2**32 - 2**25, 512
@@ -33,6 +33,7 @@ def lay_out(stream: BinaryIO, outputs: Sequence[Output]) -> list[list[int]]:
                     options |= {"resolution": resolution, "resolutionunit": "NONE"}
                 if (layout.axes or "").endswith("YXC") and layout.shape[-1] > 1:
                     options["planarconfig"] = "contig"
+                    options["photometric"] = "rgb" if output.rgb else "minisblack"
                 start = tiff.write(
                     shape=layout.shape, dtype=output.dtype, returnoffset=True, **options
                 )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gr2r.assessment.assess import assessment
 from gr2r.assessment.report import Report
+from gr2r.atomic import sole_writer
 from gr2r.denoiser.blocks import Block
 from gr2r.denoiser.model import Denoiser, summary_of
 from gr2r.denoiser.prediction import Prediction
@@ -181,10 +182,11 @@ class Result:
         return written
 
     def writing(self, destination: Destination) -> Generator[Progress, None, "Result"]:
-        return (yield from self.into((yield from self.export_to(destination))))
+        with sole_writer(destination.path):
+            return (yield from self.into((yield from self.export_to(destination))))
 
     def export_to(self, destination: Destination) -> Generator[Progress, None, Export]:
-        """Take up any unfinished output, and keep the model there."""
+        """Take up any unfinished output, and keep the model there. The caller holds its lock."""
         outputs = outputs_for(destination, [each.source for each in self.parts], self.request)
         export = Export(self.parts, outputs, destination)
         if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):

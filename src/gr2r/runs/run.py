@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import psutil
 
+from gr2r.atomic import sole_writer
 from gr2r.calibration.measure import Calibration, calibrate_stacks
 from gr2r.denoiser.model import Denoiser, model_of, prediction_of, summary_of
 from gr2r.denoiser.record import input_record
@@ -38,7 +39,8 @@ class Run:
 
     def __iter__(self) -> Generator[Event, None, None]:
         said: set[Finding] = set()
-        with closing(self._stages()) as events:
+        into = self.request.destination
+        with sole_writer(into.path) if into else nullcontext(), closing(self._stages()) as events:
             for event in events:
                 if isinstance(event, Finding):
                     if event in said:
@@ -78,8 +80,8 @@ class Run:
             series.append((yield from reported(work, _unless_finding)))
         result: Result = Collection.of(series)
         yield from result.findings
-        if self.request.destination:
-            result = yield from result.writing(self.request.destination)
+        if into := self.request.destination:
+            result = yield from result.into((yield from result.export_to(into)))
         yield from result.findings
         yield Finished(result)
 

@@ -59,9 +59,10 @@ def with_channels(result: Result, chosen: Sequence[int]) -> Result:
         else of(np.broadcast_to(stack.mask, stack.shape))
     )
     axes = stack.axes if len(chosen) > 1 else stack.axes.replace("C", "")
-    stored = result.source.layout.chunk if result.source.layout else ()
+    layout = result.source.layout
+    stored, holes = (layout.chunk, layout.holes) if layout else ((), ())
     chunk = [side for letter, side in zip(stack.axes, stored, strict=False) if letter in axes]
-    part = replace(Stack.of(of(stack.data), axes, mask, chunk), name=stack.name)
+    part = replace(Stack.of(of(stack.data), axes, mask, chunk, holes), name=stack.name)
     # Each keeps the draws that it had among all.
     channels = tuple(
         each and replace(each, copy_of=channel if each.copy_of is None else each.copy_of)

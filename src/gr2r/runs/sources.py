@@ -97,7 +97,7 @@ def _source(
     if mask_name and (mask := read_image(Path(mask_name))[0] != 0).ndim == 2:
         # One plane stands for every plane, wherever Y and X are among the axes.
         mask = mask[tuple(slice(None) if a in "YX" else None for a in stack.axes)]
-    stack = Stack.of(data, stack.axes, mask, layout.chunk if layout else ())
+    stack = Stack.of(data, stack.axes, mask, *((layout.chunk, layout.holes) if layout else ()))
     layout = layout and layout.named(stack.axes)
     samples = "S" in stack.axes and not (layout and layout.positions)
     stack = replace(stack, mask_name=mask_name, interleaved=interleaved)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from gr2r.atomic import check_destination, sweep
 from gr2r.errors import InputError
+from gr2r.files.formats import CONTAINERS, SUFFIXES
 from gr2r.files.layout import Layout
 from gr2r.files.ome_zarr import PARTIAL, is_zarr
 from gr2r.files.output import Output, check_disk
-from gr2r.files.reading import CONTAINERS, SUFFIXES, file_of, image_paths, stem_of
+from gr2r.files.reading import file_of, image_paths, stem_of
 from gr2r.files.tiff_reading import files_of
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source

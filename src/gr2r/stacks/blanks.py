@@ -1,12 +1,22 @@
-"""Planes, or chunks of a store, that hold nothing but zeros because nothing was recorded."""
+"""Planes, chunks of a store and holes in a mosaic that are zeros because nothing was recorded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gr2r.stacks.regions import Window, blocks, everything, grown, inside, overlap, shape_of, tiles
+from gr2r.stacks.regions import (
+    Box,
+    Window,
+    blocks,
+    everything,
+    grown,
+    inside,
+    overlap,
+    shape_of,
+    tiles,
+)
 
 # With so many lit pixels in the others, none is dark by chance.
 _LIT, _SAMPLED, _SIDE = 20, 9, 1024
@@ -21,8 +31,10 @@ class Blanks:
         planes: int,
         shape: tuple[int, int],
         chunk: tuple[int, int] | None = None,
+        holes: Sequence[Box] = (),
     ) -> None:
         """read(channel, plane, window) gives the pixels as they are stored."""
+        self._holes = np.reshape(holes, (-1, 2, 2))
         self._read, self._planes, self._shape, self._sides = read, planes, shape, chunk or shape
         self._empty: dict[tuple[object, ...], bool] = {}
         self._lit: dict[int, bool] = {}
@@ -34,6 +46,14 @@ class Blanks:
         for met in blocks(covered, self._sides):
             part = y[at := inside(overlap(met, window), window)]
             if not (part[:1, :1].any() or part.any()) and self._is_blank(channel, plane, met, part):
+                yield at
+        first, last = np.transpose([(span.start, span.stop) for span in window])
+        touched = ((self._holes[..., 0] < last) & (self._holes[..., 1] > first)).all(1)
+        for edges in self._holes[touched].tolist():
+            hole = tuple(slice(*each) for each in edges)
+            at = inside(overlap(hole, window), window)
+            # Other planes may have the tile. An earlier blank has made some of it NaN.
+            if not np.nan_to_num(y[at]).any() and self.is_empty(channel, plane, hole):
                 yield at
 
     def is_empty(self, channel: int, plane: int, box: Window) -> bool:

@@ -9,6 +9,7 @@ from gr2r.errors import InputError
 
 Region: TypeAlias = tuple[slice, ...]
 Window: TypeAlias = Region  # of a plane: its rows and its columns
+Box: TypeAlias = tuple[int, int, int, int]  # a window that can be hashed: top, bottom, left, right
 
 
 def everything(shape: Sequence[int]) -> Region:

@@ -17,6 +17,7 @@ from gr2r.stacks.axes import inherited_axes, resolve_axes
 from gr2r.stacks.blanks import Blanks
 from gr2r.stacks.checks import as_array, checked_mask
 from gr2r.stacks.regions import (
+    Box,
     Region,
     Window,
     everything,
@@ -66,17 +67,18 @@ class Stack:
         axes: str | None = None,
         mask: Image | None = None,
         chunk: Sequence[int] = (),
+        holes: Sequence[Box] = (),
     ) -> "Stack":
-        """Whole planes may be blank, or else each `chunk` of a store that lacks some."""
+        """Whole planes may be blank, or each `chunk` of a store that lacks some; and `holes`."""
         data = as_array(image)
         axes = resolve_axes(axes, tuple(data.shape))
         if mask is True:
             return cls(data, axes, screen=False)
         stack = cls(data, axes, None if mask is None else checked_mask(mask, tuple(data.shape)))
         sides = (chunk[axes.index("Y")], chunk[axes.index("X")]) if chunk else None
-        if stack.planes == 1 and not sides:
+        if stack.planes == 1 and not (sides or holes):
             return stack
-        blanks = Blanks(Stack(data, axes).read, stack.planes, stack.plane_shape, sides)
+        blanks = Blanks(Stack(data, axes).read, stack.planes, stack.plane_shape, sides, holes)
         return replace(stack, blanks=blanks)
 
     @property

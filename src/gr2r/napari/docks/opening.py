@@ -1,11 +1,11 @@
-"""File → IO Utilities: the formats that are left to other readers when a file is dropped."""
+"""File → IO Utilities: a microscope's file through our reader, whichever napari would choose."""
 
 from napari import Viewer
 from napari.utils.notifications import show_error
 from qtpy.QtWidgets import QApplication
 
 from gr2r.errors import FAULTS
-from gr2r.files.reading import CONTAINERS
+from gr2r.files.formats import CONTAINERS
 from gr2r.napari.layers.reader import read
 from gr2r.napari.widgets.dialogs import ask_what_to_open
 

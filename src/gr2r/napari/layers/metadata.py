@@ -11,10 +11,12 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from napari.utils.transforms import CompositeAffine
+from numpy.typing import NDArray
 
 from gr2r.errors import InputError
-from gr2r.files.layout import Layout, spacings_of
+from gr2r.files.layout import Layout, Spacing, colour_code, spacings_of
 from gr2r.files.reading import layout_of
+from gr2r.files.units import standard
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.stack import Stack
 
@@ -78,7 +80,7 @@ def layout_known(layers: Sequence[Image], shape: tuple[int, ...], axes: str) -> 
         # Another reader may show any part of it, in any order. What it lacks is lacking there too.
         file = _layout_behind(layers[0]) or Layout(shape, None)
         letters = file.axes or assumed_axes(file.shape)
-        found = Layout(shape, letters, chunk=file.chunk, findings=file.findings)
+        found = Layout(shape, letters, chunk=file.chunk, holes=file.holes, findings=file.findings)
     sides = dict(zip(found.axes or "", found.chunk, strict=False))
     chunk = tuple(sides.get(axis, 1) for axis in axes) if sides else ()
     names = tuple(each.name for each in layers) if len(layers) > 1 else found.channels
@@ -141,9 +143,7 @@ def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = N
     stored = replace(file or known, findings=known.findings)  # as when its pixels were read
     spacings = dict(stored.spacings)
     corner = np.array(result.data_to_world(np.zeros(result.ndim)))
-    # An affine may hold part of the scale, and a flipped axis has a negative one.
-    sizes = np.linalg.norm(result.affine.linear_matrix, axis=0) * np.abs(result.scale)
-    for axis, size, unit in zip(axes, sizes, result.units, strict=False):
+    for axis, size, unit in zip(axes, _sizes(result), result.units, strict=False):
         step = spacings_of({axis: (float(size), unit)}).get(axis)
         # Our reader gives a file's unnamed axis the plane's unit, and a step that means nothing.
         if size == 1 and axis not in {*spacings, "Y", "X"} and file and "S" in (file.axes or "S"):
@@ -165,14 +165,31 @@ def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = N
             if not each.name.startswith(f"{entry_of(each)['source']} denoised"):  # it was renamed
                 names = names or [""] * len(results)
                 names[index] = each.name
-        ends = (np.round(255 * each.colormap.colors[-1, :3]).astype(np.uint8) for each in results)
-        colours = tuple(each.tobytes().hex().upper() for each in ends)
+        colours, limits = look_of(results)
         look = stored.look if colours == stored.colours else {}
-        limits = tuple(tuple(map(float, each.contrast_limits)) for each in results)
-        stored = replace(stored, colours=colours, look=look, limits=cast(Any, limits))
+        stored = replace(stored, colours=colours, look=look, limits=limits)
     origin = {a: float(at) for a, at in zip(axes, corner, strict=False) if at}
     layout = replace(stored, shape=stack.shape, spacings=spacings, channels=tuple(names))
     return replace(layout, origin=origin or stored.origin).named(stack.axes)
+
+
+def look_of(layers: Sequence[Image]) -> tuple[tuple[str, ...], tuple[tuple[float, float], ...]]:
+    """Return the colour and the contrast of each."""
+    colours = (colour_code(np.round(255 * each.colormap.colors[-1, :3])) for each in layers)
+    limits = (each.contrast_limits for each in layers)
+    return tuple(colours), tuple((float(low), float(high)) for low, high in limits)
+
+
+def steps_of(layer: Image) -> list[Spacing | None]:
+    """Return the step along each axis, or None where it is one pixel."""
+    given = zip(_sizes(layer).tolist(), layer.units, strict=True)
+    steps = (Spacing(*standard(size, str(unit))) for size, unit in given)
+    return [None if each == Spacing(1, "pixel") else each for each in steps]
+
+
+def _sizes(layer: Image) -> NDArray[np.float64]:
+    # An affine may hold part of the scale, and a flipped axis has a negative one.
+    return np.asarray(np.linalg.norm(layer.affine.linear_matrix, axis=0) * np.abs(layer.scale))
 
 
 def range_in_view(viewer: Viewer, layer: Image, axes: str) -> str:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from gr2r.files.formats import SUFFIXES
 from gr2r.files.layout import COLOURS, Layout, Spacing
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import COMMON_SUFFIXES, in_memory_if_small, open_series, stem_of
+from gr2r.files.reading import images_in, in_memory_if_small, open_series, stem_of
 from gr2r.napari.layers.metadata import KEY, assumed_axes
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import LazyArray
@@ -24,8 +25,9 @@ def reader_for(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
     if not isinstance(path, str) or "://" in path:
         return None
     named = Path(path)
-    inside = named.iterdir() if named.is_dir() and not is_zarr(named) else [named]
-    ours = is_zarr(named) or any(each.suffix.lower() in COMMON_SUFFIXES for each in inside)
+    ours = is_zarr(named) or (
+        images_in(named) if named.is_dir() else named.suffix.lower() in SUFFIXES
+    )
     return read if ours else None
 
 

@@ -3,32 +3,29 @@
 from pathlib import Path
 from typing import Any
 
-from napari.utils.notifications import show_warning
+from napari.layers import Image
 
 from gr2r.errors import InputError
 from gr2r.napari.layers.metadata import KEY
+from gr2r.napari.layers.plain_layers import write_layers
 from gr2r.napari.layers.results import Kept
 from gr2r.runs.request import Destination
 from gr2r.work import finished
 
 
 def write(path: str, layers: list[Any]) -> list[str]:
-    """One result, or some of its channels. napari's dialog has asked before replacing a file."""
+    """Write some channels of one result, or any images. napari has asked before replacing."""
     found = [(kept, index) for data, state, _ in layers for kept, index in _results(data, state)]
-    if not found:  # napari may ask us first, about any image
-        from napari_builtins.io import napari_write_image
-
-        if len(layers) > 1 or not (written := napari_write_image(path, *layers[0][:2])):
-            raise OSError("These layers are no result of GR2R; choose another type of file.")
-        show_warning("This is no result of GR2R, so napari wrote it, without its scale.")
-        return [written]
-    kept = found[0][0]
-    if len(found) < len(layers) or any(other is not kept for other, _ in found):
-        raise OSError("These layers are not the channels of one result; select only those.")
-    chosen = {
-        i: each for i, each in enumerate(kept.layers) if each is not None and (kept, i) in found
-    }
     try:
+        if not found:
+            write_layers(Path(path), [Image(data, **state) for data, state, _ in layers])
+            return [path]
+        kept = found[0][0]
+        if len(found) < len(layers) or any(other is not kept for other, _ in found):
+            raise InputError("These layers are not the channels of one result; select only those.")
+        chosen = {
+            i: each for i, each in enumerate(kept.layers) if each is not None and (kept, i) in found
+        }
         finished(kept.to_write(chosen).writing(Destination(Path(path), overwrite=True)))
     except InputError as error:  # napari takes a ValueError to mean that there is no writer
         raise OSError(str(error)) from error

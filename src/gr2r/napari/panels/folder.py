@@ -5,6 +5,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
 from gr2r.errors import InputError
+from gr2r.files.formats import NAMES
 from gr2r.napari.panels.write import KEEP_TYPE_TIP
 from gr2r.napari.widgets.dialogs import ask_for_folder
 from gr2r.napari.widgets.forms import Form, Note, with_button
@@ -24,7 +25,7 @@ class FolderPanel(Form):
         self._add_folder(
             "Images in",
             self.source,
-            "Each image here is denoised: TIFF, PNG, OME-Zarr, HDF5, ND2, CZI or LIF.",
+            f"Each image here is denoised: {NAMES}.",
         )
         self._add_folder("Results to", self.destination, "Each result has its input's name.")
         self.add("Axes", self.axes, "One letter for each axis, from T, Z, C, Y, X and S.")

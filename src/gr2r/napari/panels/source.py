@@ -144,7 +144,7 @@ class SourcePanel(Form):
         pixels, axes = channels.joined(layers), "".join(channels.added(axes, "C"))
         layout = layout_known(layers, tuple(pixels.shape), axes)
         stack = replace(
-            Stack.of(pixels, axes, mask, layout.chunk),
+            Stack.of(pixels, axes, mask, layout.chunk, layout.holes),
             name=name_of(*layers),
             mask_name=name_of(choice) if isinstance(choice, Labels) else "",
             axes_in_file=axes_in_file(layers[0], axes),
