@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument("--device", help="default: the one that the product chooses")
     parser.add_argument("--frames", type=int, default=2048, help="of the 512×512 film")
     given, rng = parser.parse_args(), np.random.default_rng(0)
-    tests = sys.executable, "-m", "pytest", "-q", "-p", "no:pytest-qt", "tests/test_gpu.py"
+    tests = sys.executable, "-m", "pytest", "-q", "-p", "no:pytest-qt", "tests/devices/test_gpu.py"
     failed = subprocess.call(
         tests, cwd=HERE.parent, env=os.environ | {"GR2R_DEVICE": given.device or ""}
     )

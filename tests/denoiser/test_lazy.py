@@ -3,6 +3,7 @@ import re
 import dask.array as da
 import numpy as np
 import pytest
+import torch
 import xarray
 import zarr
 from hypothesis import HealthCheck, given, settings
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import gr2r
+from gr2r.denoiser import turns
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.lazy import by_plane
 from gr2r.denoiser.turns import share_of_host
@@ -110,9 +112,21 @@ def test_far_brighter_or_dimmer_data_warns(times, truth, denoiser, rng):
 
 def test_workers_on_one_host_share_its_cores_and_gpus():
     workers = {"tcp://a:1": 2, "tcp://a:2": 2, "tcp://b:1": 1}
-    shares = [share_of_host(each, workers, cores=16, allowed=16) for each in workers]
+    cards = dict.fromkeys(workers)
+    shares = [share_of_host(each, workers, cards, cores=16, allowed=16) for each in workers]
     assert shares == [(0, 4), (1, 4), (0, 16)]
-    assert share_of_host("tcp://b:1", workers, cores=16, allowed=3) == (0, 3)
+    assert share_of_host("tcp://b:1", workers, cards, cores=16, allowed=3) == (0, 3)
+
+
+@pytest.mark.parametrize(("usable", "wanted"), [(True, "cuda:1"), (False, None)])
+def test_a_worker_takes_a_card_only_if_torch_can_use_it(usable, wanted, monkeypatch):
+    monkeypatch.setattr(turns, "_worker", object)
+    monkeypatch.setattr(turns, "_share_of", lambda _: (3, torch.get_num_threads()))
+    monkeypatch.setattr(turns, "choose_device", lambda name: name)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: usable)
+    with turns.turn(None) as device:
+        assert device == wanted
 
 
 def test_a_lazy_result_can_be_denoised_again(denoiser, counts):

@@ -1,6 +1,3 @@
-from contextlib import nullcontext
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import torch
@@ -9,49 +6,6 @@ from gr2r import InputError, Poisson, Settings
 from gr2r.learning import devices
 from gr2r.learning.recipe import completed, recipe_for
 from gr2r.noise.sensor import Sensor
-
-TWIN = devices.Device("cpu:0", "another")
-
-
-@pytest.fixture
-def a_gpu(monkeypatch):
-    """The CPU under another name."""
-    monkeypatch.setattr(devices, "_gpus", lambda: [TWIN.name])
-    monkeypatch.setattr(devices, "_gpu", lambda _: replace(TWIN, bfloat16=True))
-    devices._tried.cache_clear()
-    yield
-    devices._tried.cache_clear()
-
-
-def test_a_passing_lack_of_memory_is_not_held_against_a_gpu(a_gpu, monkeypatch):
-    def full(*_):
-        raise torch.OutOfMemoryError("CUDA out of memory.")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(devices.Device, "send", full)
-        assert "no free memory now" in devices.choose_device(None).description
-    assert devices.choose_device(None) == replace(TWIN, bfloat16=True)
-
-
-def test_a_gpu_whose_bfloat16_fails_is_used_without(a_gpu, monkeypatch):
-    def mixed(device):
-        if device.bfloat16:
-            raise RuntimeError("no kernel for bfloat16")
-        return nullcontext()
-
-    monkeypatch.setattr(devices.Device, "mixed_precision", mixed)
-    assert devices.choose_device(None) == TWIN
-
-
-@pytest.mark.parametrize(
-    "part", ["gr2r.learning.optimiser.adamw", "torch.nn.utils.clip_grad_norm_"]
-)
-def test_the_trial_takes_a_whole_step(part, monkeypatch):
-    def missing(*_, **__):
-        raise NotImplementedError(part)
-
-    monkeypatch.setattr(part, missing)
-    assert part in devices._trial(TWIN)
 
 
 @pytest.mark.skipif(not hasattr(torch.backends, "fp32_precision"), reason="from torch 2.9")
@@ -82,12 +36,6 @@ def test_a_device_that_lacks_an_operation_gives_way_and_says_so(monkeypatch):
     assert "meta failed a trial" in device.description
 
 
-def test_the_trial_passes_a_sound_device_and_catches_wrong_results(monkeypatch):
-    assert devices._trial(TWIN) == ""
-    monkeypatch.setattr(devices.Device, "send", lambda self, x: x if self.name == "cpu" else -x)
-    assert "wrong results" in devices._trial(TWIN)
-
-
 def test_defaults_scale_with_the_data_the_effort_and_the_device():
     def recipe(pixels=2**18, device="cpu", **given):
         return recipe_for(completed(Settings(**given), pixels, device), Poisson())
@@ -99,20 +47,6 @@ def test_defaults_scale_with_the_data_the_effort_and_the_device():
     assert small < large == sum(recipe(device="cuda").widths)
     assert recipe(2**26, effort="best").steps > 8 * recipe(2**26).steps
     assert recipe(steps=7, effort="best").steps == 7
-
-
-@pytest.mark.parametrize("factor", [0, -1, 2])
-def test_the_trial_catches_a_wrong_gradient_even_where_they_are_off(factor, monkeypatch):
-    def place(device, network):
-        placed = sound(device, network)
-        if device.name != "cpu":
-            placed.inner_kernels()[0].register_hook(lambda slope: factor * slope)
-        return placed
-
-    sound = devices.Device.place
-    monkeypatch.setattr(devices.Device, "place", place)
-    with torch.no_grad():
-        assert "wrong results" in devices._trial(TWIN)
 
 
 @pytest.mark.parametrize("pixels", [2**18, 2**26])

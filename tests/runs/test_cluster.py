@@ -13,6 +13,7 @@ import pytest
 import torch
 from distributed import Client, LocalCluster
 
+from gr2r.denoiser import turns
 from gr2r.files.reading import read_image
 
 
@@ -79,3 +80,20 @@ def test_a_lost_worker_changes_nothing(cluster, client, long_film, run):
 def test_a_malformed_address_gets_one_line(expected, run, capsys):
     assert run("apply m.gr2r in.tif -o a.tif --scheduler nonsense://") == 2
     assert "No dask scheduler answers" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("lists", "ranks"), [(["0,1", "1,0"], [0, 0]), (["0,1", "0,1"], [0, 1])])
+def test_each_worker_gets_a_card_of_its_own(lists, ranks, client):
+    """dask-cuda turns each worker's list of cards, so that its first is its own."""
+
+    def see(cards):
+        os.environ["CUDA_VISIBLE_DEVICES"] = cards
+        turns._share_of.cache_clear()
+
+    def rank():
+        return turns._share_of(turns._worker())[0]
+
+    workers = sorted(client.nthreads())
+    for worker, cards in zip(workers, lists, strict=True):
+        client.run(see, cards, workers=[worker])
+    assert [client.submit(rank, workers=[each], pure=False).result() for each in workers] == ranks

@@ -210,13 +210,17 @@ class Predictor:
         """If a GPU has no room for the planes, the CPU prepares the rest and sends it tiles."""
         (clean, channel, planes, window), done = task, 0
         for host in (device, cpu()):
-            passes = self._direct_pass(stack, channel, device, host)
             try:
-                for item in passes.refine(clean, channel, planes[done:], window):
+                for item in self._direct_pass(stack, channel, device, host).refine(
+                    clean, channel, planes[done:], window
+                ):
                     done += 1
                     yield item
                 return
-            except RuntimeError as error:
+            except (RuntimeError, MemoryError) as error:
                 if host.kind == "cpu" or not is_out_of_memory(error):
                     raise
+            # What is kept of a film still lies on the card.
+            for kept in ("_direct_pass", "_films"):
+                vars(self).pop(kept, None)
             device.release_memory()

@@ -33,7 +33,7 @@ class SinglePass(nn.Module):
             if trained:
                 x = (x - trained.scaling.centre) / trained.scaling.unit
                 # Rings that hold no planes, as at the end of a stack.
-                empty = [torch.zeros_like(x)] * (2 * len(trained.network.neighbourhood))
+                empty = [torch.zeros_like(x).type_as(x)] * (2 * len(trained.network.neighbourhood))
                 x = torch.cat([x, *empty], 1)
                 views = [upright(network(under_view(x, view)), view) for view in range(8)]
                 x = torch.stack(views).mean(0) * trained.output.unit + trained.output.centre

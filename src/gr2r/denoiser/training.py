@@ -93,7 +93,7 @@ class Training:
         try:
             for self.step in range(self.steps + 1):  # noqa: B020
                 # Channels take turns, so that an early stop leaves none untrained.
-                with self.device.alone():
+                with self.device.allocating("train"):
                     for loop in self.loops.values() if self.step else ():
                         loop.step()
                 interval = max((planned if self.step < planned else self.steps) // _CHECKS, 25)
@@ -118,7 +118,7 @@ class Training:
         steps = max((loop.recipe.steps for loop in self._direct.values()), default=0)
         try:
             for step in range(1, steps + 1):
-                with self.device.alone():
+                with self.device.allocating("train"):
                     for loop in self._direct.values():
                         loop.step()
                 yield step / steps
@@ -195,7 +195,7 @@ class Training:
 
     def _check(self) -> list[tuple[float, float]]:
         self._checked = self.step
-        with self.device.alone():
+        with self.device.allocating("train"):
             return [loop.check() for loop in self.loops.values()]
 
 
@@ -218,7 +218,8 @@ def _finished(loop: Loop) -> TrainedChannel:
 
 def _with_direct(trained: TrainedChannel, loop: Loop) -> TrainedChannel:
     """Its last touches are the same as the Monte Carlo mean's."""
-    network = copy.deepcopy(trained.network).unsplit().take_weights(loop.averaged)
+    with loop.device.alone():
+        network = copy.deepcopy(trained.network).unsplit().take_weights(loop.averaged)
     rough = replace(trained, direct=Direct(network, trained.scaling)).as_direct()
     output = balanced(rough, loop.examples.source, loop.device).output
     return replace(trained, direct=Direct(network, output))

@@ -27,22 +27,30 @@ def turn(wanted: str | None) -> Iterator[Device]:
         return
     rank, threads = _share_of(worker)
     torch.set_num_threads(threads)
-    if wanted in (None, "cuda") and (gpus := torch.cuda.device_count()):
-        wanted = f"cuda:{rank % gpus}"
+    # The count alone comes from the driver, and includes cards that this torch cannot use.
+    if wanted in (None, "cuda") and torch.cuda.is_available():
+        wanted = f"cuda:{rank % torch.cuda.device_count()}"
     yield choose_device(wanted)
 
 
 def share_of_host(
-    address: str, workers: dict[str, int], cores: int, allowed: int
+    address: str, workers: dict[str, int], cards: dict[str, str | None], cores: int, allowed: int
 ) -> tuple[int, int]:
-    """A worker's rank on its host, and the threads for each of its tasks.
+    """Return a worker's rank among those that see the same GPUs, and the threads for each task.
 
-    `workers` gives the tasks that each runs at once. A queue may allow it only some of the `cores`.
+    `workers` gives the tasks that each runs at once, and `cards` its CUDA_VISIBLE_DEVICES: under
+    dask-cuda, each has a list that begins with a card of its own. A queue may allow a worker only
+    some of its host's `cores`.
     """
-    host = urlsplit(address).hostname
-    beside = sorted(each for each in workers if urlsplit(each).hostname == host)
+    beside = _on_its_host(address, workers)
     tasks = sum(workers[each] for each in beside)
-    return beside.index(address), max(min(cores // tasks, allowed // workers[address]), 1)
+    rank = [each for each in beside if cards.get(each) == cards[address]].index(address)
+    return rank, max(min(cores // tasks, allowed // workers[address]), 1)
+
+
+def _on_its_host(address: str, workers: dict[str, int]) -> list[str]:
+    host = urlsplit(address).hostname
+    return sorted(each for each in workers if urlsplit(each).hostname == host)
 
 
 def _worker() -> Any:
@@ -57,5 +65,10 @@ def _share_of(worker: Any) -> tuple[int, int]:
     from dask.system import CPU_COUNT
     from distributed import get_client
 
-    workers = get_client().nthreads() | {worker.address: worker.state.nthreads}
-    return share_of_host(worker.address, workers, os.cpu_count() or 1, CPU_COUNT)
+    client, address, variable = get_client(), worker.address, "CUDA_VISIBLE_DEVICES"
+    workers = client.nthreads() | {address: worker.state.nthreads}
+    cards = client.run(
+        os.getenv, variable, workers=_on_its_host(address, workers), on_error="ignore"
+    )
+    cards[address] = os.getenv(variable)
+    return share_of_host(address, workers, cards, os.cpu_count() or 1, CPU_COUNT)

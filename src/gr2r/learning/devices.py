@@ -23,6 +23,7 @@ from gr2r.stacks.arrays import Site
 
 _GPU = threading.RLock()
 _GPU_PIXELS = 2**22  # in one batch
+_ROOM = 2**18  # values that a GPU must have room for, to be chosen
 _NO_MEMORY = (
     *("out of memory", "can't allocate memory", "not enough memory"),
     *("alloc_failed", "unable to find an engine"),
@@ -58,13 +59,14 @@ class Device:
 
     def place(self, network: Network) -> Network:
         """A copy of `network` on this device."""
-        with self.alone():
-            network = copy.deepcopy(network).to(self.name)
-        # Channels-last is faster, but has given wrong results on Apple's GPU.
-        for weights in network.parameters() if self.kind != "mps" else ():
-            if weights.ndim == 4:
-                weights.data = weights.data.to(memory_format=torch.channels_last)
-        return network
+        # Channels-last is faster, but has given wrong results on Apple's GPU. A move keeps strides.
+        layout = torch.contiguous_format if self.kind == "mps" else torch.channels_last
+        with self.allocating("hold the network"):
+            network = copy.deepcopy(network)
+            for weights in network.parameters():
+                if weights.ndim == 4:
+                    weights.data = weights.data.to(memory_format=layout)
+            return network.to(self.name)
 
     def send(self, values: Tensor) -> Tensor:
         return self.staged(values).to(self.name, non_blocking=self.kind == "cuda")
@@ -81,6 +83,17 @@ class Device:
         """Two threads on Apple's GPU kill the process, and cuDNN's flags are shared by all."""
         return nullcontext() if self.kind == "cpu" else _GPU
 
+    @contextmanager
+    def allocating(self, task: str) -> Iterator[None]:
+        """Hold the device alone, and tell a lack of memory for this `task` in one sentence."""
+        try:
+            with self.alone():
+                yield
+        except RuntimeError as error:
+            if not is_out_of_memory(error):
+                raise
+            raise self.shortage(task) from error
+
     def full_precision(self) -> AbstractContextManager[object]:
         """Left alone, NVIDIA's newer cards convolve float32 with 10 bits."""
         return _exact_cuda() if self.kind == "cuda" else nullcontext()
@@ -92,10 +105,11 @@ class Device:
         )
 
     def release_memory(self) -> None:
-        if self.kind == "cuda":
-            torch.cuda.empty_cache()
-        elif self.kind == "mps":
-            torch.mps.empty_cache()
+        with self.alone():
+            if self.kind == "cuda":
+                torch.cuda.empty_cache()
+            elif self.kind == "mps":
+                torch.mps.empty_cache()
 
 
 @contextmanager
@@ -129,7 +143,9 @@ def choose_device(wanted: str | None) -> Device:
         return cpu(_why_no_gpu())
     name = wanted or present[0]
     try:
-        return _tried(name)
+        with (device := _tried(name)).alone():  # it may have filled since its trial
+            torch.empty(_ROOM).to(device.name)
+        return device
     except (RuntimeError, MemoryError) as error:
         if not is_out_of_memory(error):
             raise

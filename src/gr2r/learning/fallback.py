@@ -116,7 +116,7 @@ def _along(y1: Tensor, around: Neighbourhood, width: float) -> Tensor:
     distances = [[np.inf if up else on for on, up in ring] for ring in around.rings]
     distances += [[_FAR]] * around.long
     taps = [float(np.exp(-np.square(each) / (2 * width**2)).mean()) for each in distances]
-    weights = counts * counts.new_tensor(taps)[:, None, None]
+    weights = counts * counts.new_tensor(taps).type_as(counts)[:, None, None]
     total, weight = ring_sums(means, weights)
     mean: Tensor = (plane + total) / (1 + weight)
     return mean
@@ -124,7 +124,7 @@ def _along(y1: Tensor, around: Neighbourhood, width: float) -> Tensor:
 
 def _across(planes: Tensor, width: float) -> Tensor:
     """Blur in Y and X, with nothing beyond the edges: a repeated edge pixel repeats its noise."""
-    inside = torch.ones_like(planes[:1])
+    inside = torch.ones_like(planes[:1]).type_as(planes)
     return gaussian(planes, width, "constant") / gaussian(inside, width, "constant")
 
 

@@ -48,7 +48,8 @@ class Loop:
         # Patches in one pass. After running out of memory, a batch takes more passes.
         self.at_once = -(-self.recipe.batch // self._crew.size)
         self.network = device.place(network).requires_grad_(True).train()
-        self._optimiser = Optimiser(self.network, self.recipe.pace)
+        with device.allocating("train"):
+            self._optimiser = Optimiser(self.network, self.recipe.pace)
         # The running mean of the weights is steadier than they are, so a run can stop at any time.
         self.averaged = device.place(network)
         self.batches = feed(lambda step: drawn(step).sent(device.staged), device.kind != "cpu")

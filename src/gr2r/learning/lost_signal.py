@@ -25,7 +25,7 @@ def lost_signal(y1: Tensor, f: Tensor, around: Tensor, curve: Tensor, scatter: T
     most = _TALLEST * variance_at(f, curve).clamp(min=_LEAST).sqrt() + _PHOTONS * curve[1].abs()
     pyramid = _pyramid(torch.minimum(y1, f + most), f, around)
     pyramid[0] = torch.cat([y1, f, around], 1)
-    lost = certain = torch.zeros_like(pyramid[-1][:, :1])
+    lost = certain = torch.zeros_like(pyramid[-1][:, :1]).type_as(pyramid[-1])
     for level in reversed(range(LEVELS)):
         frame, estimate, others = pyramid[level].split([1, 1, 2], 1)
         estimate = estimate + lost

@@ -18,7 +18,8 @@ def blur(image: Tensor, gap: int = 1) -> Tensor:
 
 def gaussian(image: Tensor, width: float, edges: str = "replicate") -> Tensor:
     reach = round(3 * width)
-    taps = (-(torch.arange(-reach, reach + 1).to(image) / width).square() / 2).softmax(0)
+    # An export records the device of `to` and of every new tensor. `type_as` alone follows a move.
+    taps = (-(torch.arange(-reach, reach + 1).type_as(image) / width).square() / 2).softmax(0)
     x = functional.pad(image, (reach,) * 4, edges)
     return functional.conv2d(functional.conv2d(x, taps.view(1, 1, -1, 1)), taps.view(1, 1, 1, -1))
 
@@ -48,7 +49,7 @@ def below(power: Tensor, limit: Tensor | float) -> Tensor:
 
 def softened(x: Tensor, knee: float) -> Tensor:
     """Beyond the `knee` it grows as a square root. It passes no gradient."""
-    return torch.addcmul(x.new_ones(()), x, x, value=knee**-2).rsqrt_().sqrt_().mul_(x)
+    return torch.addcmul(x.new_ones(()).type_as(x), x, x, value=knee**-2).rsqrt_().sqrt_().mul_(x)
 
 
 def details(image: Tensor) -> Iterator[Tensor]:
