@@ -172,3 +172,19 @@ def test_a_few_photons_with_shared_noise_keep_their_light(seed):
     result = gr2r.run(noisy, "ZYX", settings=Settings(steps=30))
     assert result.image.mean() - 100 == pytest.approx(noisy.mean() - 100, rel=0.015)
     assert "intensity_changed" not in {each.code for each in result.findings}
+
+
+def test_a_scale_bar_is_not_saturation_nor_part_of_the_brightness(rng):
+    noisy = recorded(0.2 * still(4, 96), rng, pulse=40, read_noise=10, excess=1)[0]
+    noisy[:, -14:-8, -50:-10] = 4 * noisy.max()
+    found = {each.code for each in gr2r.run(noisy, "TYX", settings=Settings(steps=5)).findings}
+    assert found & {"burnt_in", "saturated", "unlike_brightness"} == {"burnt_in"}
+
+
+def test_loud_pixels_are_mapped_where_they_bend_the_variances_line():
+    rng, plane = np.random.default_rng(1), (96, 96)
+    read_noise = np.where(loud := rng.random(plane) < 0.01, 14, 3.5)
+    light = 0.5 * np.exp(0.6 * texture(plane, 9, rng)) * np.ones((24, 1, 1))
+    noisy = recorded(light, rng, pulse=2.5, read_noise=read_noise)[0]
+    (noise,) = gr2r.calibrate(noisy, "TYX", noise=gr2r.VarianceCurve).noise
+    assert noise.sensor.too_noisy(np.s_[:, :])[loud].mean() > 0.9

@@ -128,7 +128,9 @@ def _alone(lack: str) -> _Kind:
 
 _UNLIKE = "the model's training data, so detail may be lost or noise remain; train on such images."
 # These say nothing of a model that learnt from the image.
-_OF_ONE_IMAGE = "saturated", "shared_planes", "clipped_floor", "already_clean", "interleaved"
+_OF_ONE_IMAGE = (
+    "saturated", "burnt_in", "shared_planes", "clipped_floor", "already_clean", "interleaved",
+)
 # Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
 CODES: dict[str, _Kind] = {
     "no_noise": ("note", lambda: "There is no noise to remove, so the image is left as it is."),
@@ -168,6 +170,9 @@ CODES: dict[str, _Kind] = {
     "saturated": ("caution", lambda share:
         f"{share:.0%} of the pixels are saturated; do not measure intensities in the brightest "
         "parts."),
+    "burnt_in": ("note", lambda share:
+        f"{share:.0%} of the pixels have one value far above all others, as a scale bar or a flash "
+        "has. They are left as they are."),
     "clipped_floor": ("note", lambda level, share:
         f"{share:.0%} of the pixels were cut off at a floor of {level:g}. The noise that they lost "
         "is allowed for, so dark parts come out darker than they were recorded."),
@@ -257,8 +262,8 @@ CODES: dict[str, _Kind] = {
     "no_better_than_raw": ("caution", lambda exposures:
         "The result is no closer to the truth than the raw data, so use that."),
     "like_a_blur": ("caution", lambda decibels:
-        "The result is no better than a plain blur, so expect no finer detail from it; train on "
-        "more images, or give it more frames."),
+        "The result may be no better than a plain blur, so expect no finer detail from it; "
+        "train on more images, or give it more frames."),
     "intensity_changed": ("caution", lambda change:
         f"The mean intensity changed by {change:+z.1%}; measure intensities on the raw data, or "
         "train on this image."),

@@ -16,6 +16,7 @@ from gr2r.stacks.stack import Stack
 
 _WIDTHS = (0.0, *np.geomspace(0.35, 8, 22).tolist())
 _ALONG = np.geomspace(0.5, 20, 8).tolist()
+_SHORT = 100  # planes, all of which the widest of those reads
 _REACH = 2.5  # widths along the series, beyond which planes are not read
 _KEPT_PIXELS = 16_000_000  # of the planes that were read
 
@@ -79,7 +80,9 @@ def best_series_blur(
     best = flat
     for axis in (each for each in axes if stack.length(each) > 1):
         last = flat
-        for width in _ALONG:  # the risk falls and then rises with the width
+        # On a short series, the last is nearly the mean of all its planes.
+        whole = [float(n)] if _ALONG[-1] < (n := stack.length(axis)) <= _SHORT else []
+        for width in _ALONG + whole:  # the risk falls and then rises with the width
             series = Series(axis, width, [], [])
             for tile in sample:
                 plane, own = blurred(tile, axis, width)

@@ -139,8 +139,7 @@ def _with_noisy_pixels(
     usual = float(noise.variance(survey.values.mean()))
     audible = noise.variance(noise.black) > _AUDIBLE * usual or noise.name == Poisson.name
     unmixed = survey.sensor.kernels is None and not fit.exact
-    linear = noise.shot_noise or noise.additive
-    wanted = known.variances is None and audible and unmixed and linear
+    wanted = known.variances is None and audible and unmixed
     if wanted and (found := own_variances(noise)) is not None:
         # The model is measured on the pixels that are of use, so it has their mean.
         found -= found[found <= _LOUDEST * usual].mean()

@@ -49,7 +49,10 @@ def misfit(fit: Fit, recorded: Survey) -> Finding | None:
 def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Iterator[Finding]:
     """What is allowed for, but still costs something."""
     if survey.saturated > _SATURATED:
-        yield finding("saturated", share=survey.saturated)
+        # Light that saturates a detector also leaves pixels that fall just short of it.
+        others = survey.values[survey.values < survey.values[-1]]
+        drawn = survey.values[-1] - others[-1] > others[-1] - others[0]
+        yield finding("burnt_in" if drawn else "saturated", share=survey.saturated)
     if (sensor := noise.sensor).floor is not None:
         yield finding(
             "clipped_floor", level=sensor.floor, share=np.mean(survey.values == sensor.floor)

@@ -74,7 +74,7 @@ def evidence_of(fit: Fit, dark: Dark | None, between: dict[str, float], fits: bo
         uncertainty,
         _features(noise.sensor, between),
         verdict,
-        bulk_mean(survey.values, noise),
+        bulk_mean(survey.values[survey.values != noise.sensor.ceiling], noise),
         "".join(letter for letter in "TZ" if between.get(letter, 0) <= SHARED),
     )
 
