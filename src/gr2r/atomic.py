@@ -1,5 +1,6 @@
 """Writing a file so that it is either whole or as it was before, and has one writer."""
 
+import errno
 import hashlib
 import os
 import re
@@ -10,10 +11,10 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import psutil
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from gr2r.errors import InputError
 
@@ -41,10 +42,8 @@ def sole_writer(path: Path) -> Iterator[None]:
     """Refuse any other writer of `path` meanwhile. The system frees a dead process's lock."""
     name = hashlib.sha256(os.fsencode(path.name.casefold())).hexdigest()[:16]
     check_destination(mark := path.parent / f".gr2r-{name}.lock")
-    # A run is a generator, which may end on another thread than it began on.
-    lock = FileLock(mark, timeout=0, thread_local=False)
     try:
-        lock.acquire()
+        lock = _locked(mark)
     except Timeout as error:
         raise InputError(
             f"Another run is writing {path}; wait for it to end, or choose another name."
@@ -58,6 +57,21 @@ def sole_writer(path: Path) -> Iterator[None]:
         with suppress(OSError):
             mark.unlink()
         lock.release()
+
+
+def _locked(mark: Path) -> BaseFileLock:
+    # A run is a generator, which may end on another thread. And a colleague may resume it.
+    options: dict[str, Any] = {"timeout": 0, "thread_local": False, "mode": 0o666}
+    try:
+        (lock := FileLock(mark, **options)).acquire()
+        return lock
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOTSUP):
+            raise
+    # On a network disk without locks, the file's being there stands for one.
+    mark.unlink(missing_ok=True)
+    (soft := SoftFileLock(mark.with_suffix(".held"), **options)).acquire()
+    return soft
 
 
 @contextmanager

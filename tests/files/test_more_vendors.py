@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import shutil
 import struct
 from pathlib import Path
 from types import SimpleNamespace
@@ -24,7 +25,7 @@ from gr2r.cli.main import main
 from gr2r.files import nikon
 from gr2r.files.formats import FORMATS, SUFFIXES
 from gr2r.files.mosaic import Mosaic, Tile
-from gr2r.files.reading import image_paths, open_image, open_series
+from gr2r.files.reading import image_paths, open_image, open_series, stem_of
 from gr2r.napari.layers.reader import read, reader_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
@@ -413,3 +414,23 @@ def test_hdf5_has_the_three_steps_that_fiji_indexes(axes, copied):
     with h5py.File(copied(Path("a.ome.tif"), Path("a.h5"))) as file:
         assert file["data"].attrs["element_size_um"][1:].tolist() == [0.3, 0.2]
     opened("a.h5", pixels.astype(np.float32), axes, {"Y": 0.3, "X": 0.2})
+
+
+def test_a_makers_tags_cost_neither_the_pixels_nor_a_plain_scale():
+    y, fine = ramp(8, 9), {"resolution": (20000, 20000), "resolutionunit": "CENTIMETER"}
+    tifffile.imwrite("a.tif", y, software="PerkinElmer-QPI", metadata=None, **fine)
+    opened("a.tif", y, "YX", {"Y": 0.5, "X": 0.5})
+    text = '<MetaData><prop id="a" type="string" value="a & b"/></MetaData>'
+    tifffile.imwrite("b.tif", y, software="MetaSeries", description=text, metadata=None)
+    opened("b.tif", y, "YX", {}, unread="YX")
+
+
+def test_repeated_ndtiff_acquisitions_among_other_files(real_data):
+    for name in ("acq_1", "acq_2"):
+        shutil.copytree(
+            real_data / "vendor/ndtiff2", Path("day", name), copy_function=shutil.copyfile
+        )
+    for name in ("t1.tif", "t2.tif"):
+        tifffile.imwrite(Path("day", name), ramp(8, 9))
+    assert sorted(map(stem_of, image_paths([Path("day")]))) == ["acq_1", "acq_2", "t1", "t2"]
+    assert open_image(Path("day"))[0].shape == (2, 8, 9)

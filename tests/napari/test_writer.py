@@ -66,3 +66,25 @@ def test_channels_go_round_and_their_file_is_not_written_over(saved, tmp_path):
     saved.viewer.add_image(PIXELS[0])
     with pytest.raises(OSError, match="not the channels of one image"):
         saved("c.tif")
+
+
+def test_what_another_readers_file_says_is_kept(saved, tmp_path):
+    film = np.stack([PIXELS] * 6)
+    tifffile.imwrite(tmp_path / "a.tif", film, imagej=True, metadata={"axes": "TZYX"})
+    (layer,) = saved.viewer.open(tmp_path / "a.tif", plugin="napari")
+    layer.colormap = "gray_r"
+    layout = saved("b.ome.tif")[1]
+    assert (layout.axes, layout.colours) == ("TZYX", ("FFFFFF",))
+    with pytest.raises(OSError, match="is an input"):
+        saved("a.tif")
+
+
+def test_what_a_file_cannot_keep_is_said(saved, monkeypatch):
+    said = []
+    monkeypatch.setattr("gr2r.napari.layers.plain_layers.show_warning", said.append)
+    layout = saved("a.tif", PIXELS / 7, scale=(2, 0.5, 0.5))[1]
+    assert ([layout.spacings[axis].size for axis in "ZYX"], said) == ([2, 0.5, 0.5], [])
+    saved("a.h5")
+    assert "scale along X, Y, Z without a unit" in said[0]
+    with pytest.raises(OSError, match="would become a position"):
+        saved("a.ome.tif", PIXELS)

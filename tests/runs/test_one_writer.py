@@ -1,5 +1,6 @@
 """Two runs with one output."""
 
+import errno
 import multiprocessing
 from pathlib import Path
 
@@ -102,3 +103,14 @@ def test_the_command_expands_a_pattern_itself():
     assert main(["apply", "m.gr2r", "b[1]*", "a.tif", "-o", "both", "--samples", "1"]) == 0
     for folder in map(Path, ("all", "both")):
         assert sorted(each.name for each in folder.glob("*.tif")) == ["a.tif", "b[1].tif"]
+
+
+def test_a_disk_without_locks_still_has_one_writer(monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with sole_writer(Path("o.tif")):
+        assert main(command("b", "o.tif")) == 2
+    assert main(command("a", "o.tif")) == 0
+    assert not list(Path().glob(".gr2r*"))

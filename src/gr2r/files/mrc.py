@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import mrcfile
+import numpy as np
 from mrc import DVFile
 
 from gr2r.files import deltavision
@@ -24,7 +25,7 @@ def open_file(path: Path) -> list[Series]:
         # The header says along which edge of its cell the columns, rows and sections run.
         edges = file.header.mapc, file.header.mapr, file.header.maps
         order = [int(edge) - 1 for edge in edges] if sorted(edges) == [1, 2, 3] else [0, 1, 2]
-        sizes, unnamed = file.voxel_size.item(), file.is_image_stack()
+        sizes, unnamed = np.nan_to_num(file.voxel_size.item()).tolist(), file.is_image_stack()
     steps = {axis: (sizes[edge], "Å") for axis, edge in zip("XYZ", order, strict=True)}
     if unnamed:
         del steps["Z"]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,24 @@ import tifffile
 
 from gr2r.files.layout import Position, as_number, even_step, scale_of
 
-_INDEX, _STACK = "NDTiff.index", "*NDTiffStack*.tif"
+_INDEX, _STACK, _FINEST = "NDTiff.index", "*NDTiffStack*.tif", "Full resolution"
 _TIMED = 50  # frames, which are enough to tell the interval
 
 
 def files_in(folder: Path) -> list[Path]:
     """Return the TIFFs of the acquisition that this folder holds, if any, from the first."""
     # Version 2 keeps them one level down.
-    indexed = (each for each in (folder, folder / "Full resolution") if (each / _INDEX).is_file())
+    # Unlike a Path's, this test bears with a folder that may not be read.
+    indexed = (each for each in (folder, folder / _FINEST) if os.path.isfile(each / _INDEX))  # noqa: PTH113
     return sorted(path for each in indexed for path in each.glob(_STACK) if path.name[0] != ".")
+
+
+def acquisition_of(path: Path) -> Path | None:
+    """Return the folder of the acquisition that this file is a part of, if it is."""
+    if not (path.match(_STACK) and path in files_in(path.parent)):
+        return None
+    folder = path.absolute().parent
+    return folder.parent if folder.name == _FINEST else folder
 
 
 def read(tiff: tifffile.TiffFile, series: Any) -> dict[str, Any]:

@@ -63,8 +63,9 @@ def open_series(path: Path, axes: str | None = None, by_channel: bool = True) ->
     if path.is_dir() and not is_zarr(path):
         # Beside the planes there may be their acquisition, or a preview beside acquisitions.
         every = image_paths([path])
+        beside = [each for each in every if each.parent == path] or every
         kinds = (
-            [p for p in every if (p.suffix.lower() in CONTAINERS) == it] for it in (False, True)
+            [p for p in beside if (p.suffix.lower() in CONTAINERS) == it] for it in (False, True)
         )
         paths = max(kinds, key=len)
         found = (
@@ -121,6 +122,8 @@ def layout_of(path: Path) -> Layout | None:
 def stem_of(path: Path) -> str:
     if (file := file_of(path)) != path:
         return "_".join([stem_of(file), *path.relative_to(file).parts])
+    if folder := ndtiff.acquisition_of(path):  # repeats differ only in their folders' names
+        return folder.name
     stem = path.stem if path.suffix.lower() in SUFFIXES else path.absolute().name
     return stem[:-4] if stem.lower().endswith(".ome") else stem
 
@@ -189,8 +192,6 @@ def _numbered(found: list[Series]) -> list[Series]:
 
 
 def images_in(folder: Path) -> list[Path]:
-    if own := ndtiff.files_in(folder):
-        return own[:1]
     # macOS leaves hidden "._" twins beside images on shared drives.
     paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
     paths += [first for each in folder.iterdir() for first in ndtiff.files_in(each)[:1]]

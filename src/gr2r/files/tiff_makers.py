@@ -8,8 +8,10 @@ import tifffile
 
 from gr2r.files.layout import Position, as_number, colour_code, even_step, scale_of
 
-# tifffile knows these by their tags, which state a scale that is not read here.
+# tifffile knows these by their tags, which state a scale that the plain ones may not repeat.
 _OTHERS = {"fei", "fluoview", "ndpi", "nih", "philips", "qpi", "scn", "sem", "sis", "svs", "tvips"}
+_PRINTED = 40  # µm. A wider pixel in their plain tags is a screen's or a printer's.
+UNREAD: dict[str, Any] = {"spacings": {}, "unread": "YX"}
 _WRAPPED = 1000  # µm. tifffile reads a negative step without its sign, as a vast one.
 
 
@@ -21,10 +23,9 @@ def read(tiff: tifffile.TiffFile, series: Any, plain: dict[str, Any]) -> dict[st
         return _metaseries(given.get("PlaneInfo", {}))
     if given := tiff.stk_metadata:
         return _stk(given, series)
-    if tiff.flags & _OTHERS and not tiff.is_shaped:
-        # What their resolution tags hold is often a screen's.
-        return plain | scale_of(dict.fromkeys("YX", (math.nan, "µm")))
-    return plain
+    step = plain["spacings"].get("X")
+    known = step and step.unit != "pixel" and step.size * step.factor < _PRINTED
+    return plain | UNREAD if tiff.flags & _OTHERS and not (known or tiff.is_shaped) else plain
 
 
 def _lsm(given: dict[str, Any], series: Any) -> dict[str, Any]:

@@ -77,8 +77,8 @@ def open_file(path: Path) -> list[Series]:
 
 def files_of(path: Path) -> list[Path]:
     """An OME-TIFF or an NDTiff can be spread over several files, each of which stands for all."""
-    if "NDTiffStack" in path.name and path in (acquisition := ndtiff.files_in(path.parent)):
-        return acquisition
+    if ndtiff.acquisition_of(path):
+        return ndtiff.files_in(path.parent)
     if path.suffix.lower() not in (".tif", ".tiff", ".btf") or ".ome." not in path.name.lower():
         return [path]
     with suppress(InputError), reading(path), tifffile.TiffFile(path) as tiff:
@@ -108,6 +108,8 @@ def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> l
         elif images:
             named = (i for i, each in enumerate(images) if each["positions"][0].name == series.name)
             known = images.pop(next(named, 0))
+        if tiff.is_imagej and not known["spacings"]:  # a scale without a unit is not in OME's XML
+            known = known | {"spacings": imagej.read(tiff, series.keyframe)["spacings"]}
         layout = Layout(tuple(series.shape), None, **known)
         unnamed = re.fullmatch("[QI]+YX", series.axes)
         layouts.append(layout if unnamed else layout.named(letters_of(series.axes)))
@@ -115,10 +117,13 @@ def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> l
 
 
 def _without_ome(tiff: tifffile.TiffFile, series: Any) -> dict[str, Any]:
-    if series.kind == "ndtiff":
-        return ndtiff.read(tiff, series)
     plain = imagej.read(tiff, series.keyframe)
-    return plain if tiff.is_imagej else tiff_makers.read(tiff, series, plain)
+    try:
+        if series.kind == "ndtiff":
+            return ndtiff.read(tiff, series)
+        return plain if tiff.is_imagej else tiff_makers.read(tiff, series, plain)
+    except (ElementTree.ParseError, ValueError, LookupError):  # the pixels may be whole
+        return plain | tiff_makers.UNREAD
 
 
 def _is_beside(series: Any) -> bool:

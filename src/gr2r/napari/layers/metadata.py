@@ -175,7 +175,9 @@ def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = N
 
 def look_of(layers: Sequence[Image]) -> tuple[tuple[str, ...], tuple[tuple[float, float], ...]]:
     """Return the colour and the contrast of each."""
-    colours = (colour_code(np.round(255 * each.colormap.colors[-1, :3])) for each in layers)
+    # A map that ends in black would give a table of nothing but black.
+    ends = (each.colormap.colors[[0, -1], :3] for each in layers)
+    colours = (colour_code(np.round(255 * (top if top.any() else low))) for low, top in ends)
     limits = (each.contrast_limits for each in layers)
     return tuple(colours), tuple((float(low), float(high)) for low, high in limits)
 

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 from napari.layers import Image
+from napari.utils.notifications import show_warning
 
 from gr2r.atomic import sole_writer
 from gr2r.errors import InputError
 from gr2r.files.copying import write_copy
 from gr2r.files.layout import Layout, Spacing
 from gr2r.files.output import Output, check_disk
+from gr2r.files.reading import open_series
 from gr2r.files.units import TIMES
 from gr2r.napari.layers.channels import ChannelAxis, could_be_channels
 from gr2r.napari.layers.metadata import axes_of, entry_of, files_behind, finest, look_of, steps_of
@@ -31,7 +33,9 @@ def write_layers(path: Path, layers: list[Image]) -> None:
         tuple(data.shape),
         None,
         {a: step for a, step in zip(own, steps, strict=False) if step and a in "TZYX"},
-        tuple(each.name for each in layers) if len(layers) > 1 else (),
+        tuple(each.name for each in layers)
+        if len(layers) > 1
+        else entry_of(first).get("channels", ()),
         {a: float(at) for a, at in zip(own, corner, strict=False)},
         positions=known.positions,
     )
@@ -39,10 +43,20 @@ def write_layers(path: Path, layers: list[Image]) -> None:
     layout = replace(layout, colours=colours, limits=limits * within)
     kind = np.dtype(np.uint8 if data.dtype == bool else data.dtype)
     output = replace(Output.of(path, layout.named(axes), kind, True), rgb=first.rgb)
+    if output.split and not (output.layout.positions or {"T", "Z"} & set(axes)):
+        raise InputError(
+            f"Each plane would become a position of {path.name}; label the layer's axes, or write "
+            "a plain .tif."
+        )
     with sole_writer(path):
         check_target(path, map(Path, files_behind(*layers)), overwrite=True)
         check_disk([output])
         write_copy(data, axes, output)
+    if lost := output.layout.spacings.keys() - open_series(path)[0][1].spacings.keys():
+        show_warning(
+            f"This type of file cannot keep the scale along {', '.join(sorted(lost))} without a "
+            "unit; give the layer units, and save it again."
+        )
 
 
 def _axes(layer: Image, steps: list[Spacing | None]) -> str:

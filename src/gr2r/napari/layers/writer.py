@@ -1,8 +1,9 @@
 """File → Save Selected Layers."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from napari import current_viewer
 from napari.layers import Image
 
 from gr2r.errors import InputError
@@ -18,7 +19,7 @@ def write(path: str, layers: list[Any]) -> list[str]:
     found = [(kept, index) for data, state, _ in layers for kept, index in _results(data, state)]
     try:
         if not found:
-            write_layers(Path(path), [Image(data, **state) for data, state, _ in layers])
+            write_layers(Path(path), [_layer(data, state) for data, state, _ in layers])
             return [path]
         kept = found[0][0]
         if len(found) < len(layers) or any(other is not kept for other, _ in found):
@@ -30,6 +31,13 @@ def write(path: str, layers: list[Any]) -> list[str]:
     except InputError as error:  # napari takes a ValueError to mean that there is no writer
         raise OSError(str(error)) from error
     return [path]
+
+
+def _layer(data: Any, state: dict[str, Any]) -> Image:
+    """Return the viewer's own layer if there is one, since the state leaves out its file."""
+    shown = viewer.layers if (viewer := current_viewer()) else ()
+    same = (each for each in shown if each.data is data and each.name == state.get("name"))
+    return cast(Image, next(same, None)) or Image(data, **state)
 
 
 def _results(data: Any, state: dict[str, Any]) -> list[tuple[Kept, int]]:
