@@ -1,5 +1,8 @@
 """Dim cameras and photomultipliers, and what the grade says of them. All is left on automatic."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.ndimage import binary_dilation, gaussian_filter
@@ -188,3 +191,23 @@ def test_loud_pixels_are_mapped_where_they_bend_the_variances_line():
     noisy = recorded(light, rng, pulse=2.5, read_noise=read_noise)[0]
     (noise,) = gr2r.calibrate(noisy, "TYX", noise=gr2r.VarianceCurve).noise
     assert noise.sensor.too_noisy(np.s_[:, :])[loud].mean() > 0.9
+
+
+def case(number):
+    """The pixels of a case of the verdict's benchmark."""
+    cases = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "cases.py"))
+    return cases["Case"].numbered(number).images()[0]
+
+
+def test_a_compressed_film_is_not_taken_for_a_sensor_of_loud_pixels():
+    assert "compressed" in {each.code for each in gr2r.calibrate(case(672), "TYX").findings}
+
+
+def test_still_dendrites_are_not_taken_for_a_sensors_gains():
+    assert gr2r.calibrate(case(650), "TYX").noise[0].sensor.gain_spread <= 0.1
+
+
+def test_a_noise_model_that_is_far_too_loud_shows_in_the_result():
+    """In this shifted z-stack, the change from slice to slice passes for noise."""
+    result = gr2r.run(case(649), "ZYX", settings=Settings(steps=100))
+    assert "noise_overstated" in {each.code for each in result.findings}

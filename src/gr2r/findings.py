@@ -257,6 +257,9 @@ CODES: dict[str, _Kind] = {
     "events_lost": ("caution", lambda height, kept:
         f"A transient that stands {height:g} σ high in its raw trace keeps only {kept:z.0%} of its "
         "height; measure events on the raw data, train for longer, or set the context to 0."),
+    "noise_overstated": ("unreliable", lambda followed:
+        "Fine detail was taken for noise, so it is lost and the error cannot be estimated; give "
+        "dark frames or the detector's numbers."),
     "worse_than_blur": ("unreliable", lambda decibels:
         "A plain blur would do better here; train on this image, on more data or for longer."),
     "no_better_than_raw": ("caution", lambda exposures:

@@ -46,6 +46,8 @@ class Error:
     """The least that it can be, at two standard errors."""
     careful: float
     """The error, on the safe side."""
+    followed: float = 0.0
+    """The share of a pixel's own noise that the result follows."""
 
     def gain(self, weaker: float = 0.0) -> float:
         """Return the lead in dB, over a blur whose squared error is this much `weaker`."""
@@ -116,9 +118,10 @@ def error_of(
         math.hypot(repeated * standard_error(blur.risk - risk), learnt, coloured),
     )
     lead = _together(first, second)
-    # Either opinion can vouch for the other's lead.
-    least = max(e.size - 2 * e.error for e in (first, second, lead) if math.isfinite(e.size))
-    return Error(estimate, low, high, variance, lead, least, careful)
+    # Unless they contradict each other, either opinion can vouch for the other's lead.
+    vouching = [lead] if lead in (first, second) else [lead, first, second]
+    least = max(each.size - 2 * each.error for each in vouching)
+    return Error(estimate, low, high, variance, lead, least, careful, covariance / (variance or 1))
 
 
 def _together(first: Lead, second: Lead) -> Lead:

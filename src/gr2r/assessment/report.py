@@ -20,6 +20,7 @@ _MAY_TRAIL = 0.11  # of the squared error, or 0.5 dB: a good result is surely no
 _NO_BETTER, _MOST_EXPOSURES = 1.05, 1000
 # An intensity is off, or far off, if it is beyond these shares by so many standard errors.
 _KEPT, _FAR_OFF, _CLEAR = 0.03, 0.1, 3
+_AGAINST = -0.05  # of its own noise; with a sound model, a result follows −0.02 or more
 _CLEAR_EVENT = 8  # standard deviations of its raw trace
 # JSON has no NaN, so a record holds null for it.
 _Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
@@ -215,6 +216,9 @@ def findings_of(channel: ChannelReport, error: Error, flux_error: float = 0.0) -
     lead, gain = error.lead, error.gain()
     if channel.exposures < _NO_BETTER:
         yield finding("no_better_than_raw", exposures=channel.exposures)
+    # A network learns to run against a pixel's noise only from draws that are too loud.
+    if error.followed < _AGAINST:
+        yield finding("noise_overstated", followed=error.followed)
     if gain < _BEHIND and lead.size < -2 * lead.error:
         yield finding("worse_than_blur", decibels=gain)
     elif lead.size < 0 or error.least < -_MAY_TRAIL * channel.rmse**2:

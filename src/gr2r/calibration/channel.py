@@ -28,6 +28,7 @@ ChannelNoise: TypeAlias = NoiseModel | type[NoiseModel] | None
 _SYMMETRIC = 0.1  # dark noise with less skewness splits as well as a Gaussian
 _AUDIBLE = 0.1  # of the variance: with less read noise, no pixel's own matters
 _LOUDEST = 2  # a pixel with this many times the usual variance on top is better left out
+_MOST_LOUD = 0.25  # of the pixels
 _UNSEEN = 100  # in σ: a bead so much brighter than any flat part may have shot noise of its own
 _NEARER, _NEAR = 0.1, 0.3  # in log variance: a reading that is plainly the better, and a fit
 
@@ -143,7 +144,9 @@ def _with_noisy_pixels(
     if wanted and (found := own_variances(noise)) is not None:
         # The model is measured on the pixels that are of use, so it has their mean.
         found -= found[found <= _LOUDEST * usual].mean()
-        known = replace(known, film_variances=found)
+        # If so many are too noisy, it is the model that is wrong, as after compression.
+        if np.mean(found > _LOUDEST * usual) < _MOST_LOUD:
+            known = replace(known, film_variances=found)
     return known if known.own_variances is None else replace(known, loudest=_LOUDEST * usual)
 
 

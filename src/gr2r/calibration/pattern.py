@@ -14,6 +14,7 @@ _BINS, _FEWEST_IN_A_BIN = 6, 12
 _HOT = 8  # a block with this many times the median power holds a hot pixel, or a drawn edge
 _CLEAR = 4  # standard errors
 _WHITE = 1.5  # the pattern's power at fine frequencies is at most this much of that at the finest
+_MOST_GAINS = 0.1  # no sensor's gains differ by more, but a still specimen's fine detail can
 _HARMLESS = 0.02  # of the noise's variance; even 32 planes hardly average down to this
 
 
@@ -46,4 +47,4 @@ def pattern_of(halves: list[Floats], noise: NoiseModel) -> tuple[float, float]:
     units = np.array([1, light.max() or 1])
     terms = np.stack([np.ones_like(light), light], 1) / units
     offsets, gains = np.sqrt(nnls(terms / error[:, None], power / error)[0] / units)
-    return float(offsets), float(gains)
+    return float(offsets), min(float(gains), _MOST_GAINS)
