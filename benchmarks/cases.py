@@ -12,7 +12,7 @@ from gr2r.simulation.cells import crawling_cells, stained_cells
 from gr2r.simulation.films import calcium_film, moving_organelles
 
 # Tune on the first. Cases that were looked at to mend something can no longer be reported.
-DEVELOPMENT, REPORTED = range(60), range(620, 680)
+DEVELOPMENT, REPORTED = range(60), range(680, 740)
 PHOTONS = 0.05, 0.2, 0.5, 1, 2, 5, 10, 50
 # Half are single planes. The others are z-stacks, and films of 8 to 60 frames.
 SERIES = (*[("T", 1)] * 6, ("Z", 8), ("Z", 20), ("T", 8), ("T", 14), ("T", 24), ("T", 60))

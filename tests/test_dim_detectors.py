@@ -209,5 +209,5 @@ def test_still_dendrites_are_not_taken_for_a_sensors_gains():
 
 def test_a_noise_model_that_is_far_too_loud_shows_in_the_result():
     """In this shifted z-stack, the change from slice to slice passes for noise."""
-    result = gr2r.run(case(649), "ZYX", settings=Settings(steps=100))
+    result = gr2r.run(case(649), "ZYX", settings=Settings(steps=300))
     assert "noise_overstated" in {each.code for each in result.findings}

@@ -179,3 +179,11 @@ def test_noise_shared_along_the_scan_is_one_finding(rng):
 def test_a_real_scanner_is_named_too(real_data):
     film = tifffile.imread(real_data / "films" / "calcium_600x60x80.tif")[:100]
     assert [each.code for each in gr2r.calibrate(film, "TYX").findings] == ["scan_noise"]
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+def test_a_film_of_speckle_is_assessed(rng):
+    noisy = (noise := gr2r.Gamma(1)).corrupt(crawling_cells(4, 96), rng)
+    result = gr2r.run(noisy, "TYX", noise=noise, settings=gr2r.Settings(steps=5, context=2))
+    assert len(result.report.channels[0].transients) == 6

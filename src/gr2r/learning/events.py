@@ -104,7 +104,10 @@ def add(
     else:
         more = (noise.variance(x + light) - noise.variance(x)).clip(0)
         excess = np.sqrt(more / frames) * rng.standard_normal(light.shape)
-    planes[lit, there[0], there[1]] += light + noise.sensor.spread(excess, (0, 0))
+    after = planes[lit, there[0], there[1]] + light + noise.sensor.spread(excess, (0, 0))
+    # Normal noise can take a pixel below where speckle or a count can go.
+    least = -np.inf if isinstance(noise, Detector) else noise.mean_range[0]
+    planes[lit, there[0], there[1]] = np.maximum(after, least)
     return np.asarray(whole)
 
 
