@@ -28,7 +28,8 @@ from gr2r.files.mosaic import Mosaic, Tile
 from gr2r.files.reading import image_paths, open_image, open_series, stem_of
 from gr2r.napari.layers.reader import read, reader_for
 
-pytestmark = pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+# The second is of mrcfile's own use of NumPy.
+pytestmark = pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning", "ignore:Setting the dtype on")
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
 

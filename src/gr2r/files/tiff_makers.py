@@ -25,7 +25,8 @@ def read(tiff: tifffile.TiffFile, series: Any, plain: dict[str, Any]) -> dict[st
         return _stk(given, series)
     step = plain["spacings"].get("X")
     known = step and step.unit != "pixel" and step.size * step.factor < _PRINTED
-    return plain | UNREAD if tiff.flags & _OTHERS and not (known or tiff.is_shaped) else plain
+    other = any(getattr(series.keyframe, f"is_{name}") for name in _OTHERS)
+    return plain | UNREAD if other and not (known or tiff.is_shaped) else plain
 
 
 def _lsm(given: dict[str, Any], series: Any) -> dict[str, Any]:
