@@ -49,6 +49,7 @@ def test_rare_spots_survive_and_none_appear(rng):
     assert np.abs(gaussian_filter(result - still, (0, 1, 1)))[1::2].max() < 1.5
 
 
+@pytest.mark.long
 def test_the_report_agrees_with_what_is_kept(rng, monkeypatch):
     monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 250_000)
     monkeypatch.setattr("gr2r.assessment.transients._ENOUGH", 16)
@@ -88,6 +89,7 @@ def test_losing_clear_events_lowers_the_grade(kept, codes):
     assert report.smallest_transient.height == pytest.approx(12.5 if codes else 9.4)
 
 
+@pytest.mark.long
 def test_bleaching_and_flicker_leave_a_trace_unbiased(rng):
     still = 8 * crawling_cells(1, 96)[0]
     levels = np.geomspace(1, 0.2, 24) * rng.uniform(0.9, 1.1, 24)

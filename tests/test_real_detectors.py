@@ -41,6 +41,7 @@ def exposed(photons, rng):
 
 
 @pytest.mark.parametrize(("offsets", "gains", "effort"), [(3, 0.05, SHORT), (1, 0.01, QUICK)])
+@pytest.mark.long
 def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gains, effort, rng):
     photons = np.repeat(5 * CELLS[None], 16, 0)
     own = rng.normal(2, 2 * gains, CELLS.shape) * rng.poisson(photons)
@@ -52,6 +53,7 @@ def test_an_scmos_pattern_is_named_removed_and_not_claimed_as_gain(offsets, gain
     assert gain - 2 < report.gain_over_blur < gain + 1.5
 
 
+@pytest.mark.long
 def test_a_pattern_that_outweighs_the_noise_is_removed_as_well_as_by_a_blur_in_time(rng):
     noisy, truth = exposed(np.repeat(CELLS[None, :96, :96], 8, 0), rng)
     noisy += rng.normal(0, 3, (96, 96))
@@ -126,6 +128,7 @@ def plain():
 
 
 @pytest.mark.parametrize("photons", [2000, 20_000])
+@pytest.mark.long
 def test_a_bead_costs_the_dim_parts_nothing(photons, plain, rng):
     noisy, truth, error = plain
     bead = photons * np.exp(-((np.indices(CELLS.shape) - 20) ** 2).sum(0) / 8)
@@ -150,6 +153,7 @@ def test_a_ramp_without_structure_is_not_behind_the_blur(rng):
     assert rmse(run(noisy)[0], truth) < blur_error(noisy, truth)
 
 
+@pytest.mark.long
 def test_single_photons_are_no_defects_and_keep_their_light(rng):
     photons = (0.5 + 0.5 * crawling_cells(10, 96)) * np.repeat([0.05, 0.17], 48)
     pulses = rng.gamma(rng.poisson(photons) / 0.3, 0.3 * 400)
@@ -171,6 +175,7 @@ def test_single_photons_are_no_defects_and_keep_their_light(rng):
     ],
     ids=["shifted", "rotated", "barely rotated"],
 )
+@pytest.mark.long
 def test_a_registered_image_beats_the_blur(move, rng):
     noisy, truth = map(move, exposed(10 * CELLS, rng))
     assert rmse(run(noisy)[0], truth) < blur_error(noisy, truth)

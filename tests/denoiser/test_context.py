@@ -20,6 +20,7 @@ def chosen(image, axes, noise=None):
     return context.axis, len(context.weights)
 
 
+@pytest.mark.long
 def test_context_gains_2_db_on_moving_cells(film, with_context):
     clean, noisy = film
     alone = gr2r.denoise(noisy, "TYX", settings=replace(with_context.settings, context=0))

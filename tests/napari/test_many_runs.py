@@ -9,6 +9,7 @@ from gr2r.napari.background.messages import Controls
 from gr2r.napari.background.worker import Worker
 
 
+@pytest.mark.long
 def test_30_runs_with_stops_and_failures_leave_nothing_behind(
     user, counts, workers_end, monkeypatch, caplog
 ):
