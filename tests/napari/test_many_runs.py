@@ -2,6 +2,7 @@ import gc
 import threading
 
 import psutil
+import pytest
 
 from gr2r import Denoiser, Result
 from gr2r.learning.loop import Loop
