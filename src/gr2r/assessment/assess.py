@@ -6,7 +6,7 @@ from itertools import count
 
 from gr2r.assessment.blur import best_blur, best_series_blur
 from gr2r.assessment.error import error_of
-from gr2r.assessment.flux import flux_chance, flux_of
+from gr2r.assessment.flux import flux_of
 from gr2r.assessment.report import ChannelReport, Report, findings_of, graded
 from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
@@ -73,13 +73,15 @@ def _channel(
     around, transients = trained.network.neighbourhood, tuple[Transient, ...]()
     if trained.along == "T":
         transients = yield from transient_test(sample, trained.noise, passes, around)
+    flux, flux_error, bands = flux_of(sample, noise)
     report = ChannelReport(
         math.sqrt(error.estimate),
         (math.sqrt(error.low), math.sqrt(error.high)),
         math.sqrt(error.of_raw),
         error.gain(float(blur.risk.mean() - rival.risk.mean())),
         blur.width,
-        *flux_of(sample, trained.noise),
+        flux,
+        bands,
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
         transients=transients,
@@ -88,7 +90,7 @@ def _channel(
         else math.nan,
         series_blur=(along, best.series.width, best.width) if along else None,
     )
-    return report, list(findings_of(report, error, flux_chance(sample, noise)))
+    return report, list(findings_of(report, error, flux_error))
 
 
 def assess(

@@ -25,28 +25,20 @@ class Band:
     """One standard error of the ratio."""
 
 
-def flux_chance(sample: list[Tile], noise: NoiseModel) -> float:
-    """Return the standard error that the sample's few draws give the overall ratio."""
-    result, y = pooled(sample, [t.result for t in sample]), [t.reading.y for t in sample]
-    light = _light(pooled(sample, y) - noise.black, result - noise.black)
-    return math.sqrt(sum(tile.sum_variance for tile in sample)) / light
-
-
-def _light(y: Floats, result: Floats) -> float:
-    """After background subtraction the sum is near zero, and no measure of the light."""
-    return max(float(y.sum()), float(np.abs(result).sum()) / 2, 1e-300)
-
-
-def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, ...]]:
+def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, float, tuple[Band, ...]]:
+    """Return the overall ratio, the standard error that the few draws give it, and the bands."""
     offset = noise.black
     result = pooled(sample, [t.result for t in sample])
     order = np.argsort(result, kind="stable")
     arrays = zip(*((t.reading.y, t.covariance, t.variance) for t in sample), strict=True)
     y, covariance, variance = (pooled(sample, list(each))[order] for each in arrays)
     result, y = result[order] - offset, y - offset
-    overall = 1 + float(result.sum() - y.sum()) / _light(y, result)
+    # After background subtraction the sum is near zero, and no measure of the light.
+    light = max(float(y.sum()), float(np.abs(result).sum()) / 2, 1e-300)
+    overall = 1 + float(result.sum() - y.sum()) / light
+    overall_error = math.sqrt(sum(tile.sum_variance for tile in sample)) / light
     if y.size < 1000:
-        return overall, ()
+        return overall, overall_error, ()
     edges = np.linspace(0, y.size, 11).astype(int)
     inner = (_lift(result, covariance, variance, at, noise) for at in edges[1:-1])
     lifts, lift_errors = zip((0.0, 0.0), *inner, (0.0, 0.0), strict=True)
@@ -61,7 +53,7 @@ def flux_of(sample: list[Tile], noise: NoiseModel) -> tuple[float, tuple[Band, .
         rough = _ROUGH * (lifts[index + 1] - lifts[index])
         error = math.hypot(chance, rough, *lift_errors[index : index + 2]) / scale
         bands.append(Band(total / (stop - start), 1 + (total - truth) / scale, error))
-    return overall, tuple(bands)
+    return overall, overall_error, tuple(bands)
 
 
 def _lift(

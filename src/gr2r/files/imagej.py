@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from gr2r.files.layout import Layout, scale_of
+from gr2r.files.layout import Layout, colour_code, scale_of
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _KEYS = {"Z": ("spacing", "zunit"), "T": ("finterval", "tunit")}
@@ -38,7 +38,7 @@ def read(tiff: tifffile.TiffFile, page: Any) -> dict[str, Any]:
     return {
         **scale_of({a: (size, _plain(unit)) for a, (size, unit) in steps.items()}),
         "channels": (*labels[:count],) * (labels == labels[:count] * (len(labels) // count)),
-        "colours": tuple(table[:, -1].tobytes().hex().upper() for table in tables),
+        "colours": tuple(colour_code(table[:, -1]) for table in tables),
         "limits": tuple(zip(ranges[::2], ranges[1::2], strict=False)) if tiff.is_imagej else (),
         "look": {"LUTs": list(tables), "mode": given.get("mode", "composite")},
         "record": str(given.get("Info", "")),

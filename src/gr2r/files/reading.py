@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
@@ -41,7 +41,7 @@ def image_paths(paths: Iterable[Path], *, strict: bool = True) -> list[Path]:
     for path in paths:
         if strict and not file_of(path).exists():
             raise InputError(f"There is no file at {path}; check the path.")
-        inside = images_in(path) if path.is_dir() and not is_zarr(path) else [path]
+        inside = _images_in(path) if path.is_dir() and not is_zarr(path) else [path]
         if strict and not inside:
             raise InputError(f"The folder {path} holds no {NAMES} image; check the path.")
         found += inside or [path]
@@ -79,7 +79,7 @@ def open_series(path: Path, axes: str | None = None, by_channel: bool = True) ->
     file = file_of(path)
     name = path.relative_to(file).as_posix() if file != path else ""
     if CONTAINERS.get(file.suffix.lower()) == "hdf5":
-        return _with_unread(_through_library(file, name))
+        return _through_library(file, name)
     if not (found := _all_in(file)):
         raise InputError(f"{file} holds no image with rows and columns; choose another file.")
     if name:
@@ -191,12 +191,18 @@ def _numbered(found: list[Series]) -> list[Series]:
     return numbered
 
 
-def images_in(folder: Path) -> list[Path]:
-    # macOS leaves hidden "._" twins beside images on shared drives.
-    paths = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."]
-    paths += [first for each in folder.iterdir() for first in ndtiff.files_in(each)[:1]]
+def image_files_in(folder: Path) -> Iterator[Path]:
+    """Yield those that are named as images, and the first of each NDTiff. None is opened."""
+    for path in folder.iterdir():
+        if path.suffix.lower() not in SUFFIXES:
+            yield from ndtiff.files_in(path)[:1]
+        elif path.name[0] != ".":  # macOS leaves hidden "._" twins beside images on shared drives
+            yield path
+
+
+def _images_in(folder: Path) -> list[Path]:
     images, covered = [], set[Path]()
-    for path in in_natural_order(paths):
+    for path in in_natural_order(list(image_files_in(folder))):
         if path not in covered:
             images.append(path)
             covered.update(files_of(path))

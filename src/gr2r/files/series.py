@@ -61,9 +61,15 @@ class Mapped(FileArray):
         self._stored, self._offset = stored, offset
 
     def _read(self, region: Region) -> NDArray[Any]:
-        # Mapped anew each time, or all that was ever read would count as memory in use.
-        mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
-        return np.array(mapped[region], self.dtype)
+        return read_mapped(self._path, self.shape, self._stored, self._offset, region)
+
+
+def read_mapped(
+    path: Path, shape: tuple[int, ...], stored: np.dtype[Any], offset: int, region: Region
+) -> NDArray[Any]:
+    """Copy a region of the pixels that lie in one piece from `offset` on."""
+    # Mapped anew each time, or all that was ever read would count as memory in use.
+    return np.array(np.memmap(path, stored, "r", offset, shape)[region], stored.newbyteorder("="))
 
 
 def stamp_of(path: Path) -> Stamp:

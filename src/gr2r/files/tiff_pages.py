@@ -10,7 +10,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from gr2r.files.faults import absurd, damaged
-from gr2r.files.series import PARSED, FileArray, Mapped, Stamp, reopened
+from gr2r.files.series import PARSED, FileArray, Stamp, read_mapped, reopened
 from gr2r.stacks.regions import Region, inside, overlap, shape_of
 
 # No codec packs real pixels tighter than this, and none is asked for more at once.
@@ -34,13 +34,12 @@ class TiffSeries(FileArray):
         _check_whole(path, series)
         super().__init__(path, shape, series.dtype)
         self._xml, self._index, self._page = xml, index, series.keyframe.size
-        offset = _offset_in(path, series) if series.keyframe.is_final else None
-        stored = self.dtype.newbyteorder(series.parent.byteorder)
-        self._mapped = None if offset is None else Mapped(path, shape, stored, offset)
+        self._offset = _offset_in(path, series) if series.keyframe.is_final else None
+        self._stored = self.dtype.newbyteorder(series.parent.byteorder)
 
     def _read(self, region: Region) -> NDArray[Any]:
-        if self._mapped is not None:
-            return self._mapped.read(region)
+        if self._offset is not None:
+            return read_mapped(self._path, self.shape, self._stored, self._offset, region)
         lead = max(i for i in range(self.ndim - 1) if math.prod(self.shape[i:]) == self._page)
 
         def part(at: tuple[int, ...], rest: Region) -> NDArray[Any]:

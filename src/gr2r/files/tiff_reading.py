@@ -108,7 +108,8 @@ def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> l
         elif images:
             named = (i for i, each in enumerate(images) if each["positions"][0].name == series.name)
             known = images.pop(next(named, 0))
-        if tiff.is_imagej and not known["spacings"]:  # a scale without a unit is not in OME's XML
+        # A scale without a unit is not in OME's XML.
+        if described and tiff.is_imagej and not known["spacings"]:
             known = known | {"spacings": imagej.read(tiff, series.keyframe)["spacings"]}
         layout = Layout(tuple(series.shape), None, **known)
         unnamed = re.fullmatch("[QI]+YX", series.axes)

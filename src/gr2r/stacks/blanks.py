@@ -47,6 +47,8 @@ class Blanks:
             part = y[at := inside(overlap(met, window), window)]
             if not (part[:1, :1].any() or part.any()) and self._is_blank(channel, plane, met, part):
                 yield at
+        if not self._holes.size:
+            return
         first, last = np.transpose([(span.start, span.stop) for span in window])
         touched = ((self._holes[..., 0] < last) & (self._holes[..., 1] > first)).all(1)
         for edges in self._holes[touched].tolist():

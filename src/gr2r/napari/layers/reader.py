@@ -11,7 +11,7 @@ import numpy as np
 from gr2r.files.formats import SUFFIXES
 from gr2r.files.layout import COLOURS, Layout, Spacing
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import images_in, in_memory_if_small, open_series, stem_of
+from gr2r.files.reading import image_files_in, in_memory_if_small, open_series, stem_of
 from gr2r.napari.layers.metadata import KEY, assumed_axes
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import LazyArray
@@ -26,7 +26,7 @@ def reader_for(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
         return None
     named = Path(path)
     ours = is_zarr(named) or (
-        images_in(named) if named.is_dir() else named.suffix.lower() in SUFFIXES
+        any(image_files_in(named)) if named.is_dir() else named.suffix.lower() in SUFFIXES
     )
     return read if ours else None
 
