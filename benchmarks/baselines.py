@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,15 +13,21 @@ import gr2r
 from gr2r.denoiser.balance import balanced
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model
-from gr2r.learning.architectures import ARCHITECTURES
 from gr2r.learning.batches import Batch
 from gr2r.learning.devices import choose_device
 from gr2r.learning.loop import Loop
-from gr2r.learning.losses import turned
 from gr2r.learning.recipe import completed, recipe_for
 from gr2r.learning.training_set import TrainingSet
+from gr2r.learning.unet import UNet
+from gr2r.learning.views import turned
+from gr2r.preparation.gaps import bridged
+from gr2r.preparation.neighbourhood import Neighbourhood
 from gr2r.stacks.excerpts import Excerpt
-from gr2r.stacks.gaps import bridged
+
+
+def unmasked(network, planes):
+    """Denoise planes that are taken to be measured everywhere."""
+    return network(torch.cat([planes, torch.ones_like(planes)], 1))
 
 
 class Baseline(TrainingSet):
@@ -29,20 +36,22 @@ class Baseline(TrainingSet):
     needs_float32 = checked = False
 
     def loop(self, device):
-        return Loop(
-            ARCHITECTURES[self.recipe.architecture].untrained(self), self.loss, self, device
-        )
+        def objective(network, batch):
+            return self.loss(partial(unmasked, network), batch)
+
+        (network := UNet.pretrained(Neighbourhood())).adapt(self.conditions)
+        return Loop(network, objective, self, device)
 
     def draw(self, step):
         self.step, y = step, self.patches(self.source, step)
         measured = torch.from_numpy(np.isfinite(y))[:, None]
         y = self.scaling.inward(bridged(y, self.scaling.centre))
-        return Batch(y, self.target(y, step), measured, ~measured, y[:0])
+        return Batch(y, self.target(y, step), measured, ~measured, y[:0], y[:0])
 
     def patches(self, source, step):
         rng = np.random.default_rng([self.recipe.seed, 1, step])
         patches = source.draw(self.recipe.batch, rng)
-        return patches.moved(patches.y)
+        return patches.viewed(patches.y)
 
     def target(self, y, step):
         return y
@@ -73,7 +82,7 @@ class UnbiasedRisk(Baseline):
         y, nudge = batch.y1, 0.05
         probe = 2.0 * torch.randint_like(y, 2) - 1
         f, nudged = network(torch.cat([y, y + nudge * probe])).chunk(2)
-        variance = self.noise.variance(self.scaling.outward(y)) / self.scaling.unit**2
+        variance = self.noise.variance(self.scaling.outward(y, np.zeros(0))) / self.scaling.unit**2
         divergence = torch.from_numpy(variance)[:, None].to(y) * probe * (nudged - f) / nudge
         return ((f - y) ** 2 + 2 * divergence).mean()
 

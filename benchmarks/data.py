@@ -27,8 +27,8 @@ def psnr(image: np.ndarray, reference: np.ndarray, peak: float) -> float:
 
 
 def directly(denoiser, noisy: np.ndarray) -> np.ndarray:
-    """The direct pass, which the product takes only for large data."""
-    with patch("gr2r.denoiser.model.DIRECT_FROM", 0):
+    """The single pass, which the product takes only for large data."""
+    with patch("gr2r.denoiser.model.SINGLE_PASS_FROM", 0):
         return denoiser.predict(noisy)
 
 

@@ -1,6 +1,6 @@
-"""What each effort buys, what the direct pass costs, and what a start from a model saves.
+"""What each effort buys, and what a start from a model saves.
 
-It resumes from its ledger; delete that after changing the code. Needs git and Unix.
+It resumes from its ledger; delete that after changing the code.
 """
 
 import argparse
@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 import gr2r
+from gr2r.learning.recipe import completed
 from gr2r.simulation.cells import crawling_cells
 
-from data import directly, folder, psnr, read
-from ledger import RESULTS, measured, released, table
+from data import folder, psnr, read
+from ledger import RESULTS, measured, table
 
 TIMED = "Confocal_FISH_1", "Confocal_BPAE_R_1", "TwoPhoton_MICE_1"
 EFFORTS = "quick", "standard", "best"
@@ -31,22 +32,22 @@ def fields(photons: float, seeds: range) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Exposure:
-    """Call it for the PSNR of the Monte Carlo mean and of the direct pass, and CPU seconds."""
+    """Call it for the PSNR of one FMD image."""
 
     name: str
     effort: str
 
-    def __call__(self) -> list:
-        (noisy, reference), began = pair(self.name), time.process_time()
-        denoiser = gr2r.train(noisy, settings=gr2r.Settings(effort=self.effort))
-        result, spent = denoiser.predict(noisy), time.process_time() - began
-        direct = directly(denoiser, noisy) if self.effort == "standard" else np.nan
-        return [psnr(result, reference, 255), psnr(direct, reference, 255), spent]
+    def __call__(self) -> float:
+        noisy, reference = pair(self.name)
+        samples = completed(gr2r.Settings(effort=self.effort), noisy.size, "cpu").samples
+        # Naming the effort's own number of samples spares the distillation, as `denoise` does.
+        denoiser = gr2r.train(noisy, settings=gr2r.Settings(effort=self.effort, samples=samples))
+        return psnr(denoiser.predict(noisy), reference, 255)
 
 
 @dataclass(frozen=True)
 class LargeSet:
-    """64 simulated fields, which get the direct pass."""
+    """64 simulated fields, which get the single pass."""
 
     effort: str
 
@@ -83,18 +84,22 @@ def seconds(effort: str, names: tuple[str, ...]) -> float:
     return (time.perf_counter() - began) / len(names)
 
 
-def real(ledger: Path) -> str:
+def real(ledger: Path, efforts: tuple[str, ...] = EFFORTS) -> str:
     names = sorted(path.stem for path in (folder("fmd") / "raw").glob("*.png"))
-    results = measured([Exposure(name, effort) for effort in EFFORTS for name in names], ledger)
-    rows = []
-    for kind in [*dict.fromkeys(name[:-2] for name in names), ""]:
-        quick, standard, best = (
-            np.mean([results[Exposure(n, effort)] for n in names if n.startswith(kind)], 0)
-            for effort in EFFORTS
-        )
-        rows.append([kind or "all", quick[0], *standard[:2], best[0]])
-    rows.append(["seconds of one core", round(quick[2]), round(standard[2]), None, round(best[2])])
-    return table(["kind", "quick", "standard", "its direct pass", "best"], rows)
+    results = measured([Exposure(name, effort) for effort in efforts for name in names], ledger)
+    rows = [
+        [kind or "all"]
+        + [
+            float(
+                np.mean(
+                    [results[Exposure(name, effort)] for name in names if name.startswith(kind)]
+                )
+            )
+            for effort in efforts
+        ]
+        for kind in [*dict.fromkeys(name[:-2] for name in names), ""]
+    ]
+    return table(["kind", *efforts], rows)
 
 
 def large(ledger: Path) -> str:
@@ -111,10 +116,7 @@ def start(ledger: Path) -> str:
 
 
 def timed(_: Path) -> str:
-    with released() as (measure, _):
-        rows = [["quick", *measure("efforts", "seconds", "quick", TIMED)]]
-    rows += [[effort, None, seconds(effort, TIMED[:1])] for effort in EFFORTS[1:]]
-    return table(["seconds", "ad18bc6", "now"], rows)
+    return table(["effort", "seconds"], [[each, seconds(each, TIMED)] for each in EFFORTS])
 
 
 def main() -> None:

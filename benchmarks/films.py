@@ -159,9 +159,7 @@ def main() -> None:
     added = [Added(name, frames) for name in REAL for frames in (None, PIECE)]
     results, rows = measured([*races, *added], options.ledger), []
     for race in races:
-        for method, (snr, r, *rest) in zip(
-            (race.method, "its direct pass"), results[race], strict=False
-        ):
+        for method, (snr, r, *rest) in zip((race.method, "distilled"), results[race], strict=False):
             rows.append([race.film, method, snr, f"{r:.3f}", *rest])
     header = ["film", "method", "SNR", "trace r", "height kept", "before onset", "training"]
     print(table(header, rows))

@@ -5,15 +5,13 @@ import multiprocessing
 import os
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from unittest.mock import patch
 
-HERE, RELEASE = Path(__file__).resolve().parent, "ad18bc6"
+HERE = Path(__file__).resolve().parent
 RESULTS = HERE / "results"
 
 
@@ -44,29 +42,6 @@ def _run(task):
     warnings.simplefilter("ignore", gr2r.NoiseWarning)
     began = time.perf_counter()
     return repr(task), task(), time.perf_counter() - began
-
-
-@contextmanager
-def released() -> Iterator[tuple[Callable[..., list], Path]]:
-    """Gives measure(module, function, *arguments), and a folder to work in.
-
-    That calls a benchmark's function twice, each in a new process: with ad18bc6, and with today's.
-    """
-
-    def measure(module: str, function: str, *arguments: object) -> list:
-        program = f"import json, {module}; print(json.dumps({module}.{function}(*{arguments!r})))"
-        command, results = [sys.executable, "-W", "ignore", "-c", program], []
-        for root in (folder, HERE.parent):
-            path = {"PYTHONPATH": str(Path(root, "src"))}
-            printed = subprocess.check_output(command, cwd=HERE, env=os.environ | path)
-            results.append(json.loads(printed))
-            print(function, *arguments, results[-1], file=sys.stderr)
-        return results
-
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield measure, Path(folder)
 
 
 def cost(*command: object) -> list[float]:

@@ -143,7 +143,7 @@ def deepinv_loss(y, noise):
     from gr2r.learning.recipe import completed, recipe_for
     from gr2r.stacks.excerpts import Excerpt
 
-    from baselines import Baseline
+    from baselines import Baseline, unmasked
 
     if hasattr(noise, "gain"):
         zero = zero_of(noise)
@@ -161,10 +161,11 @@ def deepinv_loss(y, noise):
             self.network, self.centre, self.unit = network, scaling.centre - dark, scaling.unit
 
         def forward(self, y1, physics):
-            return self.network((y1 - self.centre) / self.unit) * self.unit + self.centre
+            return unmasked(self.network, (y1 - self.centre) / self.unit) * self.unit + self.centre
 
     class Trained(Baseline):
         def loss(self, network, batch):
+            network = network.args[0]
             light = (batch.y1 * scaling.unit + scaling.centre).clamp(min=zero) - dark
             model = r2r.adapt_model(InGreyLevels(network))
             f = model(light, physics, update_parameters=True)

@@ -86,7 +86,7 @@ def once(tmp_path_factory, worker_id):
 
 @pytest.fixture(scope="session")
 def denoiser(counts, once):
-    settings = gr2r.Settings(steps=80, samples=2, context=0, device="cpu")
+    settings = gr2r.Settings(steps=40, samples=2, context=0, device="cpu")
     return once("denoiser", lambda: gr2r.train(counts, "TYX", settings=settings))
 
 
@@ -101,7 +101,7 @@ def film():
 
 @pytest.fixture(scope="session")
 def with_context(film, once):
-    settings = gr2r.Settings(steps=250, samples=2, device="cpu")
+    settings = gr2r.Settings(steps=40, samples=2, device="cpu")
     return once("with_context", lambda: gr2r.train(film[1], "TYX", settings=settings))
 
 
@@ -110,23 +110,6 @@ def small_blocks(monkeypatch):
     """So that a small stack has many."""
     monkeypatch.setattr("gr2r.denoiser.blocks._SIDE", 64)
     monkeypatch.setattr("gr2r.denoiser.blocks._PIXELS", 4 * 64 * 64)
-
-
-@pytest.fixture(autouse=True)
-def hasty(request, monkeypatch):
-    """A test's few steps would be outweighed by the checks around them."""
-    monkeypatch.setattr("gr2r.learning.recipe._MOST_DIRECT", 2)  # the shared models have it in full
-    if request.node.get_closest_marker("thorough"):
-        return
-    monkeypatch.setattr("gr2r.learning.training_set._VALIDATION_PATCHES", 16)
-    monkeypatch.setattr("gr2r.learning.binning._TRIAL_PATCHES", 8)
-    monkeypatch.setattr("gr2r.denoiser.training._CHECKS", 80)
-    monkeypatch.setattr("gr2r.denoiser.balance._PIXELS", 200_000)
-    monkeypatch.setattr("gr2r.denoiser.balance._VIEWS", 4)
-    monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 15_000)
-    monkeypatch.setattr("gr2r.assessment.assess._PASSES", 4)
-    monkeypatch.setattr("gr2r.assessment.transients._ENOUGH", 2)
-    monkeypatch.setattr("gr2r.assessment.second_opinion._VIEWS", 2)
 
 
 @pytest.fixture

@@ -53,7 +53,6 @@ def codes(found):
     return {each.code for each in found.findings}
 
 
-@pytest.mark.thorough
 def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(rng):
     noisy, truth = recorded(vesicles(32, 64, 4, 1.5, rng), rng, 2.2, 100, 2.5)
     result = gr2r.run(noisy, "TYX", settings=Settings(steps=300, samples=4))
@@ -65,7 +64,6 @@ def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(
     assert "the best along T too" in result.report.verdict
 
 
-@pytest.mark.thorough
 def test_a_sparse_still_film_is_recognised_and_as_good_as_its_long_mean(rng):
     noisy, truth = recorded(0.05 * still(48, 96), rng, 60, 100, 3, excess=1)
     denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=100, samples=4))
@@ -93,7 +91,6 @@ def test_pixels_that_all_have_the_same_read_noise_get_no_map(rng):
     assert gr2r.calibrate(noisy, "TYX").noise[0].sensor.own_variances is None
 
 
-@pytest.mark.thorough
 def test_a_squared_image_beats_the_blur_and_its_error_is_claimed_truly(rng):
     photons = 12 * (0.3 + 0.7 * CELLS)
     exposures = (recorded(np.repeat(photons[None], 100, 0), rng, 2, 0, 3)[0].clip(0)) ** 2
@@ -159,7 +156,7 @@ def test_pixels_at_a_floor_are_neither_hot_nor_dead(photons, rng):
 
 
 def test_a_result_that_is_no_better_than_the_raw_data_is_not_good(denoiser, counts, monkeypatch):
-    monkeypatch.setattr("gr2r.denoiser.monte_carlo.MonteCarlo._pass", lambda self, y1, *_: y1)
+    monkeypatch.setattr("gr2r.denoiser.passes.Passes._pass", lambda self, y1, *_: y1)
     report = gr2r.assess(denoiser, counts)
     assert "no_better_than_raw" in codes(report)
     assert report.channels[0].grade != "good"

@@ -8,9 +8,9 @@ from scipy.ndimage import gaussian_filter, shift
 from scipy.signal import lfilter
 
 import gr2r
+from gr2r.assessment.blind_spots import Lead
 from gr2r.assessment.error import Error
 from gr2r.assessment.report import ChannelReport, findings_of
-from gr2r.assessment.second_opinion import Lead
 from gr2r.assessment.transients import Transient
 from gr2r.cli.main import main
 from gr2r.denoiser.model import model_of
@@ -50,9 +50,7 @@ def test_rare_spots_survive_and_none_appear(rng):
 
 
 @pytest.mark.long
-def test_the_report_agrees_with_what_is_kept(rng, monkeypatch):
-    monkeypatch.setattr("gr2r.assessment.sample._PIXELS", 250_000)
-    monkeypatch.setattr("gr2r.assessment.transients._ENOUGH", 16)
+def test_the_report_agrees_with_what_is_kept(rng):
     bodies, time = calcium_film(1, 85).bodies, np.arange(48)
     rest = 1.2 * bodies.sum(0) + 0.5
     regions = [body > body.max() / 2 for body in bodies]
@@ -183,7 +181,6 @@ def test_a_real_scanner_is_named_too(real_data):
     assert [each.code for each in gr2r.calibrate(film, "TYX").findings] == ["scan_noise"]
 
 
-@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 def test_a_film_of_speckle_is_assessed(rng):
     noisy = (noise := gr2r.Gamma(1)).corrupt(crawling_cells(4, 96), rng)

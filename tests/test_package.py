@@ -1,6 +1,7 @@
 import ast
 import contextlib
 import doctest
+import graphlib
 import inspect
 import re
 import subprocess
@@ -22,7 +23,16 @@ SOURCE = ROOT / "src" / "gr2r"
 PRIVATE = {"self", "sensor", "origin", "name", "nll", "check"}
 ORDER = [
     *("__init__", "errors", "atomic", "findings", "stored", "work", "memory", "settings", "noise"),
-    *("stacks", "calibration", "learning", "denoiser", "assessment", "simulation", "files"),
+    *(
+        "stacks",
+        "preparation",
+        "calibration",
+        "learning",
+        "denoiser",
+        "assessment",
+        "simulation",
+        "files",
+    ),
     *("runs", "zoo", "cli", "napari", "__main__"),
 ]
 
@@ -46,6 +56,15 @@ def test_imports_run_one_way():
             if top in ("qtpy", "magicgui", "superqt", "pyqtgraph"):
                 assert folder == "napari", path
             assert not top.startswith(("PyQt", "PySide")), path
+
+
+def test_no_modules_import_each_other_in_a_circle_even_for_types():
+    modules = {
+        ".".join(p.relative_to(SOURCE.parent).with_suffix("").parts): p
+        for p in SOURCE.rglob("*.py")
+    }
+    graph = {name: {".".join(each) for each in imports_of(path)} for name, path in modules.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(modules)
 
 
 def test_only_training_and_prediction_import_torch():

@@ -13,7 +13,7 @@ import gr2r
 from gr2r import Camera, Gaussian, NoiseWarning, Poisson, Settings
 from gr2r.simulation.cells import crawling_cells, stained_cells
 
-pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 CELLS = crawling_cells(1, 128, seed=3)[0]
 SHORT = Settings(steps=150, samples=4, device="cpu")
 QUICK = Settings(effort="quick", device="cpu")

@@ -130,6 +130,7 @@ _UNLIKE = "the model's training data, so detail may be lost or noise remain; tra
 # These say nothing of a model that learnt from the image.
 _OF_ONE_IMAGE = (
     "saturated", "burnt_in", "shared_planes", "clipped_floor", "already_clean", "interleaved",
+    "related_planes",
 )
 # Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
 CODES: dict[str, _Kind] = {
@@ -229,6 +230,10 @@ CODES: dict[str, _Kind] = {
     "context_left_out": ("note", lambda:
         "Context was left out, as it needs an axis named T or Z whose planes have noise of their "
         "own; check the axes."),
+    "related_planes": ("note", lambda error, noise:
+        "Consecutive planes are related, but were taken for separate samples. If they are frames "
+        f"or slices, name their axis T or Z: that would remove an error of about {error:.2g} grey "
+        f"levels RMS (the noise is {noise:.2g})."),
     "other_device": ("note", lambda device: f"Trained on the {device}."),
     "stopped": ("caution", lambda step, steps: f"Training was stopped at step {step} of {steps}."),
     "earlier_warning": ("caution", lambda text: text),
@@ -279,8 +284,10 @@ CODES: dict[str, _Kind] = {
         f"The result was rounded to {dtype}, and {clipped} pixel(s) were clipped or, being empty, "
         "set to 0; write a float32 TIFF to measure from it."),
     "export_without_context": ("caution", lambda axis:
-        "The exported model sees one plane at a time, and this one was trained with its "
-        f"neighbours along {axis}; for export, train with context 0."),
+        f"The exported model does not see the neighbours along {axis} that this one was trained "
+        "with; for export, train along one axis."),
+    "export_without_registration": ("note", lambda:
+        "The exported model does not register frames, so it gains less on a film that shakes."),
     "export_without_offsets": ("caution", lambda:
         "The exported model does not even out each pixel's own offset and gain."),
     "export_without_clipping": ("caution", lambda:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from typing import TypeAlias, TypeVar
 
@@ -28,16 +28,28 @@ def reported(
                 yield told
 
 
-def ahead(make: Callable[[_Step], _Told], steps: Iterable[_Step]) -> Generator[_Told, None, None]:
-    """make(step) for each, the next one on a thread while this one is in use."""
-    with ThreadPoolExecutor(1, "gr2r-read") as pool:
-        coming: deque[Future[_Told]] = deque()
+def prefetched(
+    make: Callable[[_Step], _Told], steps: Iterable[_Step], pool: Executor, count: int
+) -> Generator[_Told, None, None]:
+    """Yield make(step) for each step in order, while `pool` works on the next `count`."""
+    coming: deque[Future[_Told]] = deque()
+    try:
         for step in steps:
             coming.append(pool.submit(make, step))
-            if len(coming) > 1:
+            if len(coming) > count:
                 yield coming.popleft().result()
         while coming:
             yield coming.popleft().result()
+    finally:
+        wait(coming)
+
+
+def ahead(
+    make: Callable[[_Step], _Told], steps: Iterable[_Step], threads: int = 1
+) -> Generator[_Told, None, None]:
+    """Prefetch make(step) for each step, on `threads` of its own."""
+    with ThreadPoolExecutor(threads, "gr2r-read") as pool:
+        yield from prefetched(make, steps, pool, threads)
 
 
 @contextmanager

@@ -6,10 +6,8 @@ import gr2r
 from gr2r import Gaussian, NoiseWarning, Poisson, Settings
 from gr2r.denoiser.blocks import Predictor
 from gr2r.denoiser.model import model_of
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.passes import Passes
 from gr2r.stacks.stack import Stack
-
-pytestmark = pytest.mark.thorough
 
 
 def rmse(image, truth):
@@ -140,8 +138,8 @@ def test_padding_comes_back_as_it_was_and_casts_no_shadow(denoiser, counts):
 
 
 def test_dim_parts_that_are_lifted_are_named(denoiser, counts, monkeypatch):
-    plain = MonteCarlo._pass
-    monkeypatch.setattr(MonteCarlo, "_pass", lambda *a: 0.6 * plain(*a) + 0.4 * counts.mean())
+    plain = Passes._pass
+    monkeypatch.setattr(Passes, "_pass", lambda *a: 0.6 * plain(*a) + 0.4 * counts.mean())
     report = gr2r.assess(denoiser, counts)
     assert "uneven_intensity" in {each.code for each in report.findings}
     assert report.channels[0].grade != "good"

@@ -6,11 +6,12 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import gr2r
+from gr2r.assessment.blind_spots import Lead, blind_spot_lead
 from gr2r.assessment.blur import best_blur
 from gr2r.assessment.error import _memorised, _together
 from gr2r.assessment.sample import measure_tile
-from gr2r.assessment.second_opinion import Lead, second_opinion
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.passes import Passes
+from gr2r.denoiser.reading import Reader
 from gr2r.learning.devices import cpu
 from gr2r.stacks.stack import Stack
 from gr2r.work import finished
@@ -39,20 +40,20 @@ def specked(y):
     [lambda y: gaussian_filter(y, 0.5), lambda y: gaussian_filter(y, 5), specked],
     ids=["narrow", "wide", "specked"],
 )
-def test_the_second_opinion_sees_a_poor_result_under_twice_the_gain(
+def test_blind_spot_validation_sees_a_poor_result_under_twice_the_gain(
     poor, denoiser, counts, monkeypatch
 ):
-    monkeypatch.setattr(MonteCarlo, "_pass", lambda self, y1, *_: poor(y1))
+    monkeypatch.setattr(Passes, "_pass", lambda self, y1, *_: poor(y1[0])[None])
     trained = replace(denoiser._model.channels[0], noise=gr2r.Poisson(2))
-    passes, stack = MonteCarlo(trained, cpu(), 4, 0, (1, 1)), Stack.of(counts)
-    readings = (passes.read(stack, 0, plane, np.s_[0:128, 0:128]) for plane in range(4))
+    passes, stack = Passes(trained, cpu(), 4, 0, (1, 1)), Stack.of(counts)
+    readings = Reader(trained, stack, 0, None).read(range(4), np.s_[0:128, 0:128])
     sample = [finished(measure_tile(trained, passes, each)) for each in readings]
     rival = replace(best_blur(sample, trained.noise), width=1.2)
-    lead = finished(second_opinion(sample, passes, trained.noise, rival))
+    lead = finished(blind_spot_lead(sample, passes, trained.noise, rival))
     assert lead.size < -3 * lead.error
 
 
-def test_two_opinions_are_weighed_unless_they_contradict_each_other():
+def test_two_estimates_are_weighed_unless_they_contradict_each_other():
     rough, close = Lead(-0.3, 0.4), Lead(0.2, 0.1)
     assert vars(_together(rough, close)) == pytest.approx({"size": 0.17, "error": 0.097}, abs=1e-3)
     assert _together(Lead(2.0, 0.1), rough) == rough

@@ -10,9 +10,9 @@ from gr2r import Camera, Gamma, Gaussian, InputError, Poisson
 from gr2r.calibration.correlation import correlation_of
 from gr2r.calibration.profile import read_profile, write_profile
 from gr2r.noise.sensor import Sensor
+from gr2r.preparation.screening import screened
 from gr2r.simulation.cells import crawling_cells
 from gr2r.stacks.regions import everything
-from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Stack
 
 CAMERA = Camera(2.2, 100, 3)

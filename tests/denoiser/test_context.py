@@ -10,14 +10,14 @@ from gr2r.denoiser.training import Training
 from gr2r.simulation.cells import crawling_cells
 from gr2r.stacks.stack import Stack
 
-BRIEF = gr2r.Settings(steps=20, samples=2)
+BRIEF = gr2r.Settings(steps=8, samples=2)
 
 
 def chosen(image, axes, noise=None):
     """The axis of the context, and its planes on each side."""
     training = Training([Stack.of(image, axes)], gr2r.calibrate(image, axes, noise=noise), BRIEF)
     context = training.loops[0].examples.recipe.context
-    return context.axis, len(context.weights)
+    return context.axis, context.neighbourhood.context
 
 
 @pytest.mark.long
@@ -37,6 +37,28 @@ def test_the_data_decide(film, rng):
     unrelated = [np.roll(2 * crawling_cells(1, 96, i)[0], 31 * i, (0, 1)) for i in range(6)]
     assert chosen(rng.poisson(unrelated), "TYX") == ("", 0)
     assert chosen(rng.poisson(unrelated, (4, 6, 96, 96)), "ZTYX") == ("Z", 3)
+
+
+def test_no_more_context_is_taken_than_was_measured(about_to_train, film, rng):
+    noisy = rng.poisson(film[0][0, :48, :48], (60, 48, 48))
+    for axes, part in (("ZYX", "Z=0:3"), ("TYX", "T=0:4")):
+        run, _ = about_to_train(noisy, axes, None, BRIEF, train_on=part)
+        assert run.training.loops[0].best.context == int(part[-1]) - 1
+
+
+@pytest.mark.parametrize("axes", ["SYX", None])
+def test_a_film_with_unnamed_axes_is_told_what_naming_t_would_gain(axes, film):
+    clean, noisy = film
+    alone, named = (gr2r.run(noisy, each, settings=BRIEF) for each in (axes, "TYX"))
+    (found,) = (each for each in alone.findings if each.code == "related_planes")
+    gain = np.mean((alone.image - clean) ** 2) - np.mean((named.image - clean) ** 2)
+    assert found.numbers["error"] == pytest.approx(np.sqrt(gain), rel=0.35)
+    assert "related_planes" not in {each.code for each in named.findings}
+
+
+def test_separate_samples_are_not_taken_for_a_film(rng):
+    wells = [np.roll(2 * crawling_cells(1, 96, i)[0], 31 * i, (0, 1)) for i in range(6)]
+    assert not gr2r.train(rng.poisson(wells), settings=replace(BRIEF, steps=1)).findings
 
 
 def test_shared_noise_turns_it_off(film, with_context):
@@ -104,14 +126,13 @@ def test_a_gap_in_one_plane_does_not_spread(film, with_context):
     assert np.std(result[5] - film[0][5]) < 0.6
 
 
-@pytest.mark.thorough
 def test_the_estimated_error_holds_with_context(film, with_context):
     low, high = gr2r.assess(with_context, film[1]).channels[0].rmse_interval
     assert low < np.sqrt(np.mean((with_context.predict(film[1]) - film[0]) ** 2)) < high
 
 
 def test_unrelated_planes_are_not_taken_for_the_models_axis(film, with_context):
-    wells = np.stack([np.roll(plane, 17 * i, (0, 1)) for i, plane in enumerate(film[1])])
+    wells = np.stack([np.roll(np.rot90(p, i), 17 * i, (0, 1)) for i, p in enumerate(film[1])])
     with pytest.warns(gr2r.NoiseWarning, match="unrelated"):
         inherited = with_context.predict(wells)
     with pytest.warns(gr2r.NoiseWarning, match="has none"):

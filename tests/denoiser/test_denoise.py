@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 import gr2r
 from gr2r import Binomial, Camera, Gamma, Gaussian, LogRayleigh, NoiseWarning, Poisson, Settings
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.passes import Passes
 from gr2r.files.reading import read_image
 from gr2r.runs.events import Finished
 
@@ -42,10 +42,9 @@ def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
     assert result.mean(dtype=float) - offset == pytest.approx(noisy.mean() - offset, rel=0.01)
 
 
-@pytest.mark.thorough
 def test_the_light_is_kept_where_flips_and_turns_disagree(counts, monkeypatch):
-    plain = MonteCarlo._pass
-    monkeypatch.setattr(MonteCarlo, "_pass", lambda *a: plain(*a) * (1 + 0.02 * (a[-1] % 8)))
+    plain = Passes._pass
+    monkeypatch.setattr(Passes, "_pass", lambda *a: plain(*a) * (1 + 0.02 * (a[-1] % 8)))
     result = gr2r.denoise(counts[0], settings=Settings(steps=5, samples=8))
     assert result.mean() == pytest.approx(counts[0].mean(), rel=0.01)
 

@@ -1,7 +1,6 @@
 import json
 import os
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +8,10 @@ import pytest
 import torch
 
 import gr2r
-from gr2r.denoiser import training
-from gr2r.learning.architectures import ARCHITECTURES
+from gr2r.denoiser.model_file import ARCHITECTURES
 from gr2r.learning.network import Network
-from gr2r.learning.recipe import recipe_for
+from gr2r.learning.unet import UNet
+from gr2r.preparation.neighbourhood import Neighbourhood
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -55,11 +54,10 @@ def test_stored_models_of_films_predict_the_same_values(network):
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
-@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 @pytest.mark.parametrize("name", ["v2-photomultiplier", "v3"])
 def test_stored_models_of_analogue_detectors_keep_their_direct_pass(name, monkeypatch):
-    """The first levels its pedestal; the second has a film's map of read noise and a fallback."""
-    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+    """The first levels its pedestal; the second has a film's map of read noise."""
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0)
     loaded = gr2r.load(FIXTURES / f"model-{name}.gr2r")
     with np.load(FIXTURES / f"model-{name}-example.npz") as example:
         np.testing.assert_allclose(loaded.predict(example["noisy"]), example["direct"], atol=0.01)
@@ -69,38 +67,34 @@ def test_a_stored_primed_model_and_its_direct_pass_predict_the_same_values(monke
     loaded = gr2r.load(FIXTURES / "model-v2-primed.gr2r")
     with np.load(FIXTURES / "model-v2-primed-example.npz") as example:
         np.testing.assert_allclose(loaded.predict(example["noisy"]), example["result"], atol=1e-3)
-        monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+        monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0)
         np.testing.assert_allclose(loaded.predict(example["noisy"]), example["direct"], atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 def test_another_architecture_trains_saves_and_predicts(counts, truth, tmp_path, monkeypatch):
     class Linear(Network):
-        architecture, context, stride = "linear", 0, 1
+        architecture, neighbourhood, stride = "linear", Neighbourhood(), 1
 
-        def __init__(self, reach):
+        def __init__(self, radius):
             super().__init__()
-            self.options, self.reach = {"reach": reach}, reach
+            self.options, self.receptive_radius = {"radius": radius}, radius
             self.register_buffer("contrast", torch.ones(()))
-            self.kernel = torch.nn.Parameter(torch.full((1, 1, 1, *[2 * reach + 1] * 2), 0.04))
+            self.kernel = torch.nn.Parameter(torch.full((1, 1, *[2 * radius + 1] * 2), 1 / 9))
+            self.bias = torch.nn.Parameter(torch.zeros(1))
             self.dropout = torch.nn.Dropout(0.05)
 
-        @classmethod
-        def untrained(cls, examples):
-            return cls(2)
+        def adapt(self, conditions):
+            self.contrast.copy_(conditions.contrast)
 
-        def inner_kernels(self):
-            return []
+        def forward(self, tile):
+            plane = self.dropout(tile[:, :1])
+            return torch.nn.functional.conv2d(plane, self.kernel, self.bias, padding="same").float()
 
-        def forward(self, y1):
-            volume = self.dropout(y1)[:, None]
-            return torch.nn.functional.conv3d(volume, self.kernel, padding="same")[:, 0].float()
-
-    linear = {"architecture": "linear"}
     with monkeypatch.context() as patch:
         patch.setitem(ARCHITECTURES, "linear", Linear)
-        patch.setattr(training, "recipe_for", lambda *given: replace(recipe_for(*given), **linear))
-        result = gr2r.run(counts, settings=gr2r.Settings(steps=40, samples=2))
+        patch.setattr(UNet, "pretrained", lambda _: Linear(1))
+        result = gr2r.run(counts, settings=gr2r.Settings(steps=5, samples=2))
         result.denoiser.save(tmp_path / "m.gr2r")
         np.testing.assert_array_equal(gr2r.load(tmp_path / "m.gr2r").predict(counts), result.image)
     assert np.std(result.image - truth) < np.std(counts - truth) / 2

@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 
 import gr2r
 from gr2r.denoiser.blocks import Predictor
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.passes import Passes
 from gr2r.denoiser.prediction import Prediction
+from gr2r.denoiser.reading import Reader
 from gr2r.learning.devices import cpu
-from gr2r.learning.primed import PrimedUNet
+from gr2r.learning.unet import UNet
 from gr2r.stacks.stack import Stack
 from gr2r.work import finished
 
@@ -32,14 +33,14 @@ def test_tiles_leave_no_seams(denoiser, rows, columns, tile):
 @pytest.mark.parametrize("samples", [0, 2], ids=["direct", "averaged"])
 def test_out_of_memory_takes_smaller_batches_and_tiles(samples, denoiser, monkeypatch, rng):
     image = rng.poisson(6, (2, 130, 397))
-    expected, forward, limit = in_tiles(denoiser, image, 512, samples), PrimedUNet.forward, 30_000
+    expected, forward, limit = in_tiles(denoiser, image, 512, samples), UNet.forward, 60_000
 
     def small(network, y1):
         if y1.numel() > limit:
             raise torch.OutOfMemoryError("CUDA out of memory.")
         return forward(network, y1)
 
-    monkeypatch.setattr(PrimedUNet, "forward", small)
+    monkeypatch.setattr(UNet, "forward", small)
     np.testing.assert_allclose(in_tiles(denoiser, image, 512, samples), expected, atol=1e-4)
     limit = 0
     with pytest.raises(MemoryError, match="too little free memory"):
@@ -53,11 +54,11 @@ def test_more_samples_lower_the_error(denoiser, counts, truth):
 
 def test_four_mirrored_passes_do_as_well_as_eight_independent_ones(denoiser, counts):
     def mean(samples, mirrored, seed=0):
-        passes = MonteCarlo(
-            denoiser._model.channels[0], cpu(), samples, seed, (1, -1) if mirrored else (1,)
-        )
-        return passes.estimate(Stack.of(counts), 0, 0, np.s_[0:128, 0:128]).mean
+        passes = Passes(trained, cpu(), samples, seed, (1, -1) if mirrored else (1,))
+        return np.mean([f for _, f in passes.drawn(reading)], 0)
 
+    (trained,) = denoiser._model.channels
+    (reading,) = Reader(trained, Stack.of(counts), 0, None).read([0], np.s_[0:128, 0:128])
     limit = mean(96, False, seed=1)
     assert np.std(mean(4, True) - limit) < np.std(mean(8, False) - limit)
     assert mean(8, True).mean() == pytest.approx(limit.mean(), rel=0.002)

@@ -26,7 +26,7 @@ def test_what_was_learnt_carries_over_to_another_field_and_gain(earlier, request
     assert all(map(np.array_equal, weights, model_of(start).channels[0].network.parameters()))
 
 
-@pytest.mark.parametrize("stored", ["v1", "v2-fusion", "v2-temporal"])
+@pytest.mark.parametrize("stored", ["v1", "v2-fusion", "v2-temporal", "v2-photomultiplier"])
 def test_stored_models_can_be_trained_further(stored, request):
     folder = request.config.rootpath / "tests" / "fixtures"
     start = gr2r.load(folder / f"model-{stored}.gr2r")
@@ -35,6 +35,12 @@ def test_stored_models_can_be_trained_further(stored, request):
     before, after = (model_of(each).channels[0].network for each in (start, further))
     assert (after.architecture, after.neighbourhood) == (before.architecture, before.neighbourhood)
     assert np.corrcoef(*(n.head.weight.flatten() for n in (before, after)))[0, 1] > 0.8
+
+
+def test_the_first_step_gives_the_result_of_the_films_model(with_context, film):
+    further = gr2r.train(film[1], start=with_context, settings=gr2r.Settings(steps=1, samples=2))
+    before, after = (each.predict(film[1]) for each in (with_context, further))
+    assert np.std(after - before) < 0.05 * np.std(before - film[0])
 
 
 def test_the_command_goes_on_and_the_record_says_so(denoiser, counts, tmp_path):

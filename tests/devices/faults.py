@@ -56,7 +56,7 @@ def test_a_card_that_fills_later_gets_one_sentence(card, about_to_train, counts)
 
 @pytest.mark.parametrize("direct", [False, True])
 def test_a_nearly_full_card_takes_smaller_tiles(card, direct, rng, monkeypatch):
-    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0 if direct else 10**9)
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0 if direct else 10**9)
     noisy, samples = rng.poisson(4, (3, 64, 400)), None if direct else 1
     expected = gr2r.load(MODEL, device="cpu").predict(noisy, "SYX", samples=samples)
     prediction = gr2r.load(MODEL, device=KIND)
@@ -81,7 +81,7 @@ def test_planes_that_leave_the_network_no_room_are_prepared_by_the_cpu(card, rng
             raise torch.OutOfMemoryError("CUDA out of memory.")
         return result
 
-    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0)
     noisy, hosts, prepared_on = rng.poisson(4, (2, 48, 48)), [], devices.Device.site.fget
     expected = gr2r.load(MODEL, device="cpu").predict(noisy, "SYX")
     devices.choose_device(None)
@@ -94,8 +94,8 @@ def test_memory_is_released_and_kernels_lie_as_the_gpu_needs(card, counts):
     denoiser = gr2r.train(counts[0, :48, :48], settings=gr2r.Settings(steps=2, device="cpu"))
     (device := devices.choose_device(None)).release_memory()
     network = model_of(denoiser).channels[0].network
-    assert not network.inner_kernels()[0].is_contiguous()
-    assert device.place(network).inner_kernels()[0].is_contiguous() == (KIND == "mps")
+    assert not network.encoders[0].first.weight.is_contiguous()
+    assert device.place(network).encoders[0].first.weight.is_contiguous() == (KIND == "mps")
 
 
 @pytest.mark.parametrize("name", ["addmm", "addcdiv", "norm"])

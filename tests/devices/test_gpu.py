@@ -4,21 +4,17 @@ Without a GPU, `test_on_the_stand_in.py` runs them.
 """
 
 import os
-import zipfile
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from scipy.ndimage import shift
-from torch.jit._serialization import load
 
 import gr2r
 from gr2r.denoiser.model import model_of
 from gr2r.learning import devices
-from gr2r.learning.fallback import Fallback
 from gr2r.simulation.cells import crawling_cells
 
 DEVICE = os.environ.get("GR2R_DEVICE") or next(iter(devices._gpus()), None)
@@ -64,7 +60,7 @@ def test_it_learns_as_well_and_predicts_the_same(kind, rng, monkeypatch):
     assert np.std(theirs.image - clean) < 1.1 * np.std(ours - clean)
     assert theirs.image.mean() == pytest.approx(clean.mean(), rel=0.03)
     np.testing.assert_allclose(on("cpu", theirs.denoiser).predict(noisy), theirs.image, atol=5e-3)
-    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0)
     direct = on(DEVICE, theirs.denoiser).predict(noisy)
     np.testing.assert_allclose(on("cpu", theirs.denoiser).predict(noisy), direct, atol=5e-3)
     lazy = on(DEVICE, theirs.denoiser).predict_lazy(noisy)
@@ -90,29 +86,6 @@ def test_a_preview_a_spread_and_training_further(about_to_train, counts):
     assert last.result.block.spread.mean() > 0
 
 
-@pytest.mark.filterwarnings("ignore:.*torch.jit")
-@pytest.mark.parametrize("name", ["v1", "v2-primed", "v2-fusion", "v2-temporal"])
-def test_an_exported_model_runs_there(name, tmp_path):
-    denoiser = gr2r.load(FIXTURES / f"model-{name}.gr2r")
-    for channel in filter(None, model_of(denoiser).channels):
-        for network in (channel.network, channel.direct and channel.direct.network):
-            if hasattr(network, "mixture"):
-                network.mixture = 1.0, 0.3
-                network.fallback = Fallback(2, 1, 0.5) if len(network.neighbourhood) else None
-    gr2r.export_bioimageio(denoiser, tmp_path / "a.zip")
-    zipfile.ZipFile(tmp_path / "a.zip").extractall(tmp_path)
-    module, device = load(tmp_path / "weights.pt"), devices.choose_device(DEVICE)
-    y = torch.from_numpy(np.load(tmp_path / "test-input.npy"))[..., :64, :64]
-    with torch.no_grad(), device.alone(), device.full_precision():
-        expected = module(y)
-        # As `module.to` would, which cannot move a loaded module to the stand-in.
-        for name, weights in module.state_dict().items():
-            *owners, last = name.split(".")
-            reduce(getattr, owners, module)._c.setattr(last, weights.to(DEVICE))
-        result = module(y.to(DEVICE)).cpu()
-    np.testing.assert_allclose(result, expected, atol=1e-3 * float(expected.std()))
-
-
 @only_cuda
 @pytest.mark.skipif(not hasattr(torch.backends, "fp32_precision"), reason="from torch 2.9")
 def test_another_librarys_precision_changes_nothing(denoiser, counts):
@@ -123,7 +96,7 @@ def test_another_librarys_precision_changes_nothing(denoiser, counts):
 
 @only_cuda
 def test_a_nearly_full_card_gives_the_same_result(rng, monkeypatch):
-    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 0)
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0)
     noisy = np.tile(scene("film", rng)[0], (1, 5, 5))
     denoiser = gr2r.train(noisy, "TYX", settings=gr2r.Settings(steps=10, device=DEVICE))
     expected = denoiser.predict(noisy)

@@ -215,7 +215,7 @@ def test_metadata_in_a_companion_file(counts, tmp_path):
 
 @pytest.mark.parametrize("samples", [1, 0])
 def test_blank_frames_stay_blank_and_darken_no_neighbour(samples, film, with_context, monkeypatch):
-    monkeypatch.setattr("gr2r.denoiser.model.DIRECT_FROM", 10**9 * samples)
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 10**9 * samples)
     stopped = np.concatenate([film[1], 0 * film[1][:5]])
     stopped[4] = 0
     settings = gr2r.Settings(samples=samples or None)

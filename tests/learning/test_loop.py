@@ -8,23 +8,27 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from gr2r import Gaussian, Poisson
-from gr2r.learning.batches import feed, recorrupted
+from gr2r.learning.batches import recorrupted
+from gr2r.learning.conditions import Conditions, Scaling
 from gr2r.learning.devices import Device
 from gr2r.learning.loop import Loop
+from gr2r.learning.losses import mse
 from gr2r.learning.objective import gr2r_objective
-from gr2r.learning.primed import PrimedUNet
 from gr2r.learning.recipe import Recipe
 from gr2r.learning.training_set import TrainingSet
 from gr2r.learning.unet import UNet
+from gr2r.preparation.neighbourhood import Neighbourhood
 from gr2r.stacks.excerpts import Excerpt
+from gr2r.work import ahead
 
 CPU = Device("cpu", "CPU")
-RECIPE = Recipe(alpha=0.15, loss="mse", steps=20, seed=0, batch=8, widths=(8, 16))
+RECIPE = Recipe(alpha=0.15, loss="mse", steps=20, seed=0, batch=8)
 
 
 def loop_for(excerpts, noise, recipe, device):
-    examples = TrainingSet(excerpts, noise, recipe)
-    return Loop(UNet.untrained(examples), gr2r_objective(examples), examples, device)
+    examples, network = TrainingSet(excerpts, noise, recipe), UNet.pretrained(Neighbourhood())
+    network.adapt(examples.conditions)
+    return Loop(network, gr2r_objective(examples), examples, device)
 
 
 @pytest.fixture
@@ -32,39 +36,40 @@ def planes(counts):
     return [Excerpt(plane[None]) for plane in counts.astype(float)]
 
 
-@pytest.mark.parametrize("widths", [(8,), (8, 8), (8, 8, 8)])
-def test_no_pixel_beyond_the_reach_matters(widths):
-    network = UNet(widths).initialise(0).double()
-    torch.nn.init.ones_(network.head.weight)
-    y1 = torch.zeros(1, 1, 160, 160, dtype=torch.float64, requires_grad=True)
-    for at in range(80, 80 + network.stride):
-        (slope,) = torch.autograd.grad(network(y1)[0, 0, at, at], y1)
-        assert network.reach / 2 < (slope[0, 0].nonzero() - at).abs().max() <= network.reach
+@pytest.mark.parametrize("context", [0, 1])
+def test_no_pixel_beyond_the_receptive_radius_matters(context):
+    network = UNet.pretrained(Neighbourhood(context)).requires_grad_(False)
+    network.adapt(Conditions.of(Poisson(), Scaling(4, 2), 1, "Z"))
+    means = torch.randn(1 + 2 * context, 160, 160, generator=torch.Generator().manual_seed(0))
+    tiles = torch.cat([means, torch.ones_like(means)]).repeat(1 + network.stride, 1, 1, 1)
+    for at, tile in enumerate(tiles[1:], 80):
+        tile[context, at, at] += 9
+    still, *others = network(tiles)[:, 0]
+    radius = max(((f != still).nonzero() - at).abs().max() for at, f in enumerate(others, 80))
+    assert network.receptive_radius / 2 < radius <= network.receptive_radius
 
 
-def test_nor_does_any_beyond_the_primed_networks():
-    network = PrimedUNet([4, 4, 4]).initialise(0)
-    torch.nn.init.ones_(network.head.weight)
-    y1 = torch.zeros(1 + network.stride, 1, 160, 160)
-    for at, plane in enumerate(y1[1:, 0], 80):
-        plane[at, at] = 3
-    still, *others = network(y1)[:, 0].detach()
-    reach = max(((f != still).nonzero() - at).abs().max() for at, f in enumerate(others, 80))
-    assert network.reach / 2 < reach <= network.reach
+def test_a_tile_without_neighbours_is_denoised_as_a_single_plane_is():
+    plane = torch.randn(1, 1, 40, 40, generator=torch.Generator().manual_seed(0))
+    results = []
+    for around in (Neighbourhood(), Neighbourhood(32, film=True, depth=True)):
+        (network := UNet.pretrained(around)).adapt(Conditions.of(Poisson(), Scaling(4, 2), 1, "T"))
+        absent = torch.zeros(1, len(around), 40, 40)
+        results.append(network(torch.cat([plane, absent, torch.ones_like(plane), absent], 1)))
+    torch.testing.assert_close(*results, atol=1e-4, rtol=0)
 
 
 def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
     loop = loop_for([Excerpt(planes[0].planes[:, :64, :64])], Poisson(), RECIPE, CPU)
-    ahead = feed(loop.examples.draw, ahead=True)
-    batches = [next(ahead) for _ in range(6)]
-    ahead.close()
+    batches = list(ahead(loop.examples.draw, range(6), 4))
     assert len({float(batch.y2.double().sum()) for batch in batches}) == 6
     assert all(torch.equal(batch.y1, loop.examples.draw(i).y1) for i, batch in enumerate(batches))
 
 
+@pytest.mark.long
 def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
     noise = rng.normal(size=(24, 24))
-    recipe = replace(RECIPE, alpha=0.5, steps=600, widths=(32, 32))
+    recipe = replace(RECIPE, alpha=0.5, steps=300, batch=4, rates=(0.02, 0.002))
     loop = loop_for([Excerpt(noise[None])], Gaussian(0.5), recipe, CPU)
     for step in range(recipe.steps + 1):
         if step % 50 == 0:
@@ -74,17 +79,17 @@ def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
     assert loop.best_step < recipe.steps / 2
 
 
-@pytest.mark.parametrize("loss", ["mse", "nll"])
-def test_the_control_variate_steadies_the_gradient_and_leaves_its_mean(loss, planes):
-    examples = TrainingSet(planes, Poisson(), replace(RECIPE, loss=loss, widths=(16, 32, 64)))
-    network, objective = PrimedUNet.untrained(examples), gr2r_objective(examples)
+def test_the_control_variate_steadies_the_gradient_and_leaves_its_mean(planes):
+    loop = loop_for(planes, Poisson(), RECIPE, CPU)
+    examples, network = loop.examples, loop.network
     patches, slopes = examples.source.draw(1, rng := np.random.default_rng(0)), ([], [])
     for _ in range(40):
-        batch = recorrupted(patches, Poisson(), 0.15, examples.scaling, rng, plain=True)
-        for into, each in zip(slopes, (replace(batch, y=batch.y[:0]), batch), strict=True):
-            into += torch.autograd.grad(objective(network, each), network.head.weight)
+        batch = recorrupted(patches, Poisson(), 0.15, examples.scaling, rng)
+        bare = mse(network(batch.y1), batch.y2) * examples.weights(batch.y1) * batch.trained
+        for into, loss in zip(slopes, (bare.mean(), loop.objective(network, batch)), strict=True):
+            into += torch.autograd.grad(loss, network.head.weight)
     bare, steadied = map(torch.stack, slopes)
-    assert steadied.var(0).sum() < bare.var(0).sum() / {"mse": 4, "nll": 1.8}[loss]
+    assert steadied.var(0).sum() < bare.var(0).sum() / 4
     added = steadied - bare
     assert added.mean(0).square().sum() < 3 * added.var(0).sum() / len(added)
 
@@ -106,7 +111,7 @@ def test_two_threads_take_the_same_step_and_leave_torch_as_it_was(planes):
 def test_out_of_memory_takes_smaller_passes_to_the_same_gradient(planes, monkeypatch):
     roomy, cramped = (loop_for(planes, Poisson(), RECIPE, CPU) for _ in range(2))
     roomy.step()
-    forward, limit = UNet.forward, 2
+    forward, limit = UNet.forward, 4
 
     def small(network, y1):
         if len(y1) > limit:

@@ -16,6 +16,7 @@ from gr2r import (
     VarianceCurve,
 )
 from gr2r.learning import losses
+from gr2r.learning.conditions import Scaling
 from gr2r.noise import MODELS
 
 CASES = [
@@ -43,7 +44,7 @@ def test_every_model_has_a_case():
 def test_loss_has_its_minimum_at_the_truth(noise, x, name, brighter, rng):
     _, y2 = noise.split(noise.corrupt(np.full(100_000, x), rng), 0.25, rng)
     deviation = float(np.sqrt(noise.variance(x)))
-    scaling = losses.Scaling(min(x + brighter * deviation, 0.99 * noise.mean_range[1]), deviation)
+    scaling = Scaling(min(x + brighter * deviation, 0.99 * noise.mean_range[1]), deviation)
     target = scaling.inward(y2[None]).double()
     trials = x + deviation * np.linspace(-2, 2, 81)  # some are outside the model's range
     values = []

@@ -172,7 +172,6 @@ def test_the_methods_tell_all_that_was_done(front, tmp_path, rng):
     record = outcome(front, saved(tmp_path / "in.tif", faint))[1]
     factor = record.channels[0].rescaling[0]
     for words in (
-        "In the first 9 steps, 75% of the training patches were binned 2×2",
         "learnt from simulated specimens",
         f"rescaled (× {factor:.4f}",
         "(1 hot, 2 NaN or infinite) were filled",

@@ -10,8 +10,8 @@ import gr2r
 from gr2r.files.reading import open_image, read_image
 from gr2r.learning.loop import Loop
 from gr2r.learning.training_set import TrainingSet
+from gr2r.preparation.recording import Recording
 from gr2r.stacks import sample
-from gr2r.stacks.recording import Recording
 
 BRIEF = gr2r.Settings(steps=3, samples=2)
 short_film = pytest.mark.filterwarnings("ignore:A transient that stands|.*no better than a plain")

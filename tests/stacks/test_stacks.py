@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gr2r import InputError, Poisson
+from gr2r.learning.patches import PatchSource
 from gr2r.stacks.axes import inherited_axes, resolve_axes
 from gr2r.stacks.excerpts import Excerpt, excerpts
-from gr2r.stacks.patches import PatchSource
 from gr2r.stacks.regions import everything, tiles
 from gr2r.stacks.stack import Stack
 

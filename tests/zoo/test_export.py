@@ -1,57 +1,75 @@
-import io
 import json
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pytest
-import torch
-from torch.jit._serialization import load
 
 import gr2r
 from gr2r.cli.main import main
+from gr2r.simulation.films import calcium_film
 
 MODEL = Path(__file__).parents[1] / "fixtures" / "model-v1.gr2r"
-pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit")
+WITHOUT_TORCH = """
+import sys, zipfile, numpy, onnxruntime
+session = onnxruntime.InferenceSession(zipfile.ZipFile("m.zip").read("weights.onnx"))
+numpy.save("result.npy", session.run(None, {"raw": numpy.load("raw.npy")})[0])
+sys.exit("torch" in sys.modules)
+"""
 
 
-def module_in(path):
+def graph_in(path):
     with zipfile.ZipFile(path) as archive:
-        module = load(io.BytesIO(archive.read("weights.pt")))
-    return lambda y: module(torch.tensor(y, dtype=torch.float32)).numpy()
+        session = onnxruntime.InferenceSession(archive.read("weights.onnx"))
+    return lambda y: session.run(None, {"raw": y.astype(np.float32)})[0]
 
 
-def test_the_exported_pass_takes_raw_pixels_and_is_near_the_mean(denoiser, counts, truth, tmp_path):
-    gr2r.export_bioimageio(denoiser, tmp_path / "m.zip")
-    single, mean = module_in(tmp_path / "m.zip")(counts[:, None])[:, 0], denoiser.predict(counts)
-    assert np.std(single - truth) < 1.06 * np.std(mean - truth)
-    assert single.mean() == pytest.approx(counts.mean(), rel=0.02)
+@pytest.fixture
+def single_pass(monkeypatch):
+    """Predict as for large data."""
+    monkeypatch.setattr("gr2r.denoiser.model.SINGLE_PASS_FROM", 0)
+    return lambda y, axes: gr2r.train(y, axes, settings=gr2r.Settings(steps=3))
 
 
-def test_tiles_with_the_stated_halo_meet_without_a_seam(denoiser, counts, tmp_path):
-    gr2r.export_bioimageio(denoiser, tmp_path / "m.zip")
+@pytest.mark.long
+def test_a_plane_model_gives_our_single_pass_in_any_tiles(single_pass, counts, tmp_path):
+    gr2r.export_bioimageio(denoiser := single_pass(counts[0], "YX"), tmp_path / "m.zip")
+    graph, y = graph_in(tmp_path / "m.zip"), counts[:, None]
+    np.testing.assert_allclose(graph(y)[:, 0], denoiser.predict(counts), atol=1e-4)
     with zipfile.ZipFile(tmp_path / "m.zip") as archive:
         halo = json.loads(archive.read("rdf.yaml"))["outputs"][0]["axes"][-1]["halo"]
-    module, y = module_in(tmp_path / "m.zip"), counts[:1, None]
-    tile = module(y[..., 64 - halo :])[..., halo:]
-    np.testing.assert_allclose(tile, module(y)[..., 64:], atol=1e-4)
+    tile = graph(y[..., 64 - halo :])[..., halo:]
+    np.testing.assert_allclose(tile, graph(y)[..., 64:], atol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
-def test_the_model_of_a_film_takes_other_sizes_and_batches(counts, tmp_path):
-    gr2r.export_bioimageio(gr2r.load(MODEL.with_name("model-v2-temporal.gr2r")), tmp_path / "m.zip")
-    module, y = module_in(tmp_path / "m.zip"), counts[:2, None, :40, :56]
-    np.testing.assert_allclose(module(y)[1], module(y[1:])[0], atol=1e-4)
-    assert module(y).std() < y.std()
-
-
-def test_what_cannot_be_exported_is_said_there_too(with_context, film, tmp_path):
-    with pytest.warns(gr2r.NoiseWarning, match="one plane at a time"):
-        gr2r.export_bioimageio(with_context, tmp_path / "m.zip")
+def test_a_film_model_takes_a_stack_and_needs_no_torch(single_pass, rng, tmp_path):
+    film = rng.poisson(3 * calcium_film(70, 40).film[..., :32])
+    with pytest.warns(gr2r.NoiseWarning, match="does not register frames"):
+        gr2r.export_bioimageio(denoiser := single_pass(film, "TYX"), tmp_path / "m.zip")
     with zipfile.ZipFile(tmp_path / "m.zip") as archive:
-        assert b"one plane at a time" in archive.read("README.md")
-    clean, noisy = (each[:2, None] for each in film)
-    assert np.std(module_in(tmp_path / "m.zip")(noisy) - clean) < np.std(noisy - clean) / 2
+        assert b"does not register frames" in archive.read("README.md")
+        assert str(Path(gr2r.__file__).parent).encode() not in archive.read("weights.onnx")
+    np.save(tmp_path / "raw.npy", film[None, None].astype(np.float32))
+    subprocess.run([sys.executable, "-c", WITHOUT_TORCH], cwd=tmp_path, check=True)
+    result = np.load(tmp_path / "result.npy")[0, 0]
+    np.testing.assert_allclose(result, denoiser.predict(film), atol=1e-4)
+    short = graph_in(tmp_path / "m.zip")(film[None, None, :5])[0, 0]
+    np.testing.assert_allclose(short, denoiser.predict(film[:5]), atol=1e-4)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+@pytest.mark.parametrize("name", ["temporal", "fusion"])
+def test_released_models_with_context_are_exported_too(name, tmp_path):
+    denoiser = gr2r.load(MODEL.with_name(f"model-v2-{name}.gr2r"))
+    gr2r.export_bioimageio(denoiser, tmp_path / "m.zip")
+    y = np.load(MODEL.with_name(f"model-v2-{name}-example.npz"))["noisy"]
+    y = y[:, : y.shape[1] // 8 * 8, : y.shape[2] // 8 * 8]
+    result, mean = graph_in(tmp_path / "m.zip")(y[None, None])[0, 0], denoiser.predict(y)
+    assert np.std(result - mean) < 0.3 * np.std(y - mean)
 
 
 def test_the_command_keeps_channels_apart_and_files_whole(tmp_path, capsys, rng):
@@ -59,6 +77,6 @@ def test_the_command_keeps_channels_apart_and_files_whole(tmp_path, capsys, rng)
     assert [main([*export, str(tmp_path / name)]) for name in ("m.zip", "m.zip", "m")] == [0, 2, 2]
     assert "end m with .zip" in capsys.readouterr().err
     y = 100 + 2.0 * rng.poisson(5, (1, 2, 64, 96))
-    result = module_in(tmp_path / "m.zip")(y)
+    result = graph_in(tmp_path / "m.zip")(y)
     np.testing.assert_array_equal(result[:, 1], y[:, 1])
     assert result[:, 0].std() < 0.6 * y[:, 0].std()

@@ -4,22 +4,24 @@ import math
 from collections.abc import Generator, Sequence
 from itertools import count
 
+from gr2r.assessment.blind_spots import blind_spot_lead
 from gr2r.assessment.blur import best_blur, best_series_blur
 from gr2r.assessment.error import error_of
 from gr2r.assessment.flux import flux_of
 from gr2r.assessment.report import ChannelReport, Report, findings_of, graded
 from gr2r.assessment.residual import residual_of
 from gr2r.assessment.sample import measure_tile, places
-from gr2r.assessment.second_opinion import second_opinion
 from gr2r.assessment.spots import detection_test
 from gr2r.assessment.transients import Transient, transient_test
 from gr2r.denoiser.model import Denoiser, prediction_of, stack_for
-from gr2r.denoiser.monte_carlo import MonteCarlo, variance_left
+from gr2r.denoiser.passes import Passes, variance_left
 from gr2r.denoiser.prediction import Prediction
+from gr2r.denoiser.reading import Reader
 from gr2r.errors import InputError
 from gr2r.findings import Finding, from_training, of_channel, warn
+from gr2r.preparation.recording import films_of
+from gr2r.preparation.screening import screened
 from gr2r.settings import Settings
-from gr2r.stacks.screening import screened
 from gr2r.stacks.stack import Image
 from gr2r.work import Work, finished, reported
 
@@ -27,7 +29,7 @@ _PASSES = 8
 
 
 def assessment(prediction: Prediction, known: Sequence[Finding]) -> Work[Report]:
-    """The prediction need not have been computed. What is `known` counts towards the grades."""
+    """Assess a prediction, computed or not. What is `known` counts towards the grades."""
     channels, found, trained = [], list(known), prediction.predictor.channels
     tiles = (len(places(prediction.stack, c.network.neighbourhood)) + 2 for c in trained if c)
     done, total = count(1), _PASSES * sum(tiles)
@@ -47,13 +49,13 @@ def _channel(
         return ChannelReport(), []
     stack = screened(prediction.stack, prediction.calibration.noise)
     # The estimates hold for true splits, and a mirrored draw is none where noise is skewed.
-    signs = (1,) if trained.plain else (1, 1)
-    passes = MonteCarlo(
-        trained, prediction.device, _PASSES // 2 * len(signs), predictor.seed, signs
-    )
+    signs = (1,) if trained.unsplit else (1, 1)
+    passes = Passes(trained, prediction.device, _PASSES // 2 * len(signs), predictor.seed, signs)
+    reader = Reader(trained, stack, index, films_of(stack))
     for plane, window in places(stack, trained.network.neighbourhood):
-        tile = yield from measure_tile(trained, passes, passes.read(stack, index, plane, window))
+        tile = yield from measure_tile(trained, passes, reader.read([plane], window)[0])
         sample += [tile] if tile.valid.any() else []
+    del reader  # it holds many planes
     if not sample:
         return ChannelReport(), []
     extra = 0.0, 0.0
@@ -64,7 +66,7 @@ def _channel(
     blur = best_blur(sample, noise)
     best = yield from best_series_blur(sample, noise, blur, stack, index, evidence.independent)
     rival, along = blur if prediction.planes_apart else best, best.series.axis
-    second = yield from second_opinion(sample, passes, noise, rival)
+    second = yield from blind_spot_lead(sample, passes, noise, rival)
     error = error_of(
         sample, trained.alpha, extra, evidence.uncertainty, rival, second, noise.sensor
     )
@@ -106,7 +108,7 @@ def assess(
     Parameters
     ----------
     denoiser, image, axes, samples, mask
-        As for `Denoiser.predict`. Two million pixels of each channel are scored.
+        As for `Denoiser.predict`. Up to 600,000 pixels of each channel are scored.
 
     Warns
     -----

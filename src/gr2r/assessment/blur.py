@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter
 
 from gr2r.assessment.sample import Tile, pooled
 from gr2r.noise.model import Floats, NoiseModel
-from gr2r.stacks.gaps import bridged
-from gr2r.stacks.recording import ON_HOST
+from gr2r.preparation.gaps import bridged
+from gr2r.stacks.arrays import ON_HOST
 from gr2r.stacks.stack import Stack
 
 _WIDTHS = (0.0, *np.geomspace(0.35, 8, 22).tolist())

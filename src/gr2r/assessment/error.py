@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gr2r.assessment.blind_spots import Lead
 from gr2r.assessment.blur import Blur
 from gr2r.assessment.sample import Tile, pooled, standard_error
-from gr2r.assessment.second_opinion import Lead
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import Sensor
 
@@ -41,7 +41,7 @@ class Error:
     high: float
     of_raw: float
     lead: Lead
-    """Over the blur: both opinions together."""
+    """Over the blur: by the splits and by blind-spot validation together."""
     least: float
     """The least that it can be, at two standard errors."""
     careful: float
@@ -118,14 +118,14 @@ def error_of(
         math.hypot(repeated * standard_error(blur.risk - risk), learnt, coloured),
     )
     lead = _together(first, second)
-    # Unless they contradict each other, either opinion can vouch for the other's lead.
+    # Unless they contradict each other, either estimate can vouch for the other's lead.
     vouching = [lead] if lead in (first, second) else [lead, first, second]
     least = max(each.size - 2 * each.error for each in vouching)
     return Error(estimate, low, high, variance, lead, least, careful, covariance / (variance or 1))
 
 
 def _together(first: Lead, second: Lead) -> Lead:
-    """Weigh two opinions by their precision, or take the lesser if chance cannot part them so."""
+    """Weigh two estimates by their precision, or take the lesser if chance cannot part them so."""
     apart = math.hypot(first.error, second.error)
     if not abs(first.size - second.size) < 2 * apart:
         return min(first, second, key=lambda each: each.size)
@@ -135,7 +135,7 @@ def _together(first: Lead, second: Lead) -> Lead:
 
 
 def _risk(tile: Tile, draws: float, views: float) -> Floats:
-    risk = (tile.result - tile.reading.y) ** 2 + 2 * tile.covariance - tile.variance
+    risk: Floats = (tile.result - tile.reading.y) ** 2 + 2 * tile.covariance - tile.variance
     return risk + draws * tile.between_draws + views * tile.between_views
 
 

@@ -15,7 +15,7 @@ _ROUGH = 0.25
 
 @dataclass(frozen=True)
 class Band:
-    """A tenth of the pixels, by denoised brightness."""
+    """A decile of the pixels, by denoised brightness."""
 
     brightness: float
     """Their mean in the result, above the offset."""
@@ -62,7 +62,7 @@ def _lift(
     """The noise's sum over the pixels above `at`, where noise lifted some (Stein's lemma).
 
     Photons lift a pixel in jumps, so those lie up to one jump above that level. With the sum comes
-    its standard error, which is large in a flat background, where the tenths lie close together.
+    its standard error, which is large in a flat background, where the deciles lie close together.
     """
     near = slice(at - result.size // 40, at + result.size // 40)
     level, total = float(result[at]), max(float(variance[near].mean()), 1e-300)

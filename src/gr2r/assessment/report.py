@@ -187,7 +187,7 @@ def details(channel: ChannelReport) -> Iterator[tuple[str, str]]:
             f"and {across:.1f} pixels.",
         )
     bands = ", ".join(f"{band.ratio - 1:+z.0%}" for band in channel.flux_bands)
-    by_band = f"; from the dimmest tenth to the brightest, {bands}" if bands else ""
+    by_band = f"; from the dimmest decile to the brightest, {bands}" if bands else ""
     yield "Intensity", f"{channel.flux_ratio - 1:+z.1%} overall{by_band}."
     holds = "some structure" if _holds_structure(channel) else "no structure beyond chance"
     yield (

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.fft import dctn
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.monte_carlo import MonteCarlo, Reading
+from gr2r.denoiser.passes import Passes
+from gr2r.denoiser.reading import Reading
 from gr2r.noise.model import Floats
-from gr2r.stacks.clipped import crowded
+from gr2r.preparation.clipped import crowded
+from gr2r.preparation.neighbourhood import Neighbourhood
 from gr2r.stacks.held_out import HeldOut
 from gr2r.stacks.regions import Window, everything, tiles
-from gr2r.stacks.rings import Neighbourhood
 from gr2r.stacks.stack import Flags, Stack
 
-_PIXELS = 2_200_000
-_TILE = 512
+_PIXELS = 600_000
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,11 @@ class Tile:
 
 
 def places(stack: Stack, around: Neighbourhood) -> list[tuple[int, Window]]:
-    """Planes and windows, spread over the stack."""
-    # A tile keeps its rings, and with a wide film's rim they would fill the memory.
-    wide = around.long and max(stack.plane_shape) > _TILE // 2
-    side, pixels = (_TILE // 2, _PIXELS / 5) if wide else (_TILE, _PIXELS)
-    windows = list(tiles(everything(stack.plane_shape), side))
+    """Choose planes and windows, spread over the stack."""
+    # A tile keeps its pyramid, which would fill the memory.
+    windows = list(tiles(everything(stack.plane_shape), 256 if around.context else 512))
     available = stack.planes * len(windows)
-    share = pixels / (stack.planes * math.prod(stack.plane_shape))
+    share = _PIXELS / (stack.planes * math.prod(stack.plane_shape))
     count = min(math.ceil(share * available), available, 600)
     edges = np.linspace(0, available, count + 1).round().astype(np.int64)
     picks = np.random.default_rng(0).integers(edges[:-1], edges[1:]).tolist()
@@ -66,22 +64,22 @@ def places(stack: Stack, around: Neighbourhood) -> list[tuple[int, Window]]:
 
 
 def measure_tile(
-    trained: TrainedChannel, passes: MonteCarlo, reading: Reading
+    trained: TrainedChannel, passes: Passes, reading: Reading
 ) -> Generator[None, None, Tile]:
     """y2 is independent of f(y1), so f's covariance with y − x is its covariance with y − y2."""
     y, odds = reading.y, (1 - trained.alpha) / trained.alpha
     outputs, excesses = [], []
-    for y1, f in passes.passes(reading):
+    for y1, f in passes.drawn(reading):
         outputs.append(f)
         excesses.append(np.nan_to_num(y1 - y))
         yield None
-    # Each draw was seen under two views, unless it only probes a direct pass.
-    each = 1 if trained.plain else 2
+    # Each draw was seen under two views, unless it only probes a single pass.
+    each = 1 if trained.unsplit else 2
     first, second = np.array(outputs[::each]), np.array(outputs[each - 1 :: each])
     excess = np.array(excesses[::each])
     f, views, draws = (first + second) / 2, ((first - second) ** 2).mean(0) / 2, len(excess)
     sensor, answer = trained.noise.sensor, f - f.mean(0)
-    result = passes.plain(reading, 0) if trained.plain else f.mean(0)
+    result = passes.plain(reading, 0) if trained.unsplit else f.mean(0)
     untrained, scored = HeldOut(trained.held_out, sensor.margin).masks(reading.window)
     valid = np.isfinite(y) & ~sensor.clipped(y)
     if sensor.ceiling is not None:
@@ -105,7 +103,7 @@ def measure_tile(
             float(odds * drawn / draws),
             float((moved**2).sum() / (draws - 1) - (turned**2).sum() / (4 * draws)),
         ),
-        0.0 if trained.plain else float(f[:, valid].sum(1).var(ddof=1)) / draws,
+        0.0 if trained.unsplit else float(f[:, valid].sum(1).var(ddof=1)) / draws,
     )
 
 

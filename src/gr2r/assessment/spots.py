@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from gr2r.assessment.sample import Tile
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.passes import Passes
 from gr2r.noise import NoiseModel
 from gr2r.stacks.regions import inside
 
@@ -30,7 +30,7 @@ class Spot:
 
 
 def detection_test(
-    sample: list[Tile], noise: NoiseModel, passes: MonteCarlo
+    sample: list[Tile], noise: NoiseModel, passes: Passes
 ) -> Generator[None, None, tuple[Spot, ...]]:
     """Add spots to the raw data, denoise again, and fit their shape to the change."""
     amounts = _amounts(noise, float(np.median(sample[0].result)))

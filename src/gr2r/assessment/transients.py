@@ -8,11 +8,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from gr2r.assessment.sample import Tile
-from gr2r.denoiser.monte_carlo import MonteCarlo
+from gr2r.denoiser.passes import Passes
 from gr2r.learning.events import SIDE, Event, add, deviation, disc, shares_of
 from gr2r.noise import NoiseModel
+from gr2r.preparation.neighbourhood import Neighbourhood
 from gr2r.stacks.regions import inside
-from gr2r.stacks.rings import Neighbourhood
 
 RADIUS, DECAY = 4.5, 5.0  # in pixels and in frames
 KEPT = 0.8
@@ -36,20 +36,18 @@ class Transient:
 
 
 def transient_test(
-    sample: list[Tile], noise: NoiseModel, passes: MonteCarlo, around: Neighbourhood
+    sample: list[Tile], noise: NoiseModel, passes: Passes, around: Neighbourhood
 ) -> Generator[None, None, tuple[Transient, ...]]:
-    """Add transients to a frame and its rings, denoise again, and see how their traces change."""
+    """Add transients to a frame and its neighbours, denoise again, and measure their traces."""
     rng, kinds = np.random.default_rng(0), list(product(_HEIGHTS, (0, 1)))
     shares: dict[tuple[float, int], list[float]] = {kind: [] for kind in kinds}
     changes: list[float] = []
     turns = (kinds[at] for _ in count() for at in rng.permutation(len(kinds)))
     for index in rng.permutation(len(sample)):
         tile, reading, added = sample[index], sample[index].reading, []
-        means, counts = np.split(reading.rings, 2)
-        planes, window = (
-            np.concatenate([reading.around[None], means]),
-            inside(reading.window, reading.drawn),
-        )
+        (means, counts), around_y = np.split(reading.neighbours, 2), reading.around.copy()
+        seen, window = inside(reading.seen, reading.drawn), inside(reading.window, reading.seen)
+        planes = np.concatenate([around_y[None, *seen], means])
         frames = np.concatenate([np.ones_like(planes[:1]), counts])[:, *window]
         for event in _places(tile) if 1 in reading.steps else ():
             (there, part), (height, onset) = (
@@ -64,10 +62,8 @@ def transient_test(
             light = add(event, planes[:, *window], frames, parts, tile.result, noise, rng)
             added.append((shares[height, onset], there, region, float(np.vdot(light, region))))
             changes.append(sigma / max(np.vdot(x, region) - noise.black, sigma / 10, 1e-300))
-        outputs, lit = (
-            [],
-            replace(reading, around=planes[0], rings=np.concatenate([planes[1:], counts])),
-        )
+        around_y[seen], outputs = planes[0], []
+        lit = replace(reading, around=around_y, neighbours=np.concatenate([planes[1:], counts]))
         for _, f in passes.delivered(lit) if added else ():
             outputs.append(f)
             yield None

@@ -7,7 +7,7 @@ from scipy.fft import dctn
 from scipy.ndimage import correlate
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.gaps import bridged, too_wide
+from gr2r.preparation.gaps import bridged, too_wide
 
 _SIDE = 8  # small enough to fit between structures
 # In units of the sum of the row and column frequencies, each running from 0 to 1.

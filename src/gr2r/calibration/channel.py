@@ -20,7 +20,7 @@ from gr2r.findings import Finding, finding
 from gr2r.noise import Additive, Gaussian, Noiseless, NoiseModel, Poisson
 from gr2r.noise.detector import Detector
 from gr2r.noise.sensor import Floats, Sensor, part_of
-from gr2r.stacks.defects import blank_defects
+from gr2r.preparation.defects import blank_defects
 from gr2r.stacks.sample import DarkSample, Sample
 
 # A model with its parameters, a kind of model to measure, or None to choose the kind too.

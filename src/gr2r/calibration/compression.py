@@ -4,7 +4,7 @@ import numpy as np
 from scipy.fft import dctn
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.gaps import bridged
+from gr2r.preparation.gaps import bridged
 
 _BLOCK, _MOST_BLOCKS, _FEWEST_BLOCKS = 8, 24, 5  # along each side
 _FINE = np.add.outer(*[np.arange(_BLOCK)] * 2) >= _BLOCK

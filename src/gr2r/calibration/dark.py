@@ -19,7 +19,7 @@ from gr2r.noise.detector import Detector
 from gr2r.noise.model import Floats
 from gr2r.noise.response import Response
 from gr2r.noise.sensor import Sensor, part_of
-from gr2r.stacks.defects import blank_defects
+from gr2r.preparation.defects import blank_defects
 from gr2r.stacks.sample import DarkSample
 
 _SIDE = 5  # of the blur that shows structure in the dark

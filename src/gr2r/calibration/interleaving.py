@@ -3,7 +3,7 @@
 import numpy as np
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.motion import cells_of
+from gr2r.preparation.motion import cells_of
 
 _PERIODS, _BIN = (2, 3, 4), 8
 _FEWEST_TURNS = 3

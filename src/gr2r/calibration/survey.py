@@ -15,7 +15,7 @@ from gr2r.noise.histograms import Histograms, histograms_of
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import Sensor
 from gr2r.noise.steps import step_of
-from gr2r.stacks.clipped import crowded, lost_tail
+from gr2r.preparation.clipped import crowded, lost_tail
 
 _MOST_VALUES = 1_000_000  # plenty for any quantile
 _FLOORED = 0.005  # of the pixels; a smaller pile at the lowest value biases nothing

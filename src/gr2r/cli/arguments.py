@@ -165,7 +165,7 @@ def _prediction(command: ArgumentParser) -> None:
         "--samples",
         type=int,
         metavar="J",
-        help="Monte Carlo passes to average (default: by effort; for large data, one direct pass)",
+        help="Monte Carlo passes to average (default: by effort; for large data, a single pass)",
     )
     add("--seed", type=int, metavar="S", help="decides every random draw (default: 0)")
     add("--device", metavar="D", help="cpu, cuda, cuda:N or mps (default: the fastest)")

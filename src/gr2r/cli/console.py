@@ -12,7 +12,8 @@ from tqdm import tqdm
 from gr2r.calibration.measure import Calibration
 from gr2r.findings import Finding, in_channel
 from gr2r.noise.notation import to_text
-from gr2r.runs.events import Checked, Event, Finished, Progress, Trained
+from gr2r.runs.events import Checked, Event, Finished, Trained
+from gr2r.runs.progress import Progress
 from gr2r.runs.request import Request
 
 if TYPE_CHECKING:

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.monte_carlo import MonteCarlo, Reading, windows_of
+from gr2r.denoiser.passes import Passes
+from gr2r.denoiser.reading import Reading, windows_of
+from gr2r.learning.conditions import Scaling
 from gr2r.learning.devices import Device
-from gr2r.learning.losses import Scaling
+from gr2r.learning.patches import PatchSource
 from gr2r.noise.model import Floats
-from gr2r.stacks.patches import PatchSource
 from gr2r.stacks.regions import everything, tiles
 
 _TILE = 256
@@ -37,13 +38,13 @@ def balanced(trained: TrainedChannel, source: PatchSource, device: Device) -> Tr
     pixels = sum(each.planes.size for each in excerpts)
     count = math.ceil(min(_PIXELS / pixels, _draws_needed(trained, pixels)) * len(places))
     picks = np.random.default_rng(0).permutation(len(places))
-    passes, sums = MonteCarlo(trained, device, 2, 0, signs=(1, -1)), []
-    for view, index in enumerate(np.resize(picks, max(count, _VIEWS * (not trained.plain)))):
+    passes, sums = Passes(trained, device, 2, 0, signs=(1, -1)), []
+    for view, index in enumerate(np.resize(picks, max(count, _VIEWS * (not trained.unsplit)))):
         which, plane, window = places[index]
         y = excerpts[which].planes[plane].astype(float)
         seen, drawn = windows_of(trained.network, window, y.shape)
-        rings = source.surroundings.rings(which, plane, drawn)
-        reading = Reading(y[drawn], (0, view), window, seen, drawn, rings)
+        neighbours = source.neighbours.pyramid(which, plane, seen)
+        reading = Reading(y[drawn], (0, view), window, seen, drawn, neighbours)
         reading = reading.placed(excerpts[which].origin)
         both = list(passes.delivered(reading, view))
         (y1, f), (_, mirror) = both[0], both[-1]
@@ -75,7 +76,7 @@ def _draws_needed(trained: TrainedChannel, pixels: int) -> int:
     noise, mean = trained.noise, trained.scaling.centre
     drawn = trained.alpha / (1 - trained.alpha) * noise.sensor.sharing * noise.variance(mean)
     allowed = pixels * (_CHANCE * max(mean - noise.black, trained.scaling.unit / 10)) ** 2
-    return 1 if trained.plain else int(np.clip(np.ceil(drawn / allowed), 1, _VIEWS))
+    return 1 if trained.unsplit else int(np.clip(np.ceil(drawn / allowed), 1, _VIEWS))
 
 
 def _means(

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.denoiser.channel import TrainedChannel
-from gr2r.denoiser.direct_pass import DirectPass
 from gr2r.denoiser.estimate import Estimate
-from gr2r.denoiser.monte_carlo import CELL, MonteCarlo, margin_of
+from gr2r.denoiser.passes import Passes
+from gr2r.denoiser.reading import CELL, Reader, margin_of
 from gr2r.denoiser.repairs import Repairs
 from gr2r.denoiser.turns import turn
 from gr2r.learning.devices import Device, cpu, is_out_of_memory
 from gr2r.noise import Noiseless, NoiseModel
-from gr2r.stacks.defects import DEFECT_REACH
-from gr2r.stacks.recording import ON_HOST, Films, films_of
+from gr2r.preparation.defects import DEFECT_REACH
+from gr2r.preparation.recording import Films, films_of
+from gr2r.preparation.screening import screened
 from gr2r.stacks.regions import (
     Region,
     Window,
@@ -30,7 +31,6 @@ from gr2r.stacks.regions import (
     tiles,
     widened,
 )
-from gr2r.stacks.screening import ScreenedStack, screened
 from gr2r.stacks.stack import Stack
 from gr2r.work import Work, finished
 
@@ -52,7 +52,7 @@ class Predictor:
 
     channels: tuple[TrainedChannel | None, ...]
     samples: int
-    """0 for the direct pass."""
+    """0 for the single pass."""
     seed: int
     device: str | None = None
     spread: bool = False
@@ -63,7 +63,7 @@ class Predictor:
 
     @property
     def follows_film(self) -> bool:
-        """Whether it reads far beyond a block, for the film's motion and its long mean."""
+        """Whether a block draws on frames far beyond it, for a film's motion and long mean."""
         return any(each.along and each.network.neighbourhood.film for each in self.channels if each)
 
     @property
@@ -71,46 +71,31 @@ class Predictor:
         return tuple(each.noise if each else Noiseless() for each in self.channels)
 
     @cached_property
-    def _films(self) -> Callable[[Stack, Device | None], Films]:
-        """Kept from block to block, as one who browses asks for a frame at a time."""
+    def _films(self) -> Callable[[Stack, Device], Films]:
+        """The recordings where a device prepares them, kept as one who browses asks for more."""
         noise = self._noise
-        return lru_cache(1)(
-            lambda stack, device: films_of(
-                screened(stack, noise), device.site if device else ON_HOST
-            )
-        )
-
-    @cached_property
-    def _direct_pass(self) -> Callable[[Stack, int, Device, Device], DirectPass]:
-        """For a channel on a device, with a host that prepares its planes. It is kept too."""
-        trained, films = list(map(self.delivering, range(len(self.channels)))), self._films
-
-        def placed(stack: Stack, channel: int, device: Device, host: Device) -> DirectPass:
-            direct = trained[channel]
-            assert direct is not None
-            return DirectPass(direct, device, host.site, films(stack, host))
-
-        return lru_cache(_CHANNELS)(placed)
+        return lru_cache(1)(lambda stack, host: films_of(screened(stack, noise), host.site))
 
     def delivering(self, channel: int) -> TrainedChannel | None:
-        """The channel, with the network that gives the result."""
+        """Return the channel, with the network that gives the result."""
         trained = self.channels[channel]
-        return trained.as_direct() if trained and not self.samples else trained
+        return trained.as_single_pass() if trained and not self.samples else trained
 
     def margins(self, stack: Stack) -> list[int]:
-        """How far along each axis the input of a block extends beyond it."""
+        """Return how far along each axis the input of a block extends beyond it."""
         trained = [each for each in self.channels if each]
-        named = dict.fromkeys("YX", max(map(margin_of, trained), default=0) + DEFECT_REACH)
+        margins = (margin_of(each.network) for each in trained)
+        named = dict.fromkeys("YX", DEFECT_REACH + max(margins, default=0))
         for each in trained:
             named[each.along] = max(named.get(each.along, 0), each.network.context)
             named["Z"] = max(named.get("Z", 0), each.network.neighbourhood.depth)
         return [named.get(letter, 0) for letter in stack.axes]
 
     def sides(self, stack: Stack) -> list[int]:
-        """The shape of a block: a tile through some planes and channels. It may overhang."""
+        """Return the shape of a block: a tile through some planes and channels. It may overhang."""
         named = {"C": min(stack.channels, _CHANNELS), "Y": _SIDE, "X": _SIDE}
         if not (self.samples or any(each.along for each in self.channels if each)):
-            named["X"] *= 2  # a direct pass on single planes has room to spend less on rims
+            named["X"] *= 2  # one pass on single planes has room to spend less on halos
         margins = self.margins(stack)
         sides = [
             named.get(letter, 1 << max(margin - 1, 0).bit_length())
@@ -125,19 +110,19 @@ class Predictor:
         return list(blocks(everything(stack.shape), self.sides(stack)))
 
     def in_order(self, stack: Stack) -> list[int]:
-        """The regions' indices. A film's tile is followed to its end, as its long mean is kept."""
+        """Order the regions' indices so that a film's tile, with its sums, runs to its end."""
         regions, time = self.regions(stack), stack.axis_of("T" * self.follows_film)
         starts = [[s.start for axis, s in enumerate(each) if axis != time] for each in regions]
         return sorted(range(len(regions)), key=starts.__getitem__)
 
     def input_of(self, stack: Stack, region: Region) -> Stack:
-        """The stack, with all that `region` depends on in memory."""
+        """Return the stack, with all that `region` depends on in memory."""
         window = grown(stack.window_of(region), 0, CELL, stack.plane_shape)
         aligned = stack.with_window(region, window)
         return stack.loaded(widened(aligned, self.margins(stack), stack.shape))
 
     def block(self, stack: Stack, region: Region, raw: Stack | None = None) -> Block:
-        """For callers on many threads, or on a cluster. `raw` is its input, if that is at hand."""
+        """Denoise a block, from any thread or worker. `raw` is its input, if that is at hand."""
         with turn(self.device) as device:
             return finished(self.refine(stack, region, raw or self.input_of(stack, region), device))
 
@@ -149,6 +134,7 @@ class Predictor:
         device: Device,
         into: NDArray[np.float32] | None = None,
     ) -> Work[Block]:
+        """Denoise a block. Every pixel of a result, wherever it is computed, comes from here."""
         shape = shape_of(region)
         mean = Stack(np.empty(shape, np.float32) if into is None else into, stack.axes)
         spread = Stack(np.empty(shape, np.float32), stack.axes) if self.spread else None
@@ -185,42 +171,25 @@ class Predictor:
         planes: list[int],
         window: Window,
     ) -> Iterator[tuple[int, Estimate] | float]:
-        """Each plane's number with its estimate, and in between the share of it that is done."""
-        clean, trained = screened(raw, self._noise), self.delivering(channel)
-        if trained and trained.plain:
-            yield from self._direct(stack, device, (clean, channel, planes, window))
-        elif trained:
-            passes = MonteCarlo(
-                trained, device, self.samples, self.seed, (), self._films(stack, None)
-            )
-            for plane in planes:
-                for j, estimate in enumerate(passes.refine(clean, channel, plane, window)):
-                    yield (plane, estimate) if estimate else j / self.samples
-        else:
+        """Yield each plane's number with its estimate, and meanwhile the share that is done."""
+        if (trained := self.delivering(channel)) is None:
             for plane in planes:
                 y = replace(raw, mask=None).read(channel, plane, window)
                 yield plane, Estimate(y, 0 * y, np.isnan(y))
-
-    def _direct(
-        self,
-        stack: Stack,
-        device: Device,
-        task: tuple[ScreenedStack, int, list[int], Window],
-    ) -> Iterator[tuple[int, Estimate]]:
-        """If a GPU has no room for the planes, the CPU prepares the rest and sends it tiles."""
-        (clean, channel, planes, window), done = task, 0
-        for host in (device, cpu()):
+            return
+        clean, done = screened(raw, self._noise), 0
+        passes = Passes(trained, device, self.samples, self.seed)
+        # Draws are made on the CPU. It also prepares the planes for a GPU that has no room.
+        for host in (cpu(),) if self.samples else (device, cpu()):
             try:
-                for item in self._direct_pass(stack, channel, device, host).refine(
-                    clean, channel, planes[done:], window
-                ):
-                    done += 1
+                reader = Reader(trained, clean, channel, self._films(stack, host), host.site)
+                for item in passes.refine(reader, planes[done:], window):
+                    done += not isinstance(item, float)
                     yield item
                 return
             except (RuntimeError, MemoryError) as error:
                 if host.kind == "cpu" or not is_out_of_memory(error):
                     raise
-            # What is kept of a film still lies on the card.
-            for kept in ("_direct_pass", "_films"):
-                vars(self).pop(kept, None)
+            del reader
+            vars(self).pop("_films")  # what is kept of a film still lies on the card
             device.release_memory()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gr2r.noise.model import Floats, NoiseModel
+from gr2r.preparation.gaps import too_wide
 from gr2r.stacks.arrays import Array, has_gaps, library_of, on_host
-from gr2r.stacks.gaps import too_wide
 from gr2r.stacks.regions import Window
 from gr2r.stacks.stack import Flags, Plateaus
 

@@ -28,8 +28,8 @@ from gr2r.work import finished
 if TYPE_CHECKING:
     import dask.array
 
-# Beyond so many pixels, the direct pass is the automatic choice.
-DIRECT_FROM = 8_000_000
+# Beyond so many pixels, the single pass is the automatic choice.
+SINGLE_PASS_FROM = 8_000_000
 
 
 class Denoiser:
@@ -82,7 +82,7 @@ class Denoiser:
             By default, the axes that the model was trained on.
         samples
             J, the number of copies. By default, the number given in the training's settings. If
-            none was, a large image gets one direct pass, which was fitted to that mean.
+            none was, a large image gets a single pass on the image itself.
         mask
             True where a pixel was measured, as for `gr2r.train`.
 
@@ -189,7 +189,11 @@ def prediction_of(
     if (samples := settings.samples or 1) < 2 and spread:
         raise InputError("A spread needs at least 2 Monte Carlo samples.", "samples")
     asked = overrides.samples or spread or denoiser._model.training.requested.samples
-    if not asked and math.prod(stack.shape) > DIRECT_FROM and all(c.direct for c in channels if c):
+    if (
+        not asked
+        and math.prod(stack.shape) > SINGLE_PASS_FROM
+        and all(each.single_pass for each in channels if each)
+    ):
         samples = 0
     device = choose_device(settings.device)
     calibration = calibration or calibrate_stacks([stack], denoiser.noise, trained=True)

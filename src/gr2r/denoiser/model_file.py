@@ -14,20 +14,25 @@ from pydantic import Field
 
 from gr2r import __version__
 from gr2r.atomic import replacing
-from gr2r.denoiser.channel import Direct, TrainedChannel
+from gr2r.denoiser.channel import SinglePass, TrainedChannel
 from gr2r.denoiser.record import TrainingRecord
+from gr2r.denoiser.released.temporal import TemporalUNet
+from gr2r.denoiser.released.unets import PlainUNet, PrimedUNet, StabilisedUNet
 from gr2r.errors import InputError
 from gr2r.findings import Finding, finding
-from gr2r.learning.architectures import ARCHITECTURES
-from gr2r.learning.losses import Scaling
+from gr2r.learning.conditions import Scaling
 from gr2r.learning.network import Network
+from gr2r.learning.unet import UNet
 from gr2r.noise.notation import from_record, to_record
 from gr2r.settings import Settings
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stored import Stored, version_of
 
 FORMAT, VERSION = "gr2r-model", 3
-_DIRECT = "direct."
+ARCHITECTURES: dict[str, type[Network]] = {
+    each.architecture: each for each in (UNet, PlainUNet, StabilisedUNet, PrimedUNet, TemporalUNet)
+}
+_SINGLE_PASS = "direct."
 _Arrays = Mapping[str, Any]
 _MOST_BYTES = 2**30
 _LARGEST = float(np.finfo(np.float32).max)  # as results are float32
@@ -65,7 +70,7 @@ class _Channel(Stored):
     input: _Scaling
     output: _Scaling
     direct_output: _Scaling | None = None
-    """Of the direct pass, if it has one. That has the same architecture and options."""
+    """Of the single pass, whose network has the same architecture and options."""
 
 
 class _Header(Stored):
@@ -86,8 +91,8 @@ def write_model(model: Model, path: Path) -> None:
     arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8)}
     for index, each in enumerate(model.channels):
         weights = each.network.state_dict() if each else {}
-        if each and each.direct:
-            weights |= each.direct.network.state_dict(prefix=_DIRECT)
+        if each and each.single_pass:
+            weights |= each.single_pass.network.state_dict(prefix=_SINGLE_PASS)
         arrays |= {f"{index}.{name}": w.contiguous().numpy() for name, w in weights.items()}
     with replacing(path) as stream:
         np.savez(stream, **arrays)
@@ -128,12 +133,12 @@ def channel_record(channel: TrainedChannel) -> dict[str, Any]:
         "options": channel.network.options,
         "input": asdict(channel.scaling),
         "output": asdict(channel.output),
-        "direct_output": channel.direct and asdict(channel.direct.output),
+        "direct_output": channel.single_pass and asdict(channel.single_pass.output),
     }
 
 
 def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
-    """It knew one architecture, and kept its findings as sentences."""
+    """Migrate version 1, which knew one architecture and kept its findings as sentences."""
     for each in filter(None, header["channels"]):
         each |= {"architecture": "unet", "options": {k: each[k] for k in ("widths", "context")}}
     found = [finding("earlier_warning", text=str(each)) for each in header["warnings"]]
@@ -155,8 +160,8 @@ def _channel(stored: _Channel | None, arrays: _Arrays, prefix: str) -> TrainedCh
     parts = stored.model_dump(exclude=built)
     parts["network"] = _network(stored, arrays, prefix)
     if stored.direct_output:
-        network = _network(stored, arrays, prefix + _DIRECT)
-        parts["direct"] = Direct(network, Scaling(**dict(stored.direct_output)))
+        network = _network(stored, arrays, prefix + _SINGLE_PASS)
+        parts["single_pass"] = SinglePass(network, Scaling(**dict(stored.direct_output)))
     return TrainedChannel(from_record(stored.noise), scaling=scaling, output=output, **parts)
 
 

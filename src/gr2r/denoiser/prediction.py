@@ -32,7 +32,7 @@ class Prediction:
 
     @property
     def description(self) -> str:
-        passes = f"{j} passes" if (j := self.predictor.samples) else "one direct pass"
+        passes = f"{j} passes" if (j := self.predictor.samples) else "a single pass"
         return f"{passes} on {self.device.description}"
 
     def compute(self) -> Work[Block]:

@@ -13,7 +13,6 @@ from pydantic import Field
 from gr2r import __version__
 from gr2r.calibration.measure import Grounds
 from gr2r.learning.devices import Device
-from gr2r.learning.loop import Loop
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
 from gr2r.stacks.stack import Stack
@@ -63,7 +62,7 @@ class Start(Stored):
 
 
 class Schedule(Stored):
-    """Of the steps that were taken."""
+    """How a released network was trained: with a falling α, or on binned patches."""
 
     alphas: tuple[tuple[int, float], ...]
     """Each step at which α changed, from the first, with its new value."""
@@ -81,10 +80,10 @@ class TrainingRecord(Circumstances):
     settings: Settings = Settings()
     stopped_at: int | None = None
     schedules: tuple[Schedule | None, ...] = ()
-    """For each channel. Version 1 did not keep them."""
+    """For each channel; only version 2 has them."""
     start: Start | None = None
     direct_steps: int = 0
-    """Those that fitted the direct pass."""
+    """The steps of distillation."""
 
 
 def circumstances(device: Device) -> dict[str, Any]:
@@ -115,10 +114,3 @@ def input_record(stack: Stack) -> InputRecord:
         mask=(stack.mask_name or "an array") if stack.mask is not None else None,
         defects_sought=stack.screen,
     )
-
-
-def schedule_of(loop: Loop) -> Schedule:
-    alphas, binned = zip(*map(loop.examples.plan, range(loop.steps_done or 1)), strict=True)
-    changes = tuple((i, a) for i, a in enumerate(alphas) if not i or a != alphas[i - 1])
-    share = binned[0] / loop.examples.recipe.batch
-    return Schedule(alphas=changes, binned_share=share, binned_steps=sum(map(bool, binned)))

@@ -9,7 +9,7 @@ import numpy as np
 from gr2r.denoiser.estimate import Estimate
 from gr2r.findings import Finding, finding, of_channel
 from gr2r.noise.sensor import Sensor
-from gr2r.stacks.gaps import WIDEST_FILLED
+from gr2r.preparation.gaps import WIDEST_FILLED
 from gr2r.stacks.regions import Window, everything
 from gr2r.stacks.stack import Stack
 

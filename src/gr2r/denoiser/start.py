@@ -1,12 +1,9 @@
 """Going on from a trained model."""
 
-from dataclasses import replace
-
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model_file import Model
 from gr2r.errors import InputError
-from gr2r.learning.context import Context, context_of
-from gr2r.noise import NoiseModel
+from gr2r.learning.context import Context
 from gr2r.settings import Settings
 from gr2r.stacks.stack import Stack
 
@@ -14,7 +11,7 @@ from gr2r.stacks.stack import Stack
 def starts_of(
     start: Model | None, stacks: list[Stack], settings: Settings
 ) -> tuple[TrainedChannel | None, ...]:
-    """For each channel."""
+    """Return each channel's starting model, or None."""
     if start is None:
         return (None,) * stacks[0].channels
     if len(start.channels) != stacks[0].channels:
@@ -32,19 +29,13 @@ def starts_of(
     return start.channels
 
 
-def context_from(
-    earlier: TrainedChannel, stacks: list[Stack], channel: int, noise: NoiseModel, axes: str
-) -> Context:
-    """With the rings of the `earlier` network, weighed for these stacks. `axes` may serve."""
-    if not (along := earlier.along):
-        return Context()
-    around = earlier.network.neighbourhood
-    found = context_of(stacks, channel, noise, along * (along in axes), around.context)
-    if not found.axis:
+def context_from(earlier: TrainedChannel, stacks: list[Stack], axes: str) -> Context:
+    """Return the context of an `earlier` network, if the stacks offer it along one of `axes`."""
+    along = earlier.along
+    if along and not (along in axes and any(each.sampled_length(along) > 1 for each in stacks)):
         raise InputError(
             f"The model to start from takes neighbouring planes along {along}, and this image has "
             "none with noise of their own; check the axes, or train afresh.",
             "start",
         )
-    weights = found.weights + found.weights[-1:] * (around.context - len(found.weights))
-    return replace(found, weights=weights, film=around.film, depth=around.depth)
+    return Context(along, earlier.network.neighbourhood)

@@ -9,7 +9,7 @@ from gr2r.calibration.measure import Calibration
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.findings import Finding, finding, of_channel
 from gr2r.learning.context import unrelated
-from gr2r.stacks.screening import ScreenedStack, screened
+from gr2r.preparation.screening import ScreenedStack, screened
 from gr2r.stacks.stack import Stack
 
 # Times as bright, or as dim, as the training data.
@@ -19,7 +19,7 @@ _FAR = 4
 def suited(
     channels: Sequence[TrainedChannel | None], stack: Stack, calibration: Calibration
 ) -> tuple[tuple[TrainedChannel | None, ...], list[Finding]]:
-    """For an image that may clip elsewhere, or offer no context; and what is amiss with it."""
+    """Suit the channels to an image's clipping and context, and find what is amiss with it."""
     result, found, clean = list(channels), [], screened(stack, calibration.noise)
     for index, trained in enumerate(channels):
         if trained is None:
@@ -37,19 +37,19 @@ def suited(
 def _lack_of_context(
     stack: ScreenedStack, channel: int, trained: TrainedChannel, evidence: Evidence
 ) -> str:
-    """The code of a finding, if there is one."""
-    along, film = trained.along, trained.network.neighbourhood.film
+    """Return the code of a finding, if the stack has no neighbours for the model."""
+    along = trained.along
     if stack.length(along) == 1:
         return "no_neighbours"
     if along not in evidence.independent:
         return "dependent_neighbours"
-    apart = unrelated(stack, channel, stack.noise[channel], along, film)
+    apart = unrelated(stack, channel, stack.noise[channel], along)
     return "unrelated_neighbours" if apart else ""
 
 
 def _unlike_brightness(trained: TrainedChannel, mean: float) -> Iterator[Finding]:
     centre, dark = trained.scaling.centre, trained.noise.mean_range[0]
-    contrast = float(trained.network.contrast) * trained.scaling.unit
+    contrast = max(float(trained.network.contrast), 1) * trained.scaling.unit
     if math.isfinite(dark) and centre > dark:
         ratio = max(mean - dark, 0) / (centre - dark)
         # A crop of one cell is brighter than its whole field, but nothing new to the model.

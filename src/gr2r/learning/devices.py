@@ -13,17 +13,18 @@ import torch
 from torch import Tensor
 
 from gr2r.errors import InputError
-from gr2r.learning.backbone import Backbone
+from gr2r.learning.conditions import Conditions, Scaling
 from gr2r.learning.network import Network
 from gr2r.learning.optimiser import Optimiser
-from gr2r.learning.primed import PrimedUNet
-from gr2r.learning.stabilised import StabilisedUNet
-from gr2r.learning.temporal import TemporalUNet
-from gr2r.stacks.arrays import Site
+from gr2r.learning.unet import UNet
+from gr2r.noise import Poisson
+from gr2r.preparation.neighbourhood import Neighbourhood
+from gr2r.stacks.arrays import ON_HOST, Site
 
 _GPU = threading.RLock()
 _GPU_PIXELS = 2**22  # in one batch
 _ROOM = 2**18  # values that a GPU must have room for, to be chosen
+_TRIED_LAYERS = "fusion.differences.weight", "head.weight"  # the first and the last
 _NO_MEMORY = (
     *("out of memory", "can't allocate memory", "not enough memory"),
     *("alloc_failed", "unable to find an engine"),
@@ -50,12 +51,10 @@ class Device:
 
     @property
     def site(self) -> Site:
-        """Where a direct pass prepares its planes. Apple's GPU lacks the float64 for it."""
-        if self.kind == "cpu":
-            return Site(torch.from_numpy, np.float32)
-        if self.kind == "mps":
-            return Site(torch.from_numpy, np.float32, _GPU_PIXELS)
-        return Site(lambda pixels: self.send(torch.from_numpy(pixels)), np.float32, _GPU_PIXELS)
+        """Where a single pass prepares its planes. Apple's GPU lacks the float64 for it."""
+        if self.kind == "cuda":
+            return Site(lambda pixels: self.send(torch.from_numpy(pixels)), np.float32, _GPU_PIXELS)
+        return ON_HOST if self.kind == "cpu" else replace(ON_HOST, pixels=_GPU_PIXELS)
 
     def place(self, network: Network) -> Network:
         """A copy of `network` on this device."""
@@ -201,35 +200,26 @@ def _tried(name: str) -> Device:
 
 def _trial(device: Device) -> str:
     """Compare a step and a prediction with the CPU's, and say what is wrong, if anything."""
-    networks = (
-        PrimedUNet([8, 8], smoothing=[0.5], mixture=(1.0, 0.2)),
-        StabilisedUNet([8, 8], context=2),
-        TemporalUNet([8, 8], context=1, checked=True),
-    )
-    return next(filter(None, (_fault(device, each) for each in networks)), "")
-
-
-def _fault(device: Device, network: Backbone) -> str:
-    generator, rings = torch.Generator().manual_seed(0), len(network.neighbourhood)
-    network.initialise(0).head.weight.data.normal_(0, 0.1, generator=generator)
-    planes = torch.randn((2, 1 + rings, 34, 34), generator=generator)
-    y1 = torch.cat([planes, torch.ones(2, rings, 34, 34)], 1)
+    network = UNet.pretrained(Neighbourhood(1, film=True))
+    network.adapt(Conditions.of(Poisson(), Scaling(4, 2), 1, "T"))
+    planes = torch.randn((2, 3, 34, 34), generator=torch.Generator().manual_seed(0))
+    tile = torch.cat([planes, torch.ones_like(planes)], 1)
 
     def outcomes(device: Device) -> list[Tensor]:
         placed = device.place(network)
         with device.mixed_precision():
-            loss = placed(device.send(y1)).square().mean()
+            loss = (placed(device.send(tile)) - 1).square().mean()
         loss.backward()
-        assert isinstance(placed, Backbone)
-        kernel = placed.inner_kernels()[0]
+        kernel, head = (placed.get_parameter(name) for name in _TRIED_LAYERS)
         assert kernel.grad is not None
         slope = kernel.grad.clone()
-        Optimiser(placed, 10).step(1)
         with torch.no_grad(), device.full_precision():
-            results = [each.cpu() for each in (placed(device.send(y1)), slope, kernel)]
-            moved = results.pop() - network.inner_kernels()[0]
+            results = [each.cpu() for each in (placed(device.send(tile)), slope)]
+            Optimiser(placed, (0.01, 0.001), lambda _: 1).step()
+            before = map(network.get_parameter, _TRIED_LAYERS)
+            moves = [new.cpu() - old for new, old in zip((kernel, head), before, strict=True)]
             # AdamW's first step is the gradient's sign, which rounding can turn; not so its size.
-            return [*results, moved, (placed.head.weight.cpu() - network.head.weight).norm()]
+            return [*results, moves[0], moves[1].norm()]
 
     try:
         with torch.enable_grad(), _GPU:

@@ -1,116 +1,103 @@
-"""Averaging a plane with its neighbours in T or Z, except where they differ from it."""
+"""The first part of the network: a weighted mean of a plane and its pyramid."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from gr2r.learning.context import Context
-from gr2r.learning.losses import Scaling, variance_at, variance_terms
-from gr2r.learning.scales import blur, widened
-from gr2r.noise import NoiseModel
-from gr2r.stacks.rings import Neighbourhood
+from gr2r.learning.conditions import Conditions
+from gr2r.learning.filters import blur, doubled, halved, softened
+from gr2r.learning.stage import Stage
+from gr2r.preparation.neighbourhood import PLANES
 
-# In standard deviations of a ring's difference from the plane. Beyond the first it is left out of
-# the mean, and beyond the second it is hidden from the network too.
-_DIFFERENT, _HIDDEN = 4.8, 9.5
-# Beyond this, a difference in brightness over a square of several 4×4 cells is the plane's own.
-_FLICKER, _CELLS = 2.5, 7
-# Optics spread every object along Z, so there the limits can be this many times wider.
-_IN_DEPTH = 3
-# The weights have far to go, so their logarithms learn this many times as fast.
-_LOG_RATE = 20
-# Rings that the network sees pixel by pixel; the others it sees at half size.
-_SHARP = 2
-REACH = 8 + 4 * (_CELLS // 2) + 4
+_DIFFERENT = 30.0  # variances: a neighbour that differs by more is no view of the same thing
+LARGEST_FEATURE = 12  # so that the brightest bead is still like something that was learnt
 
 
 class Fusion(nn.Module):
-    """What differs is not learnt, so an event too rare to learn from stays in its own plane.
+    """Chooses the weight of every mean in the pyramid, for each 2×2 pixels.
 
-    A ring holds planes from before and after, so steady motion cancels in it.
+    It has weights for a full pyramid, and uses those of the `positions` that a tile holds.
     """
 
-    curve: Tensor
-    """The variance of y1 at a mean x, as the coefficients of 1, x and x²; in Z, widened."""
-    gains: Tensor
-    """The share of the variance that each smoothing leaves."""
-
-    def __init__(self, context: int) -> None:
+    def __init__(self, widths: tuple[int, ...]) -> None:
         super().__init__()
-        self._rings = Neighbourhood(context).rings
-        self.features = 1 + len(self._rings) + 4 * len(self._rings[:_SHARP])
-        self.logs = nn.Parameter(torch.zeros(len(self._rings), 1, 1))
-        self.register_buffer("curve", torch.tensor([1.0, 0.0, 0.0]))
-        self.register_buffer("gains", torch.ones(3))
+        width = widths[0]
+        self.differences = nn.Conv2d(PLANES, width, 2, 2)
+        self.counts = nn.Conv2d(PLANES, width, 1)
+        self.scene = nn.Conv2d(4, width, 1)
+        self.stage = Stage(width, width)
+        self.logits = nn.Conv2d(width, PLANES, 1)
+        self.outcome = nn.Conv2d(2, width, 2, 2)
+        self.coarse = nn.ModuleList(nn.Conv2d(PLANES, each, 3) for each in widths[1:])
 
-    @torch.no_grad()
-    def adapt(self, context: Context, noise: NoiseModel, scaling: Scaling, alpha: float) -> None:
-        """The context's weights are a first guess."""
-        for log, ring in zip(self.logs, self._rings, strict=True):
-            log.fill_(
-                float(np.log(np.mean([context.weights[abs(at) - 1] for at, _ in ring]))) / _LOG_RATE
+    def forward(
+        self, means: Tensor, counts: Tensor, told: Conditions, positions: Tensor
+    ) -> tuple[Tensor, Tensor, list[Tensor]]:
+        """Return the mean, its variance over one plane's, and features for each level."""
+        measured, pooled = (counts[:, :1] > 0).float(), halved(counts)
+        prior = _alike(means, measured, told) / (1 + pooled / 8)
+        first = _weighted(means, doubled(prior).mul_(counts))[0]
+        level = blur(binned := halved(first))
+        sigma = (told.variance(torch.maximum(level, binned)) + told.slope.square() / 16).sqrt()
+        gain = 0.5 / (sigma * pooled.clamp(min=0.5) ** 0.75)
+        differences = (means - first).mul_(counts).mul_(doubled(gain)).clamp_(-8, 8)
+        scene = (
+            softened(2 * (binned - level) / sigma),
+            softened(4 * (level - blur(level, 2)) / sigma),
+            (told.slope / sigma).clamp(-3, 3),
+            (told.axial - told.correlation).expand_as(level),
+        )
+        seen = [(prior * pooled).sqrt() / 2, *scene]
+        x = self._features(differences, torch.cat(seen, 1), positions)
+        coarse = self._coarse_features(differences, positions)
+        del differences  # on a large tile, arrays of this size are most of the memory
+        assert self.logits.bias is not None
+        logits = functional.conv2d(x, self.logits.weight[positions], self.logits.bias[positions])
+        each = doubled(prior * (6 * torch.tanh(logits.float().contiguous() / 3)).exp())
+        fused, total = _weighted(means, weights := counts * each)
+        variance = (weights * each).sum(1, keepdim=True) / total.square()
+        moves = torch.cat([measured * (means[:, :1] - fused) / 2, 2 * (first - fused)], 1)
+        x = x + self.outcome(fastest_layout((moves / doubled(sigma)).clamp(-8, 8)))
+        # Without neighbours, the network is exactly that of single planes.
+        present = pooled[:, 1:].sum(1, keepdim=True).clamp(max=1)
+        features = [x * present, *(each * (present := halved(present)) for each in coarse)]
+        return fused, variance, features
+
+    def _coarse_features(self, differences: Tensor, positions: Tensor) -> list[Tensor]:
+        """Bin before any nonlinearity, or an event that is faint in each pixel would be lost."""
+        x, features = halved(differences), []
+        for layer in self.coarse:
+            x, weights = 2.5 * halved(x), layer.get_parameter("weight")[:, positions]
+            seen = fastest_layout(softened(x).clamp(-LARGEST_FEATURE, LARGEST_FEATURE))
+            features.append(
+                functional.conv2d(seen, weights, layer.get_parameter("bias"), padding=1)
             )
-        curve = np.array(variance_terms(noise, scaling))
-        self.curve.copy_(
-            torch.from_numpy(curve / (1 - alpha) * (_IN_DEPTH**2 if context.axis == "Z" else 1))
-        )
-        rng = np.random.default_rng(0)
-        drawn = noise.sensor.spread(rng.standard_normal((1, 1, 384, 384)), (0, 0))
-        drawn += noise.sensor.stripes(drawn.shape, (0, 0), rng) / scaling.unit
-        self.gains.copy_(torch.stack([each.var() for each in _smoothed(torch.from_numpy(drawn))]))
+        return features
 
-    def forward(self, y1: Tensor) -> tuple[Tensor, Tensor]:
-        """The mean; and at half size, the plane's share of it and how the rings differ."""
-        plane, mean, count = y1.split([1, len(self._rings), len(self._rings)], 1)
-        there = count.clamp(max=1)
-        change = (mean - plane) * there
-        variance = variance_at(plane + change, self.curve) / count.clamp(min=1)
-        variance = variance_at(plane, self.curve) + variance
-        changes, variances = _smoothed(change), _smoothed(variance)
-        fine, middle, coarse = (
-            signal.square() / (gain * noise.clamp(min=0.02))
-            for signal, noise, gain in zip(changes, variances, self.gains, strict=True)
-        )
-        score = widened(torch.maximum(torch.maximum(fine, middle), _enlarged(coarse, 2)))
-        agrees, shown = (_enlarged(_below(score, at), 2) * there for at in (_DIFFERENT, _HIDDEN))
-
-        area = _around(agrees) + 1e-3
-        step = _around(agrees * change) / area
-        scatter = self.gains[2] * (8 / 3 / _CELLS) ** 2 * _around(agrees * variance) / area**2
-        flicker = step * (1 - _below(step.square() / scatter.clamp(min=1e-9), _FLICKER))
-        change = change - _enlarged(flicker, 4)
-
-        weights = agrees * count * (_LOG_RATE * self.logs).exp()
-        own = 1 / (1 + weights.sum(1, keepdim=True))
-        seen = 0.3 * shown * change
-        features = (
-            functional.avg_pool2d(torch.cat([own.detach(), seen], 1), 2),
-            functional.pixel_unshuffle(0.5 * seen[:, :_SHARP], 2),
-        )
-        return plane + own * (weights * change).sum(1, keepdim=True), torch.cat(features, 1)
+    def _features(self, differences: Tensor, binned: Tensor, positions: Tensor) -> Tensor:
+        binned = fastest_layout(binned.clamp(-LARGEST_FEATURE, LARGEST_FEATURE))
+        fine = self.differences.weight[:, positions]
+        coarse = torch.cat([self.counts.weight[:, positions], self.scene.weight], 1)
+        x = functional.conv2d(fastest_layout(differences), fine, self.differences.bias, 2)
+        assert self.counts.bias is not None
+        assert self.scene.bias is not None
+        x = x.add_(functional.conv2d(binned, coarse, self.counts.bias + self.scene.bias))
+        features: Tensor = self.stage(functional.silu(x))
+        return features
 
 
-def _below(score: Tensor, deviations: float) -> Tensor:
-    """Falls smoothly from 1 to 0 as a squared z-score passes `deviations`."""
-    return 1 / (1 + (score / deviations**2).clamp(max=1e4).square().square())
+def fastest_layout(x: Tensor) -> Tensor:
+    """Lay the channels last in memory, except on Apple's GPU, where that has given wrong values."""
+    return x if x.is_mps else x.contiguous(memory_format=torch.channels_last)
 
 
-def _smoothed(image: Tensor) -> list[Tensor]:
-    """Over about 4, 30 and 110 pixels: the first two at half size, the last at a quarter."""
-    half = _halved(image)
-    return [half, blur(half), blur(_halved(half))]
+def _alike(means: Tensor, measured: Tensor, told: Conditions) -> Tensor:
+    """Return 1 where a mean could show what the plane shows, and 0 where it plainly does not."""
+    power, level = halved((means - means[:, :1]).mul_(measured).square_()), halved(means)
+    variance = told.variance(torch.maximum(level, level[:, :1])) + told.slope.square()
+    return 1 / (1 + (power / (_DIFFERENT * variance)).clamp(max=1e3).square())
 
 
-def _halved(image: Tensor) -> Tensor:
-    x = image[..., ::2, :] + image[..., 1::2, :]
-    return (x[..., ::2] + x[..., 1::2]) / 4
-
-
-def _around(image: Tensor) -> Tensor:
-    return functional.avg_pool2d(_halved(_halved(image)), _CELLS, 1, _CELLS // 2)
-
-
-def _enlarged(image: Tensor, times: int) -> Tensor:
-    larger: Tensor = functional.interpolate(image, scale_factor=times)
-    return larger
+def _weighted(means: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    total = weights.sum(1, keepdim=True).clamp(min=1e-9)
+    return (weights * means).sum(1, keepdim=True) / total, total

@@ -15,21 +15,26 @@ _ROUNDS = 3
 _A, _B, _C = 3.4445, -4.7750, 2.0315
 
 
-class Muon:
-    def __init__(self, kernels: Iterable[Tensor]) -> None:
-        self._momenta = [(kernel, torch.zeros_like(kernel)) for kernel in kernels]
+class Muon(torch.optim.Optimizer):
+    """Steps each kernel by its orthogonalised Nesterov momentum."""
+
+    def __init__(self, kernels: Iterable[Tensor], lr: float, weight_decay: float = 0.0) -> None:
+        super().__init__(kernels, {"lr": lr, "weight_decay": weight_decay})
 
     @torch.no_grad()
-    def step(self, learning_rate: float) -> None:
-        for kernel, momentum in self._momenta:
-            assert kernel.grad is not None
-            momentum.lerp_(kernel.grad, 1 - _MOMENTUM)
-            ahead = kernel.grad.lerp(momentum, _MOMENTUM)
-            kernel.sub_(orthogonalised(ahead.flatten(1)).reshape(kernel.shape), alpha=learning_rate)
+    def step(self) -> None:  # type: ignore[override]
+        for group in self.param_groups:
+            for kernel in group["params"]:
+                if not (state := self.state[kernel]):
+                    state["momentum"] = torch.zeros_like(kernel)
+                momentum = state["momentum"].lerp_(kernel.grad, 1 - _MOMENTUM)
+                update = orthogonalised(kernel.grad.lerp(momentum, _MOMENTUM).flatten(1))
+                kernel.mul_(1 - group["lr"] * group["weight_decay"])
+                kernel.sub_(update.reshape(kernel.shape), alpha=group["lr"])
 
 
 def orthogonalised(matrix: Tensor) -> Tensor:
-    """The Newton–Schulz iteration."""
+    """Approach the nearest orthogonal matrix by the Newton–Schulz iteration."""
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T).T
     x: Tensor = matrix / (matrix.norm() + 1e-12)

@@ -1,64 +1,48 @@
 """What the loop, the prediction and the model file ask of a network f."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from gr2r.learning.training_set import TrainingSet
-from gr2r.stacks.rings import Neighbourhood
+from gr2r.learning.conditions import Conditions
+from gr2r.preparation.neighbourhood import Neighbourhood
 
 
 class Network(nn.Module, ABC):
-    """Takes `Batch.y1` to patches × 1 × rows × columns, both in the units of `Scaling`.
-
-    With context, axis 1 of its input also holds each ring's mean, and then each one's count.
-    """
+    """Takes a batch of tiles, as `Scaling.tile` makes them, to planes × 1 × rows × columns."""
 
     architecture: ClassVar[str]
     """Its name in a model file, which it keeps for ever."""
     options: dict[str, Any]
     """The arguments that build it again, as JSON. They come from a file, so it checks them."""
-    context: int
-    """How many planes on each side go into its rings; see `stacks.rings`."""
+    neighbourhood: Neighbourhood
     contrast: Tensor
-    """The standard deviation of the image that it learnt from; a buffer, so that it is saved."""
+    """The standard deviation of the specimen that it learnt from."""
     stride: int
     """Shifting the input by a multiple of this shifts the output by the same."""
-    reach: int
+    receptive_radius: int
     """No pixel further away than this affects an output pixel."""
 
+    @abstractmethod
+    def adapt(self, conditions: Conditions) -> None:
+        """Suit the network to another image's noise, and leave its weights as they are."""
+
     @property
-    def neighbourhood(self) -> Neighbourhood:
-        return Neighbourhood(self.context)
+    def context(self) -> int:
+        """The planes that the network sees on each side."""
+        return self.neighbourhood.context
 
-    @classmethod
-    @abstractmethod
-    def untrained(cls, examples: TrainingSet) -> Self:
-        """Sized and seeded by their recipe, and suited to their pixels."""
+    @property
+    def halo(self) -> int:
+        """The receptive radius in whole strides, which puts the grid alike in every tile."""
+        return -(-self.receptive_radius // self.stride) * self.stride
 
-    @abstractmethod
-    def inner_kernels(self) -> list[nn.Parameter]:
-        """The weights that Muon trains; AdamW trains the others."""
+    def padded(self, tile: Tensor) -> Tensor:
+        """Extend a tile to a multiple of the stride."""
+        rows, columns = (-length % self.stride for length in tile.shape[-2:])
+        return self._extended(tile, (0, columns, 0, rows)) if rows or columns else tile
 
-    def finished(self, examples: TrainingSet) -> Self:
-        """The network to deliver, once this one has been trained."""
-        return self
-
-    def unsplit(self) -> Self:
-        """Suit it to inputs that were not recorrupted."""
-        return self
-
-    @torch.no_grad()
-    def take_weights(self, other: "Network") -> Self:
-        """Only what was learnt: what suits it to its own pixels stays."""
-        for ours, theirs in zip(self.parameters(), other.parameters(), strict=True):
-            ours.copy_(theirs)
-        return self
-
-    def padded(self, y1: Tensor) -> Tensor:
-        """To a multiple of the stride."""
-        rows, columns = (-length % self.stride for length in y1.shape[-2:])
-        return functional.pad(y1, (0, columns, 0, rows), "replicate") if rows or columns else y1
+    def _extended(self, tile: Tensor, widths: tuple[int, ...]) -> Tensor:
+        return functional.pad(tile, widths)  # with counts of 0

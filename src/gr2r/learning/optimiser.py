@@ -1,50 +1,43 @@
 """One step down a network's gradient."""
 
+from collections.abc import Callable
+
 import torch
-from torch.optim.adamw import adamw
+from torch import nn
+from torch.optim.lr_scheduler import LambdaLR
 
 from gr2r.learning.muon import Muon
-from gr2r.learning.network import Network
 
-_RATE = 1e-3  # AdamW's
+_OUTPUT_LAYERS = "head.", "fusion.logits."
 
 
 class Optimiser:
-    """Muon for the inner kernels, at `pace` times the rate of AdamW, which trains the rest."""
+    """Muon for a network's inner kernels, and AdamW for its biases and output layers."""
 
-    def __init__(self, network: Network, pace: float) -> None:
-        self._network, self._pace, self._muon = network, pace, Muon(network.inner_kernels())
-        inner = set(map(id, network.inner_kernels()))
-        self._others: list[torch.Tensor] = [
-            each for each in network.parameters() if id(each) not in inner
-        ]
-        self._means = [torch.zeros_like(each) for each in self._others]
-        self._squares = [torch.zeros_like(each) for each in self._others]
-        self._fused = self._others[0].device.type in ("cpu", "cuda")
-        place = self._others[0].device if self._fused else "cpu"
-        self._steps = [torch.zeros((), dtype=torch.float32, device=place) for _ in self._others]
-
-    @torch.no_grad()
-    def step(self, share: float) -> None:
-        """At this `share` of the full rate."""
-        torch.nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
-        slopes = [each.grad for each in self._others if each.grad is not None]
-        assert len(slopes) == len(self._others)
-        # torch's class would import its compiler, which takes seconds and much memory.
-        adamw(
-            self._others,
-            slopes,
-            self._means,
-            self._squares,
-            [],
-            self._steps,
-            fused=self._fused,
-            amsgrad=False,
-            beta1=0.9,
-            beta2=0.99,
-            lr=(rate := _RATE * share),
-            weight_decay=0.01,
-            eps=1e-8,
-            maximize=False,
+    def __init__(
+        self,
+        network: nn.Module,
+        rates: tuple[float, float],
+        schedule: Callable[[int], float],
+        weight_decay: float = 0.0,
+    ) -> None:
+        """`rates` are Muon's and AdamW's, and `schedule` gives their share at each step."""
+        self._weights = list(network.parameters())
+        kernels, others = list[nn.Parameter](), list[nn.Parameter]()
+        for name, weights in network.named_parameters():
+            inner = weights.ndim == 4 and not name.startswith(_OUTPUT_LAYERS)
+            (kernels if inner else others).append(weights)
+        fused = others[0].device.type in ("cpu", "cuda")
+        self._optimisers = (
+            Muon(kernels, rates[0], weight_decay),
+            torch.optim.AdamW(
+                others, rates[1], (0.9, 0.99), weight_decay=weight_decay, fused=fused
+            ),
         )
-        self._muon.step(self._pace * rate)
+        self._schedulers = [LambdaLR(each, schedule) for each in self._optimisers]
+
+    def step(self) -> None:
+        nn.utils.clip_grad_norm_(self._weights, 0.5)
+        for optimiser, scheduler in zip(self._optimisers, self._schedulers, strict=True):
+            optimiser.step()
+            scheduler.step()

@@ -10,17 +10,16 @@ from gr2r.learning.network import Network
 
 
 class Placed:
-    """Out of memory, it halves the batch and then the tile. That changes no value."""
+    """Runs a network. Out of memory, it halves the batch and then the tile; no value changes."""
 
     def __init__(self, network: Network, device: Device) -> None:
         self._network, self._device, self._most = device.place(network), device, math.inf
-        self._rim = -(-network.reach // network.stride) * network.stride
 
     def __call__(self, x: Tensor) -> Tensor:
-        """f(x), where x is."""
+        """Return f(x), on the device that holds x."""
         device, rows, columns = self._device, *x.shape[-2:]
         longer, stride = -2 if rows > columns else -1, self._network.stride
-        divisible = len(x) > 1 or max(rows, columns) > 3 * self._rim + 2 * stride
+        divisible = len(x) > 1 or max(rows, columns) > 3 * self._network.halo + 2 * stride
         if x.numel() < self._most or not divisible:
             try:
                 # Always float32: with fewer bits, the rounding would depend on the tiles.
@@ -36,8 +35,8 @@ class Placed:
             device.release_memory()
         if len(x) > 1:
             return torch.cat([self(half) for half in x.chunk(2)])
-        length, rim = x.shape[longer], self._rim
+        length, halo = x.shape[longer], self._network.halo
         cut = length // 2 // stride * stride
-        first = self(x.narrow(longer, 0, cut + rim)).narrow(longer, 0, cut)
-        second = self(x.narrow(longer, cut - rim, length - cut + rim))
-        return torch.cat([first, second.narrow(longer, rim, length - cut)], longer)
+        first = self(x.narrow(longer, 0, cut + halo)).narrow(longer, 0, cut)
+        second = self(x.narrow(longer, cut - halo, length - cut + halo))
+        return torch.cat([first, second.narrow(longer, halo, length - cut)], longer)

@@ -2,35 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
 
 from gr2r.learning.context import Context
 from gr2r.noise import NoiseModel
 from gr2r.settings import Settings
 
-# What the network sees: single planes, a stack's fixed context, or a film.
-Kind: TypeAlias = Literal["plane", "stack", "film"]
-# For 512×512 pixels: steps from nothing, steps from a primer, and Monte Carlo samples.
-_EFFORTS = {"quick": (250, 50, 4), "standard": (800, 240, 8), "best": (3200, 300, 16)}
+# For 512×512 pixels: steps, and Monte Carlo samples.
+_EFFORTS = {"quick": (50, 4), "standard": (240, 8), "best": (720, 16)}
 _REFERENCE_PIXELS = 512 * 512
-# α starts here, and comes down over this last share of the run.
-_FIRST_ALPHA, _ANNEALED, _STAGES = 0.6, 0.7, 12
-# A film's changes are faint beside its noise, so it keeps the cleaner targets for longer.
-_FILM_ANNEALED = 0.4
-_SMALL, _LARGE = (16, 32, 64), (32, 64, 96)
 PATCH = 64  # pixels on a side
 _MOST_PASSES = 40  # over the same pixels; with more, a network can learn their noise by heart
-_MOST_DIRECT = 150  # steps; more gain only hundredths of a decibel
-_QUIET = 0.1  # up to this activity, the few events in every patch are enough
-
-
-@dataclass(frozen=True)
-class Lessons:
-    """How much made-up events weigh, beyond the few that every patch of a film has."""
-
-    share: float = 0.0
-    """Of the patches: these are shown a second time, with many."""
-    weight: float = 1.0
+_MOST_DISTILLATION = 150  # steps; more gain only hundredths of a decibel
+_FURTHER_RATE = 0.15  # of the full learning rate, for any steps beyond the recipe's
 
 
 @dataclass(frozen=True)
@@ -42,52 +25,28 @@ class Recipe:
     steps: int
     seed: int
     batch: int
-    widths: tuple[int, ...]
     context: Context = field(default_factory=Context)
-    architecture: str = "stabilised-unet"
-    pace: float = 40
-    """Muon's learning rate over AdamW's."""
-    rate: float = 1.0
-    """The share of both that is used."""
-    lessons: Lessons = Lessons()
-    thorough: bool = True
-    """Whether it has time to try binning, and for a close fit of the direct pass."""
-    controlled: bool = False
-    """Whether a pass on the plain patch takes the draw's noise out of the gradient."""
+    rates: tuple[float, float] = 0.004, 0.0004
+    """The highest learning rates of Muon and of AdamW."""
 
-    def alpha_at(self, step: int) -> float:
-        """A high α teaches quickly, as its target is clean; a low one suits the real image best."""
-        if self.controlled:
-            return self.alpha
-        left = min(
-            max(1 - step / self.steps, 0) / (_FILM_ANNEALED if self.context.film else _ANNEALED),
-            1,
-        )
-        # In a few stages, since each α has its own table of draws.
-        return self.alpha + round(left * _STAGES) / _STAGES * max(_FIRST_ALPHA - self.alpha, 0)
+    def rate_share(self, steps_done: int) -> float:
+        """Return the share of the learning rates: up for a tenth of the run, and then down."""
+        done = (steps_done + 1) / self.steps
+        return min(10 * done, (1 - done) / 0.9 + 0.02, 1) if done <= 1 else _FURTHER_RATE
 
 
 def completed(
-    settings: Settings,
-    pixels: int,
-    device: str,
-    noise: Sequence[NoiseModel] = (),
-    kind: Kind = "plane",
+    settings: Settings, pixels: int, device: str, noise: Sequence[NoiseModel] = ()
 ) -> Settings:
-    """Fill in all that the channels have in common."""
+    """Fill in all the settings that the channels have in common."""
     effort = settings.effort or "standard"
-    (stack, plane, samples), film = _EFFORTS[effort], kind == "film"
-    steps = plane if kind == "plane" else stack
+    steps, samples = _EFFORTS[effort]
+    # More data rewards longer training, and little data is soon memorised.
+    most = 8 if effort == "best" else 2.5
     # A long run would learn to keep the noise that a measured correlation leaves out.
     if effort == "best" and any(each.sensor.shares_noise for each in noise):
-        standard = completed(replace(settings, effort="standard"), pixels, device, noise, kind)
-        return replace(standard, effort=effort, samples=settings.samples or samples)
-    # More data rewards longer training, and little data is soon memorised.
-    # A film's steps take longer, and events take some steps to learn however short it is.
-    least, most, power = (0.75, 2.0, 0.5) if film else (0.25, 2.5, 0.5)
-    if (effort, kind) == ("best", "plane"):  # the large network goes on gaining from more data
-        most, power = 24, 0.6
-    scale = min(max((pixels / _REFERENCE_PIXELS) ** power, least), most)
+        steps, most = _EFFORTS["standard"][0], 2.5
+    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, 0.25), most)
     return replace(
         settings,
         effort=effort,
@@ -99,44 +58,24 @@ def completed(
 
 
 def automatic_alpha(noise: NoiseModel, film: bool = False) -> float:
-    """From benchmarks/sweeps.py. A measured correlation is rough, and a high α forgives that.
-
-    But it hides an event among the few photons that it leaves to a frame.
-    """
+    """Choose α. A high one forgives a roughly measured correlation, but hides a film's events."""
     return noise.snapped(0.5 if noise.sensor.shares_noise and not film else 0.15)
 
 
-def recipe_for(
-    settings: Settings,
-    noise: NoiseModel,
-    context: Context | None = None,
-    frames: int = 1,
-    pixels: int = 0,
-) -> Recipe:
-    """The recipe for one channel, from completed settings."""
+def recipe_for(settings: Settings, noise: NoiseModel, context: Context | None = None) -> Recipe:
+    """Return the recipe for one channel, from completed settings."""
     assert settings.steps is not None
     context = context or Context()
-    film = context.film
-    recipe = Recipe(
-        alpha=noise.snapped(settings.alpha) if settings.alpha else automatic_alpha(noise, film),
+    alpha = settings.alpha or automatic_alpha(noise, context.neighbourhood.film)
+    return Recipe(
+        alpha=noise.snapped(alpha),
         loss=settings.loss or noise.default_loss,
         steps=settings.steps,
         seed=settings.seed or 0,
         # A GPU takes many more patches in about the same time.
         batch=4 if settings.device == "cpu" else 32,
-        widths=(24, 48),
         context=context,
-        thorough=settings.effort != "quick",
     )
-    if not context.axis:
-        # To an NVIDIA card, a step of either takes about as long as its launch.
-        card = str(settings.device).startswith("cuda") and settings.effort == "standard"
-        widths = _LARGE if card or settings.effort == "best" else _SMALL
-        return replace(recipe, architecture="primed-unet", widths=widths, pace=12, controlled=True)
-    if film:
-        return _for_a_film(recipe, frames)
-    # A wider network would learn a small stack's noise by heart.
-    return replace(recipe, widths=(32, 64), pace=20) if pixels > 2 * _REFERENCE_PIXELS else recipe
 
 
 def within_reason(recipe: Recipe, usual: int, pixels: int) -> Recipe:
@@ -148,26 +87,7 @@ def within_reason(recipe: Recipe, usual: int, pixels: int) -> Recipe:
     return replace(recipe, steps=min(recipe.steps, usual)) if passes > _MOST_PASSES else recipe
 
 
-def going_on(recipe: Recipe, architecture: str, widths: Sequence[int]) -> Recipe:
-    """From a trained network of this build, which long steps would throw off."""
-    pace = recipe.pace if recipe.controlled else recipe.pace / 2
-    return replace(recipe, architecture=architecture, widths=tuple(widths), pace=pace)
-
-
-def direct_recipe(recipe: Recipe, steps_done: int) -> Recipe:
-    """For the direct pass of a network that was trained by `recipe`."""
-    steps = -(-steps_done // (2 if recipe.controlled and recipe.thorough else 5))
-    return replace(recipe, steps=min(steps, _MOST_DIRECT), pace=8, rate=0.25)
-
-
-def _for_a_film(recipe: Recipe, frames: int) -> Recipe:
-    """From benchmarks/films.py and benchmarks/context.py."""
-    recipe = replace(recipe, architecture="temporal-unet")
-    if recipe.context.moving:
-        return replace(recipe, pace=30)
-    # Where structures stay in place, what is measured is a trace. Events must then hold their own
-    # against the film's real error, which grows with its changes and falls with its length.
-    stress = min(200 * max(recipe.context.activity - _QUIET, 0) + (42 / frames) ** 3, 20)
-    share = min(stress / 16, 0.5)
-    # Little is left to learn but from noisy targets, which a small, slow network fits least.
-    return replace(recipe, widths=(16, 32), pace=12, lessons=Lessons(share, max(stress / 2, 4)))
+def distillation_recipe(recipe: Recipe, steps_done: int) -> Recipe:
+    """Return the recipe that distils a network which was trained by `recipe`."""
+    steps = min(max(-(-steps_done // 3), 1), _MOST_DISTILLATION)
+    return replace(recipe, steps=steps, rates=(0.001, 0.0002))

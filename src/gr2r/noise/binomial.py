@@ -1,6 +1,5 @@
 """Detections in a fixed number of binary frames."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -39,13 +38,6 @@ class Binomial(NoiseModel):
     def with_sensor(self, sensor: Sensor) -> Self:
         # Its limits are its own, and whole frames cannot be shared or striped.
         return replace(self, sensor=Sensor(padding=sensor.padding))
-
-    def binning(self, alpha: float) -> tuple[float, tuple[NoiseModel, float] | None]:
-        # Each pixel gives whole frames, so the four may give too many.
-        wanted = round((1 - alpha) * self.trials)
-        frames = 4 * math.ceil(wanted / 4)
-        surplus = Binomial(frames, self.mean_range[1] / frames), 1 - wanted / frames
-        return frames / 4 / self.trials, surplus if frames > wanted else None
 
     def nll(self, f: Values, y2: Values, log: Log) -> Values:
         p, hits = f / self.mean_range[1], y2 / self.mean_range[1]

@@ -201,13 +201,6 @@ class NoiseModel(ABC):
         added = self.photon * rng.poisson(light) if self.photon else light
         return np.minimum(y + added, self.mean_range[1])
 
-    def binning(self, alpha: float) -> "tuple[float, tuple[NoiseModel, float] | None]":
-        """How to get a y1 that, once binned 2×2, is as noisy as at full size.
-
-        The share of each pixel to keep, and any model and α to split the binned y1 by again.
-        """
-        return (1 - alpha) / 4, None
-
     def check(self, y: Floats) -> None:  # noqa: B027 (most models accept any value)
         """Refuse pixel values that this noise cannot have produced."""
 

@@ -4,19 +4,16 @@ import os
 import re
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from gr2r.denoiser.model import model_of
 from gr2r.denoiser.record import InputRecord, TrainingRecord
 from gr2r.files.ome_zarr import is_zarr
+from gr2r.runs.outcome import Outcome
 from gr2r.runs.request import is_on_disk
 
-if TYPE_CHECKING:
-    from gr2r.runs.result import Result
 
-
-def command_of(result: "Result") -> str:
-    """Names in capitals stand for what is not a file: save it, and put its name there."""
+def command_of(result: Outcome, series: int) -> str:
+    """Return the command for a file of so many `series`. Capitals stand for what is no file yet."""
     image, training, written = result.input, model_of(result.denoiser).training, result.written
     source, predictor = Path(_file(image.name, "INPUT.tif")), result.prediction.predictor
     output = written.path if written else source.absolute().with_suffix(".tif")
@@ -25,7 +22,7 @@ def command_of(result: "Result") -> str:
     words = [_bare(str(source)), "-o", _bare(repeat), "--axes", image.axes_in_file]
     if image.interleaved > 1:
         words[-1:] = image.axes_in_file.replace("C", ""), "--interleaved", str(image.interleaved)
-    if len(result.parts) > 1:  # each series has its own axes
+    if series > 1:  # each series has its own axes
         del words[3:5]
     words += ["--stack"] * (source.is_dir() and not is_zarr(source))
     words += ["--dtype", "input"] * bool(written and written.keep_type)

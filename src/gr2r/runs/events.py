@@ -1,24 +1,15 @@
-"""What a run yields, besides its `Calibration` and each `Finding`."""
+"""What a run yields, besides its `Progress`, its `Calibration` and each `Finding`."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from gr2r.calibration.measure import Calibration
 from gr2r.findings import Finding
+from gr2r.runs.progress import Progress
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
     from gr2r.runs.result import Result
-
-
-@dataclass(frozen=True)
-class Progress:
-    activity: str
-    share: float | None = None
-    """None for work that has no steps."""
-
-    def __str__(self) -> str:
-        return self.activity + ("" if self.share is None else f": {self.share:.0%}")
 
 
 @dataclass(frozen=True)

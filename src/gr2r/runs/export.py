@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -17,15 +17,13 @@ from gr2r.files.drafts import Put, draft
 from gr2r.files.output import Output, check_disk
 from gr2r.memory import give_back
 from gr2r.runs.cluster import on_workers
+from gr2r.runs.outcome import Outcome
 from gr2r.runs.partial import Partial, identity_of
 from gr2r.runs.receipts import Receipt, for_the_file
 from gr2r.runs.request import Destination
 from gr2r.stacks.regions import Region, shape_of
 from gr2r.stacks.stack import Stack
 from gr2r.work import Work, behind, reported
-
-if TYPE_CHECKING:
-    from gr2r.runs.result import Result
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Export:
     """First `take_up`, then `fill`. To stop either, close it."""
 
     def __init__(
-        self, results: Sequence["Result"], outputs: list[Output], destination: Destination
+        self, results: Sequence[Outcome], outputs: list[Output], destination: Destination
     ) -> None:
         """Each result is a series of the one file."""
         self._results, self.destination, self.outputs = results, destination, outputs

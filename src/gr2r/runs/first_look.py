@@ -17,11 +17,11 @@ from gr2r.stacks.regions import Window, everything
 from gr2r.stacks.stack import Stack
 
 # What a pixel costs in the end, over its cost here: for planes alone, and with their neighbours.
-_DIRECT, _FOR_EACH_SAMPLE = (0.3, 1.0), (0.6, 2.0)
+_SINGLE_PASS, _FOR_EACH_SAMPLE = (0.3, 1.0), (0.6, 2.0)
 
 
 def first_look(request: Request, plane: int, window: Window) -> tuple[list[Floats], float]:
-    """Each channel by the primer alone, and a guess at the seconds that all sources would take."""
+    """Denoise a window by the pretrained weights, and guess the seconds for all sources."""
     stack = request.stacks[0]
     part = Stack.of(np.stack([stack.read(c, plane, window) for c in range(stack.channels)]), "CYX")
     # A sensor's maps are of the whole plane.
@@ -41,6 +41,6 @@ def first_look(request: Request, plane: int, window: Window) -> tuple[list[Float
         training.close()
     context = request.settings.context != 0 and max(stack.length("T"), stack.length("Z")) > 1
     samples = request.settings.samples
-    passes = samples * _FOR_EACH_SAMPLE[context] if samples else _DIRECT[context]
+    passes = samples * _FOR_EACH_SAMPLE[context] if samples else _SINGLE_PASS[context]
     pixels = sum(math.prod(each.shape) for each in request.stacks)
     return planes[:-1], seconds * passes * pixels / planes[0].size

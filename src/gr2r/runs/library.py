@@ -11,7 +11,8 @@ from gr2r.calibration.measure import NoiseRequest
 from gr2r.denoiser.model import Denoiser
 from gr2r.errors import InputError
 from gr2r.findings import Finding, warn
-from gr2r.runs.events import Finished, Progress, Trained
+from gr2r.runs.events import Finished, Trained
+from gr2r.runs.progress import Progress
 from gr2r.runs.request import Request
 from gr2r.runs.result import Result
 from gr2r.runs.run import Run

@@ -2,16 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from gr2r.assessment.transients import KEPT
 from gr2r.calibration.choice import Basis
+from gr2r.preparation.gaps import WIDEST_FILLED
+from gr2r.preparation.registration import LONG
+from gr2r.runs.record import Record
 from gr2r.settings import MOST_CONTEXT
-from gr2r.stacks.course import LONG
-from gr2r.stacks.gaps import WIDEST_FILLED
-
-if TYPE_CHECKING:
-    from gr2r.runs.record import Record
 
 _LOSSES = {"mse": "squared-error", "nll": "negative log-likelihood"}
 _GR2R = (
@@ -22,8 +19,7 @@ _TORCH = (
     "Paszke et al., PyTorch: An Imperative Style, High-Performance Deep Learning Library, "
     "NeurIPS 2019"
 )
-_NETWORKS = {"unet": "U-Net", "stabilised-unet": "U-Net", "temporal-unet": "U-Net"}
-_NETWORKS |= {"primed-unet": "U-Net"}
+_PRETRAINED = "pretrained-unet", "primed-unet"
 _MODELS = {"emccd": "EMCCD"}
 _CORRECTIONS = {
     "kernels": "noise that neighbouring pixels share",
@@ -44,43 +40,45 @@ _FILLED = {"hot_pixels": "hot", "dead_pixels": "dead", "invalid_pixels": "NaN or
 _FILLED |= {"noisy_pixels": "very noisy"}
 
 
-def methods_of(record: "Record") -> str:
+def methods_of(record: Record) -> str:
     versions, training = record.versions, record.training
     stacks = "one noisy stack" if training.images == 1 else f"{training.images} noisy stacks"
     part = f" ({training.requested.train_on} only)" * bool(training.requested.train_on)
-    networks = {_NETWORKS.get(c.architecture, c.architecture): 0 for c in record.channels if c}
     pairs = ", in antithetic pairs" * all(each.mirrored for each in record.channels if each)
+    distilled = (
+        f", by a copy of the network that was fitted for {training.direct_steps} steps to the mean "
+        "of its recorrupted passes"
+    ) * bool(training.direct_steps)
     sentences = [
         f"Images were denoised with napari-gr2r {versions['napari-gr2r']}, which implements "
         f"Generalized Recorrupted-to-Recorrupted learning [1] in PyTorch {versions['torch']} [2].",
-        f"For each channel a {' or '.join(networks) or 'network'} was trained for "
+        f"For each channel a U-Net was trained for "
         f"{training.stopped_at or training.settings.steps} steps on {stacks}{part}, with no clean "
-        "data.",
+        "image of the specimen.",
         *_start(record),
         *(each for index in range(len(record.channels)) for each in _channel(record, index)),
         f"The result averages {record.samples} recorrupted passes{pairs} (seed {record.seed})."
         if record.samples
-        else "The result is one pass on the image itself, by a copy of the network that was fitted "
-        f"for {training.direct_steps} steps to the mean of its recorrupted passes.",
+        else f"The result is one pass on the image itself{distilled}.",
         _filling(record),
     ]
     return f"{' '.join(sentences)}\n\n[1] {_GR2R}.\n[2] {_TORCH}."
 
 
-def _start(record: "Record") -> Iterator[str]:
+def _start(record: Record) -> Iterator[str]:
     if start := record.training.start:
         yield (
             f"It went on from a model that had been trained in the same way for {start.steps} "
             f"steps, on {start.images} stack(s)."
         )
-    if any(each.architecture == "primed-unet" for each in record.channels if each):
+    if any(each.architecture in _PRETRAINED for each in record.channels if each):
         yield (
             "The first weights had been learnt from simulated specimens, and a control variate "
             "steadied the gradient."
         )
 
 
-def _channel(record: "Record", index: int) -> Iterator[str]:
+def _channel(record: Record, index: int) -> Iterator[str]:
     which = f" of channel {index}" if len(record.channels) > 1 else ""
     if (channel := record.channels[index]) is None:
         yield f"The values{which} were left as they were."
@@ -114,10 +112,15 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
             f"The network also saw up to {channel.context} neighbouring plane(s) on each side "
             f"along {channel.along}."
         )
-    if channel.context and channel.architecture == "temporal-unet":
-        long = f", with the mean of up to {LONG} frames on each side" * (
-            channel.context == MOST_CONTEXT
+    long = f", with the mean of up to {LONG} frames on each side" * (
+        channel.context == MOST_CONTEXT
+    )
+    if channel.along == "T" and channel.architecture == "pretrained-unet":
+        yield (
+            f"Past and future frames reached it apart{long}, corrected for any clear rigid motion; "
+            "the result is not registered. Simulated events were added to the training patches."
         )
+    if channel.context and channel.architecture == "temporal-unet":
         yield (
             f"Past and future frames reached it apart{long}, corrected for any clear rigid motion "
             "or change of overall brightness; the result is not registered. Simulated events were "
@@ -135,12 +138,6 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
         width, share = channel.mixture
         blur = f"{share:.0%} of a Gaussian blur (σ = {width:g} pixels)"
         yield f"Where detail was faint, {blur} was mixed in."
-    if channel.fallback:
-        along, across, share = channel.fallback
-        yield (
-            f"Where it differed little from a Gaussian blur (σ = {along:g} planes and {across:g} "
-            f"pixels), the result was moved {share:.0%} of the way to that blur."
-        )
     if record.assessment and record.assessment[index].grade == "unreliable":
         yield "The software graded this result as unreliable."
     elif record.assessment and (found := record.assessment[index]).rmse > 0:
@@ -157,7 +154,7 @@ def _channel(record: "Record", index: int) -> Iterator[str]:
             )
 
 
-def _filling(record: "Record") -> str:
+def _filling(record: Record) -> str:
     counts = Counter[str]()
     for each in (each for each in record.findings if each.code in _FILLED):
         counts[_FILLED[each.code]] += each.numbers["count"]

@@ -7,28 +7,21 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gr2r.assessment.assess import assessment
-from gr2r.assessment.report import Report
 from gr2r.atomic import sole_writer
-from gr2r.denoiser.blocks import Block
-from gr2r.denoiser.model import Denoiser, summary_of
-from gr2r.denoiser.prediction import Prediction
-from gr2r.denoiser.record import InputRecord
-from gr2r.denoiser.repairs import Repairs, repair_findings, summed
+from gr2r.denoiser.model import summary_of
+from gr2r.denoiser.repairs import summed
 from gr2r.errors import InputError
-from gr2r.findings import Finding, from_training, sentences, warn
-from gr2r.runs.events import Progress
+from gr2r.findings import warn
 from gr2r.runs.export import Export
+from gr2r.runs.outcome import Outcome
+from gr2r.runs.progress import Progress
+from gr2r.runs.provenance import record_of
 from gr2r.runs.receipts import Receipt
-from gr2r.runs.record import Record, record_of
-from gr2r.runs.request import Destination, Request
-from gr2r.runs.sources import Source
+from gr2r.runs.record import Record
+from gr2r.runs.request import Destination
 from gr2r.runs.targets import outputs_for
 from gr2r.runs.traces import Traces
-from gr2r.stacks.regions import Region
 from gr2r.stacks.stack import Image
 from gr2r.work import finished, reported
 
@@ -37,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Outcome):
     """A denoised image, with all that is known of it. Get one from `gr2r.run`.
 
     Attributes
@@ -52,21 +45,6 @@ class Result:
     record
         What is needed to report the run and to repeat it.
     """
-
-    request: Request
-    source: Source
-    input: InputRecord
-    denoiser: Denoiser
-    prediction: Prediction
-    own_model: bool
-    """Whether the denoiser has just learnt from all of this source, and nothing else."""
-    block: Block | None = None
-    """The pixels, if they are in memory."""
-    repairs: Sequence[Repairs] = ()
-    """Known once every pixel has been computed."""
-    report: Report | None = None
-    written: Destination | None = None
-    rounding: Sequence[Finding] = ()
 
     @cached_property
     def image(self) -> Image:
@@ -89,11 +67,6 @@ class Result:
 
         return to_browse(self.prediction.predictor, self.source.stack)
 
-    def pixels(self, region: Region) -> NDArray[np.float32]:
-        if self.block:
-            return self.block.mean[region]
-        return self.prediction.predictor.block(self.source.stack, region).mean
-
     @property
     def parts(self) -> tuple["Result", ...]:
         """A result for each series."""
@@ -102,28 +75,9 @@ class Result:
     def with_parts(self, parts: Sequence["Result"]) -> "Result":
         return parts[0]
 
-    @property
-    def axes(self) -> str:
-        return self.source.stack.axes
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        now, model = self.prediction.findings, self.denoiser.findings
-        found = (
-            *self.source.findings,
-            *(model if self.own_model else from_training(model, now)),
-            *now,
-        )
-        found += *repair_findings(self.repairs), *(self.report.findings if self.report else ())
-        return tuple(dict.fromkeys([*found, *self.rounding]))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return sentences(self.findings)
-
     @cached_property
     def record(self) -> Record:
-        return record_of(self)
+        return record_of(self, len(self.parts))
 
     @property
     def summary(self) -> str:

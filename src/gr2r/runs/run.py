@@ -11,16 +11,17 @@ import psutil
 
 from gr2r.atomic import sole_writer
 from gr2r.calibration.measure import Calibration, calibrate_stacks
-from gr2r.denoiser.model import Denoiser, model_of, prediction_of, summary_of
+from gr2r.denoiser.model import SINGLE_PASS_FROM, Denoiser, model_of, prediction_of, summary_of
 from gr2r.denoiser.record import input_record
 from gr2r.denoiser.training import Training
 from gr2r.findings import Finding
 from gr2r.learning.devices import choose_device
 from gr2r.memory import give_back
 from gr2r.runs.collection import Collection
-from gr2r.runs.events import Checked, Event, Finished, Predicted, Progress, Trained
+from gr2r.runs.events import Checked, Event, Finished, Predicted, Trained
 from gr2r.runs.partial import earlier_model
-from gr2r.runs.record import training_record
+from gr2r.runs.progress import Progress
+from gr2r.runs.provenance import training_record
 from gr2r.runs.request import LARGE, Destination, Request
 from gr2r.runs.result import Result
 from gr2r.runs.sources import Source
@@ -118,9 +119,9 @@ class Run:
                 if self._enough:
                     break
         self._enough = False
-        with closing(training.finish()) as shares:
+        with closing(training.finish(_distils(self.request))) as shares:
             for share in shares:
-                yield Progress("Fitting the direct pass", share)
+                yield Progress("Distilling the network", share)
                 if self._enough:
                     break
 
@@ -151,6 +152,12 @@ class Run:
             result = yield from result.into(export)
             yield from result.findings
         return result
+
+
+def _distils(request: Request) -> bool:
+    """Whether the single pass will be used: on a large source, or by a model made for others."""
+    large = any(math.prod(each.shape) > SINGLE_PASS_FROM for each in request.stacks)
+    return not request.settings.samples and (large or request.until == "model")
 
 
 def _unless_finding(event: Event) -> Event | None:

@@ -28,6 +28,7 @@ class Site:
 
 
 HOST = Site()
+ON_HOST = Site(precision=np.float32)
 
 
 def library_of(x: Array) -> Any:

@@ -10,6 +10,8 @@ from gr2r.errors import InputError
 Region: TypeAlias = tuple[slice, ...]
 Window: TypeAlias = Region  # of a plane: its rows and its columns
 Box: TypeAlias = tuple[int, int, int, int]  # a window that can be hashed: top, bottom, left, right
+# From a plane to a neighbour: along the axis of the context, and along Z in a film of volumes.
+Step: TypeAlias = tuple[int, int]
 
 
 def everything(shape: Sequence[int]) -> Region:

@@ -19,6 +19,7 @@ from gr2r.stacks.checks import as_array, checked_mask
 from gr2r.stacks.regions import (
     Box,
     Region,
+    Step,
     Window,
     everything,
     shape_of,
@@ -26,7 +27,6 @@ from gr2r.stacks.regions import (
     widened,
     window_around,
 )
-from gr2r.stacks.rings import Step
 from gr2r.stacks.slab import Slab, fetched
 
 # NumPy, dask, zarr, xarray: anything with a shape, a dtype and basic indexing.
@@ -204,6 +204,10 @@ class Stack:
 
     def length(self, letter: str) -> int:
         return 1 if (axis := self.axis_of(letter)) is None else self.shape[axis]
+
+    def sampled_length(self, letter: str) -> int:
+        """Return how much of an axis calibration and training may see."""
+        return 1 if (axis := self.axis_of(letter)) is None else shape_of(self.sampled)[axis]
 
     def along(self, letter: str, plane: int) -> tuple[int, int]:
         """Where `plane` lies along T or Z, and how many planes on its next neighbour is."""

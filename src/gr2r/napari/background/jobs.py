@@ -34,7 +34,8 @@ from gr2r.napari.background.worker import Job
 from gr2r.napari.layers.channels import Together
 from gr2r.noise.model import Floats
 from gr2r.runs.batch import summarised
-from gr2r.runs.events import Finished, Predicted, Progress, Trained
+from gr2r.runs.events import Finished, Predicted, Trained
+from gr2r.runs.progress import Progress
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source, sources_of
 from gr2r.runs.targets import check_target, targets_in

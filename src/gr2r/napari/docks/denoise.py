@@ -11,7 +11,7 @@ from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
 from gr2r.findings import Finding
 from gr2r.napari.background import jobs
-from gr2r.napari.docks.remedies import remedy_for
+from gr2r.napari.docks.remedies import Controls, remedy_for
 from gr2r.napari.docks.run_dock import RunDock
 from gr2r.napari.layers.metadata import range_in_view
 from gr2r.napari.layers.results import results_in
@@ -92,7 +92,8 @@ class DenoiseDock(RunDock):
         self.models.offer(dict(reversed(named.items())), chosen)
 
     def _remedy(self, finding: Finding) -> Remedy | None:
-        return remedy_for(finding, self.shown, self, self._viewer) if self.shown else None
+        controls = Controls(self.source, self.noise, self.settings, self.verdict.say)
+        return remedy_for(finding, self.shown, controls, self._viewer) if self.shown else None
 
     def _request(self, channels: int | None = None) -> Request:
         request, spread = self.source.read(channels), self.settings.spread.isChecked()

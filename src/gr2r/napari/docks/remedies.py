@@ -1,7 +1,7 @@
 """The findings that a setting of the Denoise dock can answer."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from napari import Viewer
 
@@ -11,9 +11,9 @@ from gr2r.napari.layers.metadata import KEY, layer_like
 from gr2r.napari.layers.reader import channel_options
 from gr2r.napari.layers.results import Kept, strided
 from gr2r.napari.panels.grades import Remedy
-
-if TYPE_CHECKING:
-    from gr2r.napari.docks.denoise import DenoiseDock
+from gr2r.napari.panels.noise import NoisePanel
+from gr2r.napari.panels.settings import SettingsPanel
+from gr2r.napari.panels.source import SourcePanel
 
 _WRONG_NOISE = {"gain_too_high", "gain_too_low", "offset_too_low", "offset_too_high"}
 _WRONG_NOISE |= {"wrong_numbers", "wrong_model", "whole_photons"}
@@ -23,19 +23,28 @@ _OTHER_DATA = {"unlike_brightness", "unlike_level", "stronger_stripes", "stronge
 _OTHER_DATA |= {"stronger_pattern", "intensity_changed", *_TOO_SHORT, *_WRONG_NOISE}
 
 
-def remedy_for(finding: Finding, kept: Kept, dock: "DenoiseDock", viewer: Viewer) -> Remedy | None:
-    """It chooses the result's source and changes the setting. The user starts the run."""
+class Controls(NamedTuple):
+    """The parts of the Denoise dock that a remedy uses."""
+
+    source: SourcePanel
+    noise: NoisePanel
+    settings: SettingsPanel
+    say: Callable[..., None]
+
+
+def remedy_for(finding: Finding, kept: Kept, dock: Controls, viewer: Viewer) -> Remedy | None:
+    """Offer to choose the result's source and change the setting. The user starts the run."""
     result, code = kept.result, finding.code
 
     def offer(title: str, change: Callable[[], object], done: str) -> Remedy:
         def apply() -> None:
             if not (sources := [each for each in viewer.layers if each.unique_id in kept.sources]):
-                dock.verdict.say("The raw layer of this result is gone; open it again.", "error")
+                dock.say("The raw layer of this result is gone; open it again.", "error")
                 return
             if not any(each in sources for image in dock.source.images[:1] for each in image):
                 dock.source.choose(sources[-1], "".join(kept.axis.removed(result.axes)))
             change()
-            dock.verdict.say(f"{done} Press Denoise to run again.")
+            dock.say(f"{done} Press Denoise to run again.")
 
         return title, apply
 

@@ -22,7 +22,8 @@ from gr2r.napari.panels.grades import Remedy
 from gr2r.napari.panels.report import ReportPanel
 from gr2r.napari.widgets.dialogs import ask_where_to_save
 from gr2r.napari.widgets.forms import Note
-from gr2r.runs.events import Finished, Progress
+from gr2r.runs.events import Finished
+from gr2r.runs.progress import Progress
 from gr2r.runs.request import Destination
 
 

@@ -19,7 +19,7 @@ from gr2r.napari.widgets.dialogs import ask_where_to_save
 from gr2r.napari.widgets.forms import Note, narrow
 from gr2r.napari.widgets.layer_menu import LayerMenu
 from gr2r.napari.widgets.trace_plot import TracePlot
-from gr2r.runs.events import Progress
+from gr2r.runs.progress import Progress
 from gr2r.runs.traces import Traces, apart, frame_axis
 
 _CURSOR = "under the cursor"

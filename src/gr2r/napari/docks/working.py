@@ -10,7 +10,7 @@ from gr2r.napari.background.messages import Controls
 from gr2r.napari.background.worker import Job, Worker
 from gr2r.napari.docks.frame import Dock
 from gr2r.napari.panels.progress import ProgressPanel
-from gr2r.runs.events import Progress
+from gr2r.runs.progress import Progress
 
 
 class WorkingDock(Dock):

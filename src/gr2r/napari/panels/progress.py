@@ -5,7 +5,7 @@ import time
 from qtpy.QtWidgets import QProgressBar
 
 from gr2r.napari.widgets.forms import Form, Note
-from gr2r.runs.events import Progress
+from gr2r.runs.progress import Progress
 
 
 class ProgressPanel(Form):

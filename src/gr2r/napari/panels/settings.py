@@ -18,7 +18,7 @@ TIPS = {
     "effort": "How long to learn: quick for a look, standard for most work, best for a figure. "
     "Best pays most on large data.",
     "samples": "J: the result is the mean of this many passes, on random splits of the photons. "
-    "More is slower; beyond 8 it changes little. On auto, large data gets one direct pass instead.",
+    "More is slower; beyond 8 it changes little. On auto, large data gets a single pass instead.",
     "loss": "Squared error cares most about bright structures. Likelihood gives dim regions more "
     "weight.",
     "steps": "Training steps for each channel, in place of the number that the effort implies.",

@@ -1,0 +1,1 @@
+"""What is done to the pixels before a network sees them: defects, registration and the pyramid."""
