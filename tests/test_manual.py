@@ -28,7 +28,7 @@ def snippets(text, language):
 )
 def test_snippets(page, counts, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    brief = dict.fromkeys(gr2r.settings.EFFORTS, (4, 2))  # the snippets name no steps
+    brief = dict.fromkeys(gr2r.settings.EFFORTS, (4, 4, 2))  # the snippets name no steps
     monkeypatch.setattr("gr2r.learning.recipe._EFFORTS", brief)
     stack = 100 + 2 * counts[:2, :48, :48]
     tifffile.imwrite("cells.tif", stack, imagej=True, metadata={"axes": "TYX"})

@@ -89,7 +89,7 @@ def test_a_mistake_gets_one_line_before_any_training(line, words, capsys):
 
 def test_demo_without_a_display_writes_a_picture(monkeypatch):
     monkeypatch.setattr("gr2r.cli.demo._why_no_window", lambda: "There is no display")
-    assert run("demo --steps 10") == 0
+    assert run("demo --steps 2") == 0
     with Image.open("gr2r-demo.png") as picture:
         noisy, denoised, truth = np.split(np.asarray(picture, float)[36:], 3, axis=1)
     assert np.std(denoised - truth) < np.std(noisy - truth) / 2

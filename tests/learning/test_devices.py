@@ -43,7 +43,7 @@ def test_defaults_scale_with_the_data_the_effort_and_the_device():
     assert recipe(2**12).steps < recipe().steps < recipe(2**24).steps
     assert recipe(effort="quick").steps < recipe().steps < recipe(effort="best").steps
     assert recipe(device="cuda").batch > recipe().batch
-    assert recipe(2**26, effort="best").steps > 8 * recipe(2**26).steps
+    assert recipe(2**26, effort="best").steps > 4 * recipe(2**26).steps
     assert recipe(steps=7, effort="best").steps == 7
 
 

@@ -41,7 +41,7 @@ def viewer(make_napari_viewer, qtbot, workers_end):
 class User:
     def __init__(self, viewer, qtbot, open_dock):
         self.viewer, self.qtbot, self.dock = viewer, qtbot, open_dock(viewer, "Denoise")
-        self.dock.settings.steps.setValue(10)
+        self.dock.settings.steps.setValue(4)
         self.dock.settings.samples.setValue(2)
         self.dock.settings.context.setValue(0)  # single planes take half the time
 

@@ -31,7 +31,7 @@ def test_one_click_gives_a_layer_lying_exactly_on_the_original(user, counts, tru
     result = user.finish()
     assert user.names == ["cells", "cells denoised"]
     assert np.std(result.data - truth) < np.std(counts - truth) / 2
-    expected = gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=10, samples=2, context=0))
+    expected = gr2r.denoise(counts, "TYX", settings=gr2r.Settings(steps=4, samples=2, context=0))
     np.testing.assert_array_equal(result.data, expected)
     np.testing.assert_allclose(result.data_to_world((3, 9, 70)), source.data_to_world((3, 9, 70)))
     for name in ("units", "axis_labels", "gamma", "contrast_limits", "colormap"):

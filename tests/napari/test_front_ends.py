@@ -15,8 +15,8 @@ from gr2r.cli.main import main
 from gr2r.runs.record import Record
 from gr2r.simulation.cells import crawling_cells
 
-BRIEF = gr2r.Settings(steps=10, samples=2, context=0)
-OPTIONS = ["--steps", "10", "--samples", "2", "--context", "0"]
+BRIEF = gr2r.Settings(steps=4, samples=2, context=0)
+OPTIONS = ["--steps", "4", "--samples", "2", "--context", "0"]
 
 
 class Python:

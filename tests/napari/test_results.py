@@ -303,7 +303,7 @@ def test_remedies_change_the_settings(user, monkeypatch):
     for button in user.dock.report.headline.remedies:
         user.click(button)
     assert user.dock.settings.settings() == gr2r.Settings(
-        effort="standard", steps=40, samples=2, context=0, seed=0
+        effort="standard", steps=16, samples=2, context=0, seed=0
     )
 
 

@@ -18,7 +18,7 @@ def test_a_compressed_or_tiled_film_is_denoised(form, counts, truth, run, tmp_pa
     monkeypatch.chdir(tmp_path)
     tifffile.imwrite("in.tif", counts, photometric="minisblack", **FORMS[form])
     name = {"lzw": "a.tif", "deflate": "a.ome.tif", "tiled": "a.ome.zarr"}[form]
-    assert run(f"denoise in.tif -o {name} --steps 20 --samples 2 --report a.html") == 0
+    assert run(f"denoise in.tif -o {name} --steps 3 --samples 2 --report a.html") == 0
     result, layout = read_image(tmp_path / name)
     assert layout.axes == "TYX"
     assert np.std(result - truth) < np.std(counts - truth) / 2

@@ -55,7 +55,6 @@ def test_progress_hears_of_every_stage_and_of_each_finding_once(counts):
     assert list(dict.fromkeys(stages)) == [
         "Measuring",
         "Training",
-        "Fitting",
         "Denoising",
         "Assessing",
     ]

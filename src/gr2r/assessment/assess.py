@@ -19,20 +19,23 @@ from gr2r.denoiser.prediction import Prediction
 from gr2r.denoiser.reading import Reader
 from gr2r.errors import InputError
 from gr2r.findings import Finding, from_training, of_channel, warn
+from gr2r.preparation.neighbourhood import Neighbourhood
 from gr2r.preparation.recording import films_of
 from gr2r.preparation.screening import screened
 from gr2r.settings import Settings
+from gr2r.stacks.regions import Window
 from gr2r.stacks.stack import Image
 from gr2r.work import Work, finished, reported
 
-_PASSES = 8
+_PASSES = 4, 8  # the fewest and the most
+_PIXELS_A_PASS = 75_000
 
 
 def assessment(prediction: Prediction, known: Sequence[Finding]) -> Work[Report]:
     """Assess a prediction, computed or not. What is `known` counts towards the grades."""
     channels, found, trained = [], list(known), prediction.predictor.channels
-    tiles = (len(places(prediction.stack, c.network.neighbourhood)) + 2 for c in trained if c)
-    done, total = count(1), _PASSES * sum(tiles)
+    tiles = (len(_places(prediction, c.network.neighbourhood)) + 2 for c in trained if c)
+    done, total = count(1), _passes(prediction) * sum(tiles)
     for index in range(len(trained)):
         work = reported(_channel(prediction, index), lambda _: min(next(done) / total, 0.99))
         channel, more = yield from work
@@ -41,18 +44,29 @@ def assessment(prediction: Prediction, known: Sequence[Finding]) -> Work[Report]
     return graded(channels, found)
 
 
+def _passes(prediction: Prediction) -> int:
+    """Return the passes to assess with. Who asks for few samples is in a hurry."""
+    return _PASSES[0] if 0 < prediction.predictor.samples < _PASSES[1] else _PASSES[1]
+
+
+def _places(prediction: Prediction, around: Neighbourhood) -> list[tuple[int, Window]]:
+    return places(prediction.stack, around, _PIXELS_A_PASS * _passes(prediction))
+
+
 def _channel(
     prediction: Prediction, index: int
 ) -> Generator[None, None, tuple[ChannelReport, list[Finding]]]:
-    predictor, sample = prediction.predictor, []
+    predictor, sample, taken = prediction.predictor, [], _passes(prediction)
     if (trained := predictor.delivering(index)) is None:
         return ChannelReport(), []
     stack = screened(prediction.stack, prediction.calibration.noise)
     # The estimates hold for true splits, and a mirrored draw is none where noise is skewed.
     signs = (1,) if trained.unsplit else (1, 1)
-    passes = Passes(trained, prediction.device, _PASSES // 2 * len(signs), predictor.seed, signs)
+    passes = Passes(
+        trained, prediction.device, taken // 2 * len(signs), predictor.seed, signs, probing=True
+    )
     reader = Reader(trained, stack, index, films_of(stack))
-    for plane, window in places(stack, trained.network.neighbourhood):
+    for plane, window in _places(prediction, trained.network.neighbourhood):
         tile = yield from measure_tile(trained, passes, reader.read([plane], window)[0])
         sample += [tile] if tile.valid.any() else []
     del reader  # it holds many planes
@@ -61,7 +75,7 @@ def _channel(
     extra = 0.0, 0.0
     if samples := predictor.samples:
         left = variance_left(samples, trained.mirrored)
-        extra = left - 2 / _PASSES, max(1 / samples - 1 / _PASSES, 0)
+        extra = left - 2 / taken, max(1 / samples - 1 / taken, 0)
     evidence, noise = prediction.calibration.evidence[index], trained.noise
     blur = best_blur(sample, noise)
     best = yield from best_series_blur(sample, noise, blur, stack, index, evidence.independent)

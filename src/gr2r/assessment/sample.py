@@ -17,8 +17,6 @@ from gr2r.stacks.held_out import HeldOut
 from gr2r.stacks.regions import Window, everything, tiles
 from gr2r.stacks.stack import Flags, Stack
 
-_PIXELS = 600_000
-
 
 @dataclass(frozen=True)
 class Tile:
@@ -51,12 +49,12 @@ class Tile:
         return self.reading.key[1]
 
 
-def places(stack: Stack, around: Neighbourhood) -> list[tuple[int, Window]]:
-    """Choose planes and windows, spread over the stack."""
+def places(stack: Stack, around: Neighbourhood, pixels: int) -> list[tuple[int, Window]]:
+    """Choose planes and windows that hold about so many `pixels`, spread over the stack."""
     # A tile keeps its pyramid, which would fill the memory.
     windows = list(tiles(everything(stack.plane_shape), 256 if around.context else 512))
     available = stack.planes * len(windows)
-    share = _PIXELS / (stack.planes * math.prod(stack.plane_shape))
+    share = pixels / (stack.planes * math.prod(stack.plane_shape))
     count = min(math.ceil(share * available), available, 600)
     edges = np.linspace(0, available, count + 1).round().astype(np.int64)
     picks = np.random.default_rng(0).integers(edges[:-1], edges[1:]).tolist()

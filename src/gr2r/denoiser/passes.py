@@ -54,7 +54,10 @@ class Passes:
         samples: int,
         seed: int,
         signs: tuple[int, ...] = (),
+        probing: bool = False,
     ) -> None:
+        """With `probing`, the neighbours get draws too, to show how much of their noise passes."""
+        self._probing = probing
         self._trained, self._samples, self._seed = trained, samples, seed
         self._signs = signs or ((1, -1) if trained.mirrored else (1,))
         self._placed, self._threads = Placed(trained.network, device), ThreadPool(device)
@@ -116,7 +119,7 @@ class Passes:
             reading.drawn,
         )
         around = self._trained.network.neighbourhood
-        means = len(around) * around.recorrupted
+        means = len(around) * (around.recorrupted or self._probing)
         excess, normal = np.empty_like(y), np.empty((means, *y.shape), np.float32)
         pattern = np.empty_like(y) if noise.sensor.patterned else None
         for cell in tiles(drawn, CELL):

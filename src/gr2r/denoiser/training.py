@@ -67,9 +67,9 @@ class Training:
             for axes in [calibration.evidence[channel].independent]
             if noise.noisy
         }
-        self.settings = completed(settings, pixels, self.device.name, calibration.noise)
-        usual = replace(settings, steps=None)
-        self._usual = completed(usual, pixels, self.device.name, calibration.noise).steps or 1
+        data = pixels, self.device.name, calibration.noise, any(c.axis for c in noisy.values())
+        self.settings = completed(settings, *data)
+        self._usual = completed(replace(settings, steps=None), *data).steps or 1
         self._checked = -1
         self._finished: dict[int, TrainedChannel] = {}
         self._distilled: dict[int, Loop] = {}

@@ -7,8 +7,8 @@ from gr2r.learning.context import Context
 from gr2r.noise import NoiseModel
 from gr2r.settings import Settings
 
-# For 512×512 pixels: steps, and Monte Carlo samples.
-_EFFORTS = {"quick": (50, 4), "standard": (240, 8), "best": (720, 16)}
+# For 512×512 pixels: steps for single planes, steps with context, and Monte Carlo samples.
+_EFFORTS = {"quick": (50, 110, 4), "standard": (240, 400, 8), "best": (480, 1200, 16)}
 _REFERENCE_PIXELS = 512 * 512
 PATCH = 64  # pixels on a side
 _MOST_PASSES = 40  # over the same pixels; with more, a network can learn their noise by heart
@@ -36,17 +36,20 @@ class Recipe:
 
 
 def completed(
-    settings: Settings, pixels: int, device: str, noise: Sequence[NoiseModel] = ()
+    settings: Settings,
+    pixels: int,
+    device: str,
+    noise: Sequence[NoiseModel] = (),
+    context: bool = False,
 ) -> Settings:
     """Fill in all the settings that the channels have in common."""
     effort = settings.effort or "standard"
-    steps, samples = _EFFORTS[effort]
-    # More data rewards longer training, and little data is soon memorised.
-    most = 8 if effort == "best" else 2.5
     # A long run would learn to keep the noise that a measured correlation leaves out.
-    if effort == "best" and any(each.sensor.shares_noise for each in noise):
-        steps, most = _EFFORTS["standard"][0], 2.5
-    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, 0.25), most)
+    shared = any(each.sensor.shares_noise for each in noise)
+    length = "standard" if effort == "best" and shared else effort
+    steps, samples = _EFFORTS[length][context], _EFFORTS[effort][2]
+    # More data rewards longer training, and little data is soon memorised.
+    scale = min(max((pixels / _REFERENCE_PIXELS) ** 0.5, 0.25), 8 if length == "best" else 1.9)
     return replace(
         settings,
         effort=effort,

@@ -54,7 +54,7 @@ def methods_of(record: Record) -> str:
         f"Generalized Recorrupted-to-Recorrupted learning [1] in PyTorch {versions['torch']} [2].",
         f"For each channel a U-Net was trained for "
         f"{training.stopped_at or training.settings.steps} steps on {stacks}{part}, with no clean "
-        "image of the specimen.",
+        "data.",
         *_start(record),
         *(each for index in range(len(record.channels)) for each in _channel(record, index)),
         f"The result averages {record.samples} recorrupted passes{pairs} (seed {record.seed})."

@@ -11,13 +11,14 @@ from scipy.ndimage import uniform_filter1d
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.noise.sensor import REACH
-from gr2r.runs.outcome import Outcome
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.regions import Region, blocks, shape_of
 from gr2r.stacks.stack import Flags, Image, Stack
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from gr2r.runs.outcome import Outcome  # it loads torch
 
 
 _PIXELS, _FRAMES, _LAZY_FRAMES = 2**22, 256, 32
@@ -29,7 +30,7 @@ _FLOORED = 0.02  # of a region's pixels; fewer raise its mean by under 0.01 σ o
 class Traces:
     """Measured a stretch of frames at a time, in any order. What is not yet measured is NaN."""
 
-    def __init__(self, result: Outcome, labels: Image) -> None:
+    def __init__(self, result: "Outcome", labels: Image) -> None:
         self._result, stack = result, result.source.stack
         self.axis = frame_axis(stack)
         regions = _with_all_axes(labels, stack, self.axis)
