@@ -55,7 +55,7 @@ def codes(found):
 
 def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(rng):
     noisy, truth = recorded(vesicles(32, 64, 4, 1.5, rng), rng, 2.2, 100, 2.5)
-    result = gr2r.run(noisy, "TYX", settings=Settings(steps=300, samples=4))
+    result = gr2r.run(noisy, "TYX", settings=Settings(steps=120, samples=4))
     (report,), gain = result.report.channels, lead(result.image, noisy, truth, (0, 0.7, 1, 1.5))
     assert np.mean(result.image < 100 - 1) < 1e-4
     assert gain > 3
@@ -66,7 +66,7 @@ def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(
 
 def test_a_sparse_still_film_is_recognised_and_as_good_as_its_long_mean(rng):
     noisy, truth = recorded(0.05 * still(48, 96), rng, 60, 100, 3, excess=1)
-    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=100, samples=4))
+    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=40, samples=4))
     assert isinstance(denoiser.noise[0], gr2r.EMCCD)
     assert lead(denoiser.predict(noisy), noisy, truth, (4, 16, 40)) > -1
     assert not gr2r.calibrate(noisy, "TYX", noise=gr2r.EMCCD(120, 100, 3)).findings
@@ -76,7 +76,7 @@ def test_the_noisy_pixels_of_an_scmos_camera_are_found_and_do_not_show(rng):
     loud = rng.random((80, 80)) < 0.01
     read_noise = rng.normal(4.5, 0.5, loud.shape) * np.where(loud, rng.uniform(3, 5, loud.shape), 1)
     noisy, truth = recorded(vesicles(24, 80, 3, 0.2, rng), rng, 2.7, 100, read_noise)
-    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=200, samples=4))
+    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=60, samples=4))
     with pytest.warns(gr2r.NoiseWarning, match="very noisy pixel"):
         image = denoiser.predict(noisy)
     variances = denoiser.noise[0].sensor.own_variances
@@ -125,7 +125,7 @@ def test_a_laser_in_one_frame_costs_the_other_frames_nothing(rng):
     noisy, truth = recorded(3 * still(24, 64), rng)
     lit, others = noisy.copy(), np.arange(24) != 11
     lit[11, 30:33] = 4095
-    settings = Settings(steps=60, samples=2)
+    settings = Settings(steps=15, samples=2)
     without, spoilt = (gr2r.train(each, "TYX", settings=settings) for each in (noisy, lit))
     assert spoilt.settings.context == without.settings.context == 23
     image, error = spoilt.predict(lit), rmse(without.predict(noisy)[others], truth[others])
@@ -169,7 +169,7 @@ def test_a_few_photons_with_shared_noise_keep_their_light(seed):
     rng = np.random.default_rng(seed)
     noisy = recorded(0.7 * still(6, 64), rng, pulse=30, excess=0.3)[0]
     noisy[..., 1:] = 0.65 * noisy[..., 1:] + 0.35 * noisy[..., :-1]
-    result = gr2r.run(noisy, "ZYX", settings=Settings(steps=30))
+    result = gr2r.run(noisy, "ZYX", settings=Settings(steps=10))
     assert result.image.mean() - 100 == pytest.approx(noisy.mean() - 100, rel=0.015)
     assert "intensity_changed" not in {each.code for each in result.findings}
 
@@ -206,5 +206,5 @@ def test_still_dendrites_are_not_taken_for_a_sensors_gains():
 
 def test_a_noise_model_that_is_far_too_loud_shows_in_the_result():
     """In this shifted z-stack, the change from slice to slice passes for noise."""
-    result = gr2r.run(case(649), "ZYX", settings=Settings(steps=300))
+    result = gr2r.run(case(649), "ZYX", settings=Settings(steps=120, samples=4))
     assert "noise_overstated" in {each.code for each in result.findings}

@@ -21,7 +21,7 @@ from gr2r.runs.sources import source_of
 from gr2r.simulation.cells import crawling_cells
 from gr2r.simulation.films import calcium_film
 
-BRIEF = gr2r.Settings(steps=12, samples=1)
+BRIEF = gr2r.Settings(steps=4, samples=1)
 
 
 def blob(side, centre, width):
@@ -60,7 +60,7 @@ def test_the_report_agrees_with_what_is_kept(rng):
         light[at:] += change * np.exp(-time[: 48 - at, None, None] / 5) * rest * regions[cell]
     calm = rng.poisson(rest, light.shape)
     noisy = calm + (added := rng.poisson(light))
-    denoiser = gr2r.train(noisy, "TYX", settings=gr2r.Settings(steps=200, samples=2))
+    denoiser = gr2r.train(noisy, "TYX", settings=gr2r.Settings(steps=100, samples=2))
     change, report = denoiser.predict(noisy) - denoiser.predict(calm), gr2r.assess(denoiser, noisy)
     said, kept = report.channels[0].transients, {}
     for size in (0.3, 0.6, 1.2):

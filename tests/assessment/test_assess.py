@@ -87,7 +87,7 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
         "stripes": truth + white + rng.normal(0, 1.5, (4, 128, 1)),
         "clipped": (truth + 1.5 * white).clip(0),
     }[kind]
-    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=150, samples=4))
+    denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=50, samples=4))
     result = denoiser.predict(noisy)
     assert rmse(result, truth) < 0.62 * rmse(noisy, truth)
     assert result[truth < 1].mean() == pytest.approx(truth[truth < 1].mean(), abs=0.3)
@@ -105,7 +105,7 @@ def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
 def test_a_flat_background_is_not_said_to_be_uneven(rng):
     light = 12 + 60 * (np.hypot(*np.indices((160, 160)) - 80) < 30)
     noisy = gr2r.Camera(1.5, 12, 8).corrupt(light, rng)
-    result = gr2r.run(noisy, settings=gr2r.Settings(steps=40, samples=4))
+    result = gr2r.run(noisy, settings=gr2r.Settings(steps=20, samples=4))
     dim = result.report.channels[0].flux_bands[1:8]
     assert all(abs(band.ratio - 1) < 4 * band.error for band in dim)
     assert "uneven_intensity" not in {each.code for each in result.findings}

@@ -36,7 +36,7 @@ def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
     offset = getattr(noise, "offset", 0)
     clean = np.minimum(offset + 2 * truth, noise.mean_range[1])
     noisy = noise.corrupt(clean, rng)
-    result = gr2r.denoise(noisy, settings=Settings(steps=30, samples=2, loss=loss))
+    result = gr2r.denoise(noisy, settings=Settings(steps=10, samples=2, loss=loss))
     blurs = [gaussian_filter(noisy, (0, s, s)) for s in np.arange(0.5, 2.5, 0.1)]
     assert error(result, clean) < min(error(blur, clean) for blur in blurs)
     assert result.mean(dtype=float) - offset == pytest.approx(noisy.mean() - offset, rel=0.01)
@@ -52,7 +52,7 @@ def test_the_light_is_kept_where_flips_and_turns_disagree(counts, monkeypatch):
 def test_a_nearly_clean_image_is_not_harmed(truth, rng):
     noisy = Poisson().corrupt(5000 * truth, rng)
     with pytest.warns(NoiseWarning, match="already clean"):
-        result = gr2r.denoise(noisy, noise=Poisson(), settings=Settings(steps=30, samples=4))
+        result = gr2r.denoise(noisy, noise=Poisson(), settings=Settings(steps=10, samples=4))
     assert error(result, 5000 * truth) < 1.1 * error(noisy, 5000 * truth)
 
 
@@ -152,7 +152,7 @@ def test_an_empty_channel_is_left_as_it_is(counts):
 @pytest.mark.parametrize("loss", ["mse", "nll"])
 def test_sparse_counts_stay_finite_and_keep_their_mean(loss, rng):
     sparse = rng.poisson(0.01, (4, 128, 128))
-    result = gr2r.denoise(sparse, settings=Settings(steps=60, samples=4, loss=loss))
+    result = gr2r.denoise(sparse, settings=Settings(steps=20, samples=4, loss=loss))
     assert result.mean() == pytest.approx(sparse.mean(), rel=0.03)
     assert result.std() < sparse.std() / 4
 

@@ -10,7 +10,7 @@ BRIEF = Settings(steps=3, samples=1, device="cpu")
 
 def test_masked_pixels_are_filled_almost_as_if_they_had_been_measured(counts, truth, denoiser, rng):
     mask = rng.random(counts.shape) > 0.1
-    settings = Settings(steps=60, samples=2)
+    settings = Settings(steps=20, samples=2)
     result = gr2r.denoise(np.where(mask, counts, 999), "TYX", mask=mask, settings=settings)
     errors = (result - truth) ** 2
     assert errors[~mask].mean() < 1.6 * errors[mask].mean()
@@ -61,7 +61,7 @@ def test_a_bad_mask(mask, words, counts):
 def test_a_real_hot_pixel(real_data):
     image = tifffile.imread(real_data / "formats" / "imagej_cyx_hot_pixel.tif")
     with pytest.warns(NoiseWarning) as caught:
-        result = gr2r.denoise(image, "CYX", settings=Settings(steps=10, samples=2))
+        result = gr2r.denoise(image, "CYX", settings=Settings(steps=3, samples=2))
     assert sum("1 hot pixel" in (m := str(w.message)) and "(80, 282)" in m for w in caught) == 2
     for raw, denoised in zip(image[:, 76:85, 278:287], result[:, 76:85, 278:287], strict=True):
         others = np.delete(raw, 40)

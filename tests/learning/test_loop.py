@@ -69,7 +69,7 @@ def test_noise_is_fresh_at_every_step_and_the_same_when_drawn_ahead(planes):
 @pytest.mark.long
 def test_held_out_pixels_keep_the_weights_from_before_memorising(rng):
     noise = rng.normal(size=(24, 24))
-    recipe = replace(RECIPE, alpha=0.5, steps=300, batch=4, rates=(0.02, 0.002))
+    recipe = replace(RECIPE, alpha=0.5, steps=300, batch=4, rates=(0.4, 0.04))
     loop = loop_for([Excerpt(noise[None])], Gaussian(0.5), recipe, CPU)
     for step in range(recipe.steps + 1):
         if step % 50 == 0:

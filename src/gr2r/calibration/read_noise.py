@@ -12,6 +12,7 @@ _TRIED, _TILE = 160, 256  # the sides of the part that is looked at first, and o
 _CLEAR, _ALIKE = 6, 0.03  # standard errors, and the correlation, of early and late frames' maps
 _CROSS = np.array([[[0, 1, 0], [1, 0, 1], [0, 1, 0]]]) / 4
 _RATIOS = np.geomspace(0.2, 200, 28)  # of a pixel's read variance to the usual one
+_LOUD, _DOUBT = 4, 0.02  # a pixel counts as having over this ratio, from this chance of it
 _BRIGHT = 4  # times the variance of most pixels
 _ROUNDS, _LEARNT_FROM = 30, 20_000  # of expectation–maximisation, and its pixels
 
@@ -45,6 +46,9 @@ def own_variances(stacks: list[Stack], channel: int, noise: NoiseModel) -> Float
         odds = prior * _likelihoods(variance, usual, read, freedom)
         # In a bead, a chance excess of shot noise would pass for a great deal of read noise.
         dim = 1 / (1 + (usual / (_BRIGHT * np.median(early[1]))) ** 4)
+        # Leaving a pixel out costs next to nothing, and a loud one that is missed shows as a speck.
+        doubtful = odds[..., _RATIOS > _LOUD].sum(-1) > _DOUBT * odds.sum(-1)
+        odds[doubtful] *= _RATIOS > _LOUD
         variances[tile] = dim * read * (odds @ _RATIOS / odds.sum(-1) - 1)
     return variances.astype(np.float64)
 

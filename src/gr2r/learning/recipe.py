@@ -8,11 +8,12 @@ from gr2r.noise import NoiseModel
 from gr2r.settings import Settings
 
 # For 512×512 pixels: steps for single planes, steps with context, and Monte Carlo samples.
-_EFFORTS = {"quick": (50, 110, 4), "standard": (240, 400, 8), "best": (480, 1200, 16)}
+_EFFORTS = {"quick": (50, 110, 4), "standard": (240, 360, 8), "best": (480, 1200, 16)}
 _REFERENCE_PIXELS = 512 * 512
 PATCH = 64  # pixels on a side
 _MOST_PASSES = 40  # over the same pixels; with more, a network can learn their noise by heart
-_MOST_DISTILLATION = 150  # steps; more gain only hundredths of a decibel
+_MOST_DISTILLATION = 200  # steps
+_CLEAR_CONTRAST = 0.5  # in σ: a specimen with less has less to teach
 _FURTHER_RATE = 0.15  # of the full learning rate, for any steps beyond the recipe's
 
 
@@ -26,7 +27,7 @@ class Recipe:
     seed: int
     batch: int
     context: Context = field(default_factory=Context)
-    rates: tuple[float, float] = 0.004, 0.0004
+    rates: tuple[float, float] = 0.008, 0.0008
     """The highest learning rates of Muon and of AdamW."""
 
     def rate_share(self, steps_done: int) -> float:
@@ -90,7 +91,17 @@ def within_reason(recipe: Recipe, usual: int, pixels: int) -> Recipe:
     return replace(recipe, steps=min(recipe.steps, usual)) if passes > _MOST_PASSES else recipe
 
 
+def tempered(recipe: Recipe, independent_pixels: float, contrast: float) -> Recipe:
+    """Lower the learning rates where there is little to learn from but noise.
+
+    The pretrained weights are then the better guess, by more than held-out pixels can show.
+    """
+    evidence = independent_pixels / _REFERENCE_PIXELS * min(contrast / _CLEAR_CONTRAST, 1) ** 2
+    share = min(evidence**0.5, 1)
+    return replace(recipe, rates=(share * recipe.rates[0], share * recipe.rates[1]))
+
+
 def distillation_recipe(recipe: Recipe, steps_done: int) -> Recipe:
     """Return the recipe that distils a network which was trained by `recipe`."""
-    steps = min(max(-(-steps_done // 3), 1), _MOST_DISTILLATION)
-    return replace(recipe, steps=steps, rates=(0.001, 0.0002))
+    steps = min(max(-(-steps_done // 2), 1), _MOST_DISTILLATION)
+    return replace(recipe, steps=steps, rates=(recipe.rates[0] / 2, recipe.rates[1] / 2))

@@ -9,7 +9,7 @@ from gr2r.learning.conditions import Conditions, Scaling
 from gr2r.learning.filters import blur
 from gr2r.learning.neighbours import Neighbours
 from gr2r.learning.patches import PatchSource
-from gr2r.learning.recipe import PATCH, Recipe
+from gr2r.learning.recipe import PATCH, Recipe, tempered
 from gr2r.noise.model import NoiseModel
 from gr2r.stacks.brightness import bulk_limit, bulk_mean
 from gr2r.stacks.excerpts import Excerpt
@@ -39,6 +39,7 @@ class TrainingSet:
         patches = self.source.draw(count, rng)
         self.validation = recorrupted(patches, noise, recipe.alpha, self.scaling, rng)
         self.conditions = Conditions.of(noise, self.scaling, self._contrast(), recipe.context.axis)
+        self.recipe = tempered(recipe, self._independent_pixels(), float(self.conditions.contrast))
         self._variance_terms = [float(term) for term in self.conditions[:3]]
 
     def weights(self, tile: Tensor) -> Tensor:
@@ -53,6 +54,12 @@ class TrainingSet:
         if around.film:
             patches = with_events(patches, self.noise, around, rng)
         return recorrupted(patches, self.noise, self.recipe.alpha, self.scaling, rng)
+
+    def _independent_pixels(self) -> float:
+        """Count the pixels' worth of noise. Neighbours may share theirs, and planes a pattern."""
+        area = max(each.planes[0].size for each in self.source.excerpts)
+        repeats = 1 + float(self.conditions.pattern) * (self.source.pixels / area - 1)
+        return self.source.pixels / repeats / self.noise.sensor.sharing
 
     def _contrast(self) -> float:
         """Estimate the specimen's standard deviation, from what y1 and y2 have in common."""
