@@ -37,15 +37,15 @@ def real_data():
 
 @pytest.fixture(
     params=[
-        ("counts/fkbp_50x256x256", "TYX", 0.361),
-        ("counts/two_channels", "SYXC", None),
-        ("counts/bleached", "SYX", None),
+        pytest.param(("counts/fkbp_50x256x256", "TYX", 0.361), marks=pytest.mark.long),
+        pytest.param(("counts/two_channels", "SYXC", None), marks=pytest.mark.long),
+        pytest.param(("counts/bleached", "SYX", None), marks=pytest.mark.long),
+        pytest.param(("formats/imagej_cyx_hot_pixel", "CYX", None), marks=pytest.mark.long),
+        pytest.param(("formats/imagej_zcyx_big_endian", "ZCYX", 0.5119), marks=pytest.mark.long),
+        pytest.param(("formats/rgb", "YXC", None), marks=pytest.mark.long),
         ("formats/float_background_subtracted", "YX", None),
         ("formats/imagej_calibrated", "YX", 0.2297),
-        ("formats/imagej_cyx_hot_pixel", "CYX", None),
-        ("formats/imagej_zcyx_big_endian", "ZCYX", 0.5119),
         ("formats/imagej_tcyx_tiny", "TCYX", None),
-        ("formats/rgb", "YXC", None),
     ],
     ids=lambda case: case[0],
 )

@@ -53,6 +53,7 @@ def codes(found):
     return {each.code for each in found.findings}
 
 
+@pytest.mark.long
 def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(rng):
     noisy, truth = recorded(vesicles(32, 64, 4, 1.5, rng), rng, 2.2, 100, 2.5)
     result = gr2r.run(noisy, "TYX", settings=Settings(steps=120, samples=4))
@@ -64,6 +65,7 @@ def test_vesicles_on_a_dim_camera_have_no_specks_and_are_well_ahead_of_the_blur(
     assert "the best along T too" in result.report.verdict
 
 
+@pytest.mark.long
 def test_a_sparse_still_film_is_recognised_and_as_good_as_its_long_mean(rng):
     noisy, truth = recorded(0.05 * still(48, 96), rng, 60, 100, 3, excess=1)
     denoiser = gr2r.train(noisy, "TYX", settings=Settings(steps=40, samples=4))
@@ -72,6 +74,7 @@ def test_a_sparse_still_film_is_recognised_and_as_good_as_its_long_mean(rng):
     assert not gr2r.calibrate(noisy, "TYX", noise=gr2r.EMCCD(120, 100, 3)).findings
 
 
+@pytest.mark.long
 def test_the_noisy_pixels_of_an_scmos_camera_are_found_and_do_not_show(rng):
     loud = rng.random((80, 80)) < 0.01
     read_noise = rng.normal(4.5, 0.5, loud.shape) * np.where(loud, rng.uniform(3, 5, loud.shape), 1)
@@ -91,6 +94,7 @@ def test_pixels_that_all_have_the_same_read_noise_get_no_map(rng):
     assert gr2r.calibrate(noisy, "TYX").noise[0].sensor.own_variances is None
 
 
+@pytest.mark.long
 def test_a_squared_image_beats_the_blur_and_its_error_is_claimed_truly(rng):
     photons = 12 * (0.3 + 0.7 * CELLS)
     exposures = (recorded(np.repeat(photons[None], 100, 0), rng, 2, 0, 3)[0].clip(0)) ** 2
@@ -112,6 +116,7 @@ def test_an_analogue_8_bit_image_is_not_taken_for_counts(read_noise, excess, rng
 
 
 @pytest.mark.parametrize(("axes", "flat"), [("TYX", 1), ("ZYX", 1), ("TYX", 2)])
+@pytest.mark.long
 def test_a_line_scan_is_denoised_as_the_picture_that_its_lines_make(axes, flat, rng):
     noisy, _ = recorded(3 * crawling_cells(1, 400, seed=3)[0, :, :128], rng)
     settings = Settings(steps=5, samples=2)
@@ -121,6 +126,7 @@ def test_a_line_scan_is_denoised_as_the_picture_that_its_lines_make(axes, flat, 
     assert (scan.axes, scan.report.verdict) == (axes, picture.report.verdict)
 
 
+@pytest.mark.long
 def test_a_laser_in_one_frame_costs_the_other_frames_nothing(rng):
     noisy, truth = recorded(3 * still(24, 64), rng)
     lit, others = noisy.copy(), np.arange(24) != 11
@@ -148,6 +154,7 @@ def test_twice_the_gain_is_named(rng):
 
 
 @pytest.mark.parametrize("photons", [2 * CELLS, 20 * CELLS**2], ids=["dim", "sparse"])
+@pytest.mark.long
 def test_pixels_at_a_floor_are_neither_hot_nor_dead(photons, rng):
     noisy, _ = recorded(photons, rng, read_noise=3)
     noisy = (noisy - np.quantile(noisy, 0.76)).clip(0)
@@ -164,6 +171,7 @@ def test_a_result_that_is_no_better_than_the_raw_data_is_not_good(denoiser, coun
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_a_few_photons_with_shared_noise_keep_their_light(seed):
     """The draws' own chance must neither shift the result nor be reported as a shift."""
     rng = np.random.default_rng(seed)
@@ -174,6 +182,7 @@ def test_a_few_photons_with_shared_noise_keep_their_light(seed):
     assert "intensity_changed" not in {each.code for each in result.findings}
 
 
+@pytest.mark.long
 def test_a_scale_bar_is_not_saturation_nor_part_of_the_brightness(rng):
     noisy = recorded(0.2 * still(4, 96), rng, pulse=40, read_noise=10, excess=1)[0]
     noisy[:, -14:-8, -50:-10] = 4 * noisy.max()
@@ -204,6 +213,7 @@ def test_still_dendrites_are_not_taken_for_a_sensors_gains():
     assert gr2r.calibrate(case(650), "TYX").noise[0].sensor.gain_spread <= 0.1
 
 
+@pytest.mark.long
 def test_a_noise_model_that_is_far_too_loud_shows_in_the_result():
     """In this shifted z-stack, the change from slice to slice passes for noise."""
     result = gr2r.run(case(649), "ZYX", settings=Settings(steps=120, samples=4))

@@ -50,6 +50,7 @@ def test_a_spot_that_bleaches_in_one_step_does_so_between_the_right_frames(rng):
     assert np.abs(trace[5:]).max() < 0.1
 
 
+@pytest.mark.long
 def test_a_response_in_the_middle_does_not_brighten_the_corners(with_context, film, rng):
     still = np.tile(film[0][0], (7, 7))[:640, :640]
     truth = np.repeat(still[None], 9, 0)
@@ -58,6 +59,7 @@ def test_a_response_in_the_middle_does_not_brighten_the_corners(with_context, fi
     assert corner.mean() == pytest.approx(still[:128, :128].mean(), rel=0.03)
 
 
+@pytest.mark.long
 def test_a_transient_in_one_slice_of_a_volume_stays_out_of_the_others(rng):
     still = 3 * np.exp(0.4 * texture((5, 48, 48), 2, rng))
     truth, disc = np.repeat(still[None], 20, 0), distance(48, (24, 24)) < 5
@@ -67,6 +69,7 @@ def test_a_transient_in_one_slice_of_a_volume_stays_out_of_the_others(rng):
     assert np.abs(rise[[1, 3]]).max() < 0.1
 
 
+@pytest.mark.long
 def test_a_filament_that_lies_in_one_slice_is_kept(rng):
     still, lines = 2 * np.exp(0.3 * texture((12, 96, 96), 3, rng)), np.zeros((12, 96, 96))
     rows, columns = np.indices((96, 96))

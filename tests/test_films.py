@@ -29,6 +29,7 @@ def blob(side, centre, width):
     return np.exp(-((rows - centre[0]) ** 2 + (columns - centre[1]) ** 2) / 2 / width**2)
 
 
+@pytest.mark.long
 def test_rare_spots_survive_and_none_appear(rng):
     still = 2 * crawling_cells(1, 128)[0] ** 0.3
     calm = rng.poisson(still, (24, 128, 128))
@@ -96,6 +97,7 @@ def test_bleaching_and_flicker_leave_a_trace_unbiased(rng):
     np.testing.assert_allclose(result[:, bright].mean(1), truth[:, bright].mean(1), rtol=0.02)
 
 
+@pytest.mark.long
 def test_a_long_shaking_film_is_the_same_in_any_blocks(rng, small_blocks, monkeypatch):
     cells = calcium_film(1, 320).film[0, :40]
     truth = 4 * np.array(
@@ -163,6 +165,7 @@ def test_interleaved_channels_can_be_declared(film, rng, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("cuts", "axes"), [([5, 10], None), ([4, 8], "TYX")])
 @pytest.mark.filterwarnings("ignore:A transient that stands")  # true of so short a film
 @pytest.mark.filterwarnings("ignore:.*no better than a plain blur")
+@pytest.mark.long
 def test_a_recording_in_several_files_has_no_seam(cuts, axes, film, with_context, tmp_path):
     for index, part in enumerate(np.split(film[1], cuts), 9):
         tifffile.imwrite(tmp_path / f"part{index}.tif", part, imagej=True, metadata={"axes": "TYX"})

@@ -23,7 +23,11 @@ def snippets(text, language):
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 @pytest.mark.parametrize(
     "page",
-    sorted(page for page, text in PAGES.items() if re.search("^(```python|gr2r )", text, re.M)),
+    [
+        pytest.param(page, marks=[pytest.mark.long] * (page.name == "export.md"))
+        for page, text in sorted(PAGES.items())
+        if re.search("^(```python|gr2r )", text, re.M)
+    ],
     ids=lambda page: page.name,
 )
 def test_snippets(page, counts, rng, tmp_path, monkeypatch):

@@ -133,7 +133,14 @@ def test_installed_manifest_is_the_one_at_the_top():
     assert installed.read_bytes() == (ROOT / "napari.yaml").read_bytes()
 
 
-@pytest.mark.parametrize("name", [name for name in gr2r.__all__ if name.islower()])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.long] * name.startswith("export"))
+        for name in gr2r.__all__
+        if name.islower()
+    ],
+)
 def test_every_function_has_an_example_that_runs(name, counts, denoiser, tmp_path):
     names, runner = {"gr2r": gr2r, "counts": counts, "denoiser": denoiser}, doctest.DocTestRunner()
     with contextlib.chdir(tmp_path):

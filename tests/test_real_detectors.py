@@ -67,22 +67,26 @@ def subtracted(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long
 def test_a_subtracted_background_keeps_its_gain_and_has_a_floor(seed):
     calibration = gr2r.calibrate(subtracted(seed)[0])
     assert calibration.noise[0].gain == pytest.approx(2, rel=0.15)
     assert "clipped_floor" in {each.code for each in calibration.findings}
 
 
+@pytest.mark.long
 def test_a_floor_does_not_bias_the_gain():
     gains = [gr2r.calibrate(subtracted(seed)[0]).noise[0].gain for seed in range(8, 20)]
     assert np.mean(gains) == pytest.approx(2, rel=0.03)
 
 
+@pytest.mark.long
 def test_a_subtracted_background_is_denoised():
     noisy, truth = subtracted(0)
     assert rmse(run(noisy)[0], truth) < 0.95 * blur_error(noisy, truth)
 
 
+@pytest.mark.long
 def test_what_lies_far_below_a_floor_does_not_come_out_far_below_it(rng):
     noisy = (exposed(np.tile(np.linspace(20, 120, 192), (192, 1)), rng)[0] - 155).clip(0)
     result = gr2r.run(noisy, settings=Settings(steps=20, samples=2))
@@ -92,6 +96,7 @@ def test_what_lies_far_below_a_floor_does_not_come_out_far_below_it(rng):
 
 
 @pytest.mark.parametrize("gain", [1.5, 2])
+@pytest.mark.long
 def test_whole_numbers_are_not_taken_for_photons(gain):
     for seed in range(20):
         light = 30 + gain * 5 * crawling_cells(1, 128, seed)[0]
@@ -101,6 +106,7 @@ def test_whole_numbers_are_not_taken_for_photons(gain):
 
 
 @pytest.mark.parametrize("field", ["green", "magenta"])
+@pytest.mark.long
 def test_one_real_exposure_is_calibrated_like_ten_and_beats_the_blur(field, real_data):
     paths = (real_data / "pairs" / f"{field}_{part}.tif" for part in ("raw", "reference"))
     exposures, reference = map(tifffile.imread, paths)
@@ -182,6 +188,7 @@ def test_a_registered_image_beats_the_blur(move, rng):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long
 def test_shot_noise_is_found_where_all_that_is_bright_is_an_edge(seed, rng):
     light = stained_cells(5, 192, seed)[2, 0]
     light *= 50 / light.mean()
@@ -201,6 +208,7 @@ def test_enlarging_twice_is_noticed(frames, rng):
 
 
 @pytest.mark.parametrize("kind", ["compressed", "smooth_noise"])
+@pytest.mark.long
 def test_what_cannot_be_denoised_is_unreliable_and_claims_nothing(kind, rng):
     noisy = exposed(5 * CELLS, rng)[0]
     if kind == "compressed":
@@ -224,6 +232,7 @@ def test_denoise_warns_of_a_result_that_a_blur_would_beat(counts):
 
 
 @pytest.mark.parametrize("noise", [None, Poisson(0.01), Gaussian(0.5)], ids=str)
+@pytest.mark.long
 def test_a_clean_image_is_called_so_and_comes_back(noise, rng):
     clean = noise.corrupt(100 * CELLS, rng) if noise else 100 * CELLS
     image, report, codes = run(clean)

@@ -80,6 +80,7 @@ def test_tiny_images_and_untouched_channels(shape, rng):
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 @pytest.mark.parametrize("kind", ["shared", "stripes", "clipped"])
+@pytest.mark.long
 def test_real_detectors_are_denoised_and_assessed(kind, truth, rng, tmp_path):
     white = rng.normal(0, 2, truth.shape)
     noisy = {

@@ -38,6 +38,7 @@ def cells():
 
 @pytest.mark.parametrize(("frames", "tolerance"), [(1, 0.10), (20, 0.03)])
 @pytest.mark.parametrize(("noise", "parameter", "signal"), CASES, ids=str)
+@pytest.mark.long
 def test_model_is_chosen_and_measured(noise, parameter, signal, frames, tolerance, cells, rng):
     noisy = noise.corrupt(getattr(noise, "offset", 0) + signal * cells[:frames], rng)
     if parameter == "gain":  # as the converter does, which hides the photon steps

@@ -51,6 +51,7 @@ def moments(noise):
 @pytest.mark.parametrize(
     ("kind", "frames"), [(k, n) for k in SHARING for n in (1, 8) if (k, n) != ("smoothed", 1)]
 )
+@pytest.mark.long
 def test_the_split_has_the_covariance_of_the_noise(kind, frames, cells, rng):
     noise = SHARING[kind](rng.normal(0, 10, (frames, 256, 256)))
     noisy = 8 * cells[:frames] + noise
@@ -174,6 +175,7 @@ def test_an_scmos_camera_gets_each_pixels_offset_and_variance(cells, rng, tmp_pa
 
 @pytest.mark.parametrize("frames", [1, 8])
 @pytest.mark.parametrize("noise", [Gaussian(6), Camera(1.5, 0, 5)], ids=str)
+@pytest.mark.long
 def test_clipping_biases_neither_the_fit_nor_the_pixels(noise, frames, cells, rng):
     clean = 14 * cells[:frames]
     noisy = noise.corrupt(clean, rng).clip(0, 55)
@@ -224,6 +226,7 @@ def test_gaussian_noise_for_sparse_counts_is_doubted(given, cells, rng):
     assert "poisson:gain=1,offset=0" in warning
 
 
+@pytest.mark.long
 def test_right_models_are_seldom_doubted(cells):
     doubted = []
     for seed in range(60):

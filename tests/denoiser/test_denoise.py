@@ -32,6 +32,7 @@ def error(image, truth):
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_beats_the_best_blur_and_keeps_the_light(noise, loss, truth, rng):
     offset = getattr(noise, "offset", 0)
     clean = np.minimum(offset + 2 * truth, noise.mean_range[1])
@@ -83,6 +84,7 @@ def test_choices_are_recorded(denoiser):
 
 @settings(max_examples=2)
 @given(st.permutations(range(5)))
+@pytest.mark.long
 def test_axis_order_does_not_matter(counts, order):
     stack = np.stack([counts[:, :40, 30:80], counts[:, 40:80, 30:80]]).reshape(2, 2, 2, 40, 50)
     axes = "".join("CTZYX"[i] for i in order)
@@ -121,6 +123,7 @@ def test_tiny_images_work_with_a_warning(shape, rng):
     ],
     ids=["big-endian", "float64", "list", "dask", "zarr", "xarray"],
 )
+@pytest.mark.long
 def test_any_container_gives_the_same_result(wrap, counts):
     expected = gr2r.denoise(counts[0].astype(np.float32), settings=BRIEF)
     np.testing.assert_array_equal(gr2r.denoise(wrap(counts[0]), settings=BRIEF), expected)
@@ -196,6 +199,7 @@ def test_a_result_too_large_for_memory_is_refused_at_once():
         gr2r.denoise(np.broadcast_to(np.uint8(1), (10**6, 2000, 2000)))
 
 
+@pytest.mark.long
 def test_a_real_confocal_image_beats_the_tuned_blur(real_data):
     raw, reference = (
         read_image(real_data / "fmd" / part / "Confocal_FISH_1.png")[0].astype(float)

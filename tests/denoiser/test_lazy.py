@@ -66,6 +66,7 @@ class Endless:
         return np.random.default_rng(self.given).poisson(3, shape).astype(float)
 
 
+@pytest.mark.long
 def test_an_array_that_refuses_large_reads_trains_and_predicts(monkeypatch):
     monkeypatch.setattr("gr2r.denoiser.training._BUDGET", 1_000_000)
     monkeypatch.setattr("gr2r.stacks.sample._BUDGET", 300_000)

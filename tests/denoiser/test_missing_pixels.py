@@ -58,6 +58,7 @@ def test_a_bad_mask(mask, words, counts):
         gr2r.denoise(counts, noise=Poisson(), mask=mask)
 
 
+@pytest.mark.long
 def test_a_real_hot_pixel(real_data):
     image = tifffile.imread(real_data / "formats" / "imagej_cyx_hot_pixel.tif")
     with pytest.warns(NoiseWarning) as caught:

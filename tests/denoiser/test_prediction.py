@@ -75,6 +75,7 @@ def test_a_plane_comes_out_the_same_alone_or_in_its_film(denoiser, counts):
 
 
 @pytest.mark.filterwarnings("ignore:A plain blur would do better")
+@pytest.mark.long
 def test_a_lazy_array_is_read_in_bounded_parts(rng):
     class Refusing:
         shape, dtype = (2400, 2500), np.dtype(np.uint8)

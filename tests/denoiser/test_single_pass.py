@@ -122,7 +122,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.long] * ("film" in c)) for c in CASES]
+)
 def test_context_on_the_device_is_that_of_training(case, rng):
     axes, stack = CASES[case][0], Stack.of(y := CASES[case][1](rng), CASES[case][0])
     noise = gr2r.Poisson(1, 100 * (case == "shaking film"))

@@ -12,8 +12,10 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.skipif(torch.__version__ < "2.13", reason="its spare backend is private, and new")
-@pytest.mark.parametrize("tests", ["test_gpu.py", "faults.py"])
-@pytest.mark.parametrize("kind", ["cuda", "mps"])
+@pytest.mark.parametrize(
+    "tests", ["test_gpu.py", pytest.param("faults.py", marks=pytest.mark.long)]
+)
+@pytest.mark.parametrize("kind", ["cuda", pytest.param("mps", marks=pytest.mark.long)])
 def test_with_a_stand_in(kind, tests):
     options = "-q", "-p", "stand_in_gpu", "-p", "no:pytest-qt", "-p", "no:cacheprovider"
     paths = os.pathsep.join(filter(None, [str(HERE), os.environ.get("PYTHONPATH")]))

@@ -120,6 +120,15 @@ def test_train_further_goes_on_from_the_chosen_model(user):
     assert start["steps"] == first.settings.steps
 
 
+@pytest.mark.long
+def test_a_model_is_exported(user, answer, tmp_path):
+    user.finish()
+    answer(tmp_path / "zoo")
+    user.finish(user.dock.models.export)
+    assert user.dock.verdict.text().endswith("Saved zoo.zip.")
+    assert (tmp_path / "zoo.zip").exists()
+
+
 def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatch):
     models = user.dock.models
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m"), ""))
@@ -129,11 +138,6 @@ def test_save_load_and_apply_to_another_layer(user, counts, tmp_path, monkeypatc
     assert "no model file" in user.dock.verdict.text()
     user.finish()
     user.click(models.save)
-    with monkeypatch.context() as patch:
-        patch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "zoo"), ""))
-        user.finish(models.export)
-    assert user.dock.verdict.text().endswith("Saved zoo.zip.")
-    assert (tmp_path / "zoo.zip").exists()
     user.finish(models.load)
     assert models.menu.currentText() == "m.gr2r"
 
@@ -209,6 +213,7 @@ def test_the_dock_needs_no_sideways_scrolling(user):
     assert user.dock.column.widget().minimumSizeHint().width() <= user.dock.minimumWidth()
 
 
+@pytest.mark.long
 def test_real_photon_counts_keep_their_mean(user, real_data):
     (source,) = user.viewer.open(real_data / "counts" / "fkbp_50x256x256.tif", plugin="napari")
     source.data = source.data[:8, :96, :96]

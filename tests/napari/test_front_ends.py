@@ -137,6 +137,7 @@ def test_one_request_gives_the_same_pixels_findings_and_record(
 
 
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.long
 def test_every_stack_of_a_list_is_examined(order, front, tmp_path, rng):
     clean, white = 100 + 20 * crawling_cells(8, 96), rng.normal(0, 5, (18, 96, 96))
     shared = (white[8:16] + white[9:17] + white[10:18]) / 3**0.5
@@ -149,6 +150,7 @@ def test_every_stack_of_a_list_is_examined(order, front, tmp_path, rng):
     assert [(f.code, f.numbers["axis"]) for f in denoiser.findings] == [("shared_planes", "T")]
 
 
+@pytest.mark.long
 def test_applying_a_model_finds_saturation_and_stronger_stripes(front, truth, tmp_path, rng):
     def striped(sigma):
         return 100 + 10 * truth + rng.normal(0, 5, truth.shape) + rng.normal(0, sigma, (4, 128, 1))

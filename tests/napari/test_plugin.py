@@ -14,6 +14,7 @@ from gr2r.stacks.stack import Stack
     ("key", "axes", "gains"),
     [("time_lapse", "TYX", [1]), ("z_stack", "ZYX", [2, 5]), ("calcium", "TYX", [1])],
 )
+@pytest.mark.long
 def test_an_open_dock_measures_each_sample(key, axes, gains, open_dock, viewer, qtbot):
     dock = open_dock(viewer, "Denoise")
     layers = viewer.open_sample("napari-gr2r", key)

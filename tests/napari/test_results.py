@@ -173,6 +173,7 @@ def test_lost_chunks_are_known_behind_another_reader_until_they_are_back(user, c
     assert not opened().findings
 
 
+@pytest.mark.long
 def test_a_second_result_is_not_added_to_the_first_on_screen(two):
     two.finish()
     two.finish()
@@ -214,6 +215,7 @@ def test_siblings_can_be_said_to_come_from_one_detector(two):
     assert two.dock.source.images == [[two.viewer.layers[name]] for name in ("GFP", "DAPI")]
 
 
+@pytest.mark.long
 def test_the_dock_follows_the_selection_and_empties_with_the_layers(user, counts):
     dock, models = user.dock, []
     for steps in (3, 4):
@@ -307,6 +309,7 @@ def test_remedies_change_the_settings(user, monkeypatch):
     )
 
 
+@pytest.mark.long
 def test_interleaved_channels_are_separated_with_one_click(user, film, rng):
     woven = np.stack([film[1], 5 * rng.poisson(film[0][:, ::-1])], 1).reshape(24, 96, 96)
     user.viewer.layers.clear()

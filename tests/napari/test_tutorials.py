@@ -46,7 +46,9 @@ def press(user, title, dock=None):
     user.wait(lambda: not dock.busy)
 
 
-@pytest.mark.parametrize("name", ["z_stack", "vendor/tiles.lif"])
+@pytest.mark.parametrize(
+    "name", ["z_stack", pytest.param("vendor/tiles.lif", marks=pytest.mark.long)]
+)
 def test_a_multichannel_stack_from_file_to_saved_result(name, begin, answer, tmp_path):
     user = begin(name)
     (raw,) = user.dock.source.images
@@ -70,7 +72,9 @@ def test_a_multichannel_stack_from_file_to_saved_result(name, begin, answer, tmp
     assert len(json.loads(layout.record)["assessment"]) == len(raw)
 
 
-@pytest.mark.parametrize("name", ["calcium", "films/mouse_500x64x64.tif"])
+@pytest.mark.parametrize(
+    "name", ["calcium", pytest.param("films/mouse_500x64x64.tif", marks=pytest.mark.long)]
+)
 def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, monkeypatch):
     monkeypatch.setattr("gr2r.napari.docks.traces._SHOWN", 30)
     user = begin(name)

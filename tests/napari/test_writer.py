@@ -27,6 +27,7 @@ def saved(make_napari_viewer, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.ome.zarr", "a.h5"])
+@pytest.mark.long
 def test_any_layer_keeps_its_scale_and_axes(saved, name):
     film = {"scale": (2, 0.5, 0.25), "units": ("s", "um", "um")}
     plane = {"Y": Spacing(0.5, "µm"), "X": Spacing(0.25, "µm")}

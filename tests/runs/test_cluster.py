@@ -43,6 +43,7 @@ def test_predict_lazy_on_two_workers(wrap, client, long_film, with_context):
 
 
 @pytest.mark.parametrize("name", ["out.ome.zarr", "out.tif"])
+@pytest.mark.long
 def test_apply_on_two_workers(name, cluster, client, long_film, run):
     def received(dask_worker):
         return [key for each in dask_worker.transfer_incoming_log for key in each["keys"]]
@@ -55,6 +56,7 @@ def test_apply_on_two_workers(name, cluster, client, long_film, run):
     assert len(jobs) == 1  # the second worker helped, and fetched the job only once
 
 
+@pytest.mark.long
 def test_a_lost_worker_changes_nothing(cluster, client, long_film, run):
     victim, done = min(client.run(os.getpid).values()), Path("out.zarr.partial/done").absolute()
     left = []

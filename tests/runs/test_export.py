@@ -57,6 +57,7 @@ def test_every_format_streams_the_same_result(name, expected, run, small_blocks)
     assert {path.name for path in Path().iterdir()} == {"in.tif", "m.gr2r", name}
 
 
+@pytest.mark.long
 def test_ome_zarr_passes_an_independent_validator(tmp_path, monkeypatch, counts, run):
     monkeypatch.chdir(tmp_path)
     metadata = {"axes": "ZCYX", "unit": "um", "spacing": 2, "Labels": ["DAPI", "GFP"] * 2}
@@ -88,6 +89,7 @@ def test_a_killed_run_resumes_to_the_same_result(long_film, run, capsys):
     np.testing.assert_allclose(pixels("out.ome.zarr"), long_film, atol=1e-4)
 
 
+@pytest.mark.long
 def test_only_the_same_model_and_input_resume(expected, film, denoiser, interrupt, run, capsys):
     interrupt(APPLY)
     assert "No space left" in capsys.readouterr().err
@@ -109,6 +111,7 @@ def test_only_the_same_model_and_input_resume(expected, film, denoiser, interrup
     np.testing.assert_allclose(pixels("out.ome.zarr"), expected, atol=1e-4)
 
 
+@pytest.mark.long
 def test_overwrite_starts_anew_and_keeps_the_old_result_until_the_end(expected, interrupt, run):
     assert run(APPLY) == 0
     assert run(APPLY) == 2
@@ -118,6 +121,7 @@ def test_overwrite_starts_anew_and_keeps_the_old_result_until_the_end(expected, 
     np.testing.assert_array_equal(pixels("out.ome.zarr"), pixels("a.tif"))
 
 
+@pytest.mark.long
 def test_denoise_resumes_without_training_again(expected, interrupt, run, capsys):
     line = "denoise in.tif --steps 3 --samples 1 --train-on T=0:9 -o"
     interrupt(f"{line} out.ome.zarr")
@@ -139,6 +143,7 @@ def test_a_stored_partial_output_resumes(version, tmp_path, monkeypatch, run, ca
     np.testing.assert_allclose(pixels("out.ome.zarr"), pixels("expected.tif"), atol=1e-3)
 
 
+@pytest.mark.long
 def test_positions_that_version_1_began_as_one_array_are_finished_so(
     expected, film, interrupt, run
 ):
@@ -184,6 +189,7 @@ def test_too_little_disk_is_refused_before_training(name, expected, run, monkeyp
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no limit on a file's size to set")
+@pytest.mark.long
 def test_a_disk_that_fills_up_leaves_the_earlier_tiff_whole(expected):
     import resource
 
@@ -214,6 +220,7 @@ def test_a_folder_of_planes_becomes_one_stack(expected, film, run, capsys):
     assert layout.spacings["X"] == Spacing(0.5, "µm")
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_number_of_files(tmp_path, monkeypatch, run, rng):
     monkeypatch.chdir(tmp_path)
     for budget in ("denoiser.training._BUDGET", "stacks.sample._BUDGET"):
@@ -240,6 +247,7 @@ def test_every_real_file_goes_through(real_file, tmp_path, run, capsys):
     assert layout.spacings.get("X") == (pixel and Spacing(pytest.approx(pixel, rel=1e-3), "µm"))
 
 
+@pytest.mark.long
 def test_a_batch_goes_on_past_a_wrong_name_and_can_be_taken_up(expected, run, capsys):
     line = "apply m.gr2r gone.tif in.tif -o results --format ome.zarr"
     assert run(line) == 2

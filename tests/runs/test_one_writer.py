@@ -74,6 +74,7 @@ for words in commands:
 """
 
 
+@pytest.mark.long
 def test_twenty_starts_of_two_writers_each_end_with_one_whole_result(denoiser):
     spawn = multiprocessing.get_context("spawn")
     outputs = [f"{start}.{kind}" for start in range(20) for kind in ("ome.zarr", "tif")]

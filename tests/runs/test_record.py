@@ -45,6 +45,7 @@ def repeats(record, first, second):
         (["--axes", "SYX", "--alpha", "0.3", "--loss", "nll"], ".tif"),
     ],
 )
+@pytest.mark.long
 def test_the_recorded_command_repeats_the_run_exactly(options, suffix, counts):
     assert main(["denoise", f"./{NAME}", "-o", f"a{suffix}", "--steps", "6", *options]) == 0
     record = record_in(f"a{suffix}")

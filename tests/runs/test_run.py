@@ -124,6 +124,7 @@ def test_an_input_is_safe_after_the_working_folder_has_changed(expected, tmp_pat
 
 
 @short_film
+@pytest.mark.long
 def test_a_model_is_kept_before_the_assessment_and_not_deleted_by_its_user(
     expected, run, monkeypatch
 ):

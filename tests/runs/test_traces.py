@@ -91,6 +91,7 @@ def test_a_lost_event_is_marked_and_noise_is_not(rng):
     assert 497 < marked[0] < marked[-1] < 512
 
 
+@pytest.mark.long
 def test_a_lazy_film_is_measured_only_where_it_is_looked_at(film, denoiser):
     long = da.tile(da.from_array(np.tile(film[1], (10, 1, 1))), (84, 1, 1))
     result = gr2r.run(long, "TYX", model=denoiser)

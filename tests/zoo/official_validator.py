@@ -8,6 +8,7 @@ from bioimageio import core
 import gr2r
 
 
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
 @pytest.mark.parametrize("kind", ["denoiser", "with_context", "two channels"])
 def test_the_package_is_valid_and_reproduces_its_test_output(kind, request, tmp_path):
     stored = Path(__file__).parents[1] / "fixtures" / "model-v1.gr2r"
