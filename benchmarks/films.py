@@ -129,7 +129,8 @@ class Added:
                 course = np.exp(-np.abs(time - onset) / DECAY) * (time >= onset)
                 light += HEIGHT * sigma * course[:, None, None] * region
                 events.append((onset, region, HEIGHT * sigma))
-            excess = noise.photon * rng.poisson(light / noise.photon) - light
+            more = (noise.variance(calm + light) - noise.variance(calm)).clip(0)
+            excess = np.sqrt(more) * rng.standard_normal(calm.shape)
             lit = calm + light + noise.sensor.spread(excess, (0, 0))
             if denoiser is None:
                 denoiser = gr2r.train(lit, "TYX")

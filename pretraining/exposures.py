@@ -27,7 +27,7 @@ def exposure(scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         shape[rng.integers(1, 3)] = PATCH
         noise += unit * stripes * rng.standard_normal(shape) / np.sqrt(counts[there, None, None])
     if rng.random() < 0.06:
-        pattern = between(rng, 0.01, 0.5)
+        pattern = between(rng, 0.01, 3)
         noise += unit * pattern**0.5 * rng.standard_normal(x.shape[1:])
     tile = np.zeros((2, PLANES, PATCH, PATCH), np.float32)
     tile[0, there], tile[1, there] = (x + noise - scene.mean) / unit, counts[there, None, None]

@@ -15,6 +15,7 @@ from torch import multiprocessing, nn
 
 from gr2r.atomic import replacing
 from gr2r.learning.conditions import Conditions
+from gr2r.learning.devices import cpu
 from gr2r.learning.filters import blur
 from gr2r.learning.optimiser import Optimiser
 from gr2r.learning.unet import PRETRAINED, UNet
@@ -30,8 +31,8 @@ POSITIONS = {
     "series": np.flatnonzero(ACROSS == 0),
     "volumes": np.arange(PLANES),
 }
-PLANES_IN_BATCH, SERIES_IN_BATCH, VOLUMES_SHARE = 2, 8, 0.06
-FRESH, KEPT = 4, 1500  # new exposures for each step, and how many of each kind are drawn from
+PLANES_IN_BATCH, SERIES_IN_BATCH, VOLUMES_SHARE = 6, 8, 0.06
+FRESH, KEPT = 5, 1500  # new exposures for each step, and how many of each kind are drawn from
 RATES, WEIGHT_DECAY = (0.006, 0.001), 0.015
 GOOD_ENOUGH = 0.003  # of the noise's variance: a smaller squared error counts for less
 
@@ -57,7 +58,8 @@ def errors_of(network: UNet, drawn: list, kind: str, rng: np.random.Generator) -
     # Weights that follow from the input alone leave the best estimate as it is.
     weights = blur(blur(1.0 * (counts[:, :1] > 0))) > 0.05
     weights = weights / (told.variance(blur(means[:, :1])) / 5).clamp(min=1)
-    f = network.estimate(tile, told, torch.from_numpy(POSITIONS[kind]))
+    with cpu().mixed_precision():
+        f = network.estimate(tile, told, torch.from_numpy(POSITIONS[kind]))
     return 10 * (((f - target).square() * weights).mean((1, 2, 3)) + GOOD_ENOUGH).log10()
 
 

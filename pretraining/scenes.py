@@ -51,7 +51,7 @@ class Scenes:
         rng = self._rng
         if rng.random() < 0.08:
             self._renew(rng.choice(list(self._makers), p=[0.2, 0.08, 0.44, 0.2, 0.08]))
-        kind = rng.choice([self._plane, self._z_stack, self._film], p=[0.18, 0.18, 0.64])
+        kind = rng.choice([self._plane, self._z_stack, self._film], p=[0.3, 0.15, 0.55])
         usual, any_ = ((1, 60), (0.1, 2000)) if kind == self._plane else ((0.25, 8), (0.03, 1000))
         photons = float(between(rng, *(usual if rng.random() < 0.75 else any_)))
         light, counts, axial = kind(photons)

@@ -34,7 +34,8 @@ def test_stored_models_can_be_trained_further(stored, request):
         further = gr2r.train(example["noisy"], noise=start.noise, start=start, settings=BRIEF)
     before, after = (model_of(each).channels[0].network for each in (start, further))
     assert (after.architecture, after.neighbourhood) == (before.architecture, before.neighbourhood)
-    assert np.corrcoef(*(n.head.weight.flatten() for n in (before, after)))[0, 1] > 0.8
+    flat = (np.concatenate([w.flatten() for w in n.parameters()]) for n in (before, after))
+    assert 0.8 < np.corrcoef(*flat)[0, 1] < 1
 
 
 def test_the_first_step_gives_the_result_of_the_films_model(with_context, film):

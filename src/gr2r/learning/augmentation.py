@@ -9,10 +9,10 @@ from gr2r.learning.patches import Patches
 from gr2r.noise.model import Floats, NoiseModel
 from gr2r.preparation.neighbourhood import Neighbourhood
 
-_DENSITY = 1 / 2500  # events for each pixel
+_DENSITY = 1 / 800  # events for each pixel
 # The ranges that events are drawn from: in pixels, in frames, and in standard deviations of what a
 # filter of the event's own shape sees in its first frame.
-_RADII, _DECAYS, _STRENGTHS = (1.5, 7.0), (0.4, 20.0), (4.0, 16.0)
+_RADII, _DECAYS, _STRENGTHS = (1.0, 6.0), (0.4, 20.0), (4.0, 16.0)
 _ONSETS = -1, 0, 0, 0, 1, 1, 2  # frames from now, where there is most to learn
 
 

@@ -59,7 +59,7 @@ class TrainingSet:
         """Count the pixels' worth of noise. Neighbours may share theirs, and planes a pattern."""
         area = max(each.planes[0].size for each in self.source.excerpts)
         repeats = 1 + float(self.conditions.pattern) * (self.source.pixels / area - 1)
-        return self.source.pixels / repeats / self.noise.sensor.sharing
+        return float(self.source.pixels / repeats / self.noise.sensor.sharing)
 
     def _contrast(self) -> float:
         """Estimate the specimen's standard deviation, from what y1 and y2 have in common."""
