@@ -15,6 +15,9 @@ contributions:
     - id: napari-gr2r.traces
       title: Plot a result's traces, raw and denoised
       python_name: gr2r.napari.docks.traces:TracesDock
+    - id: napari-gr2r.measure
+      title: Measure a result's objects on the raw pixels
+      python_name: gr2r.napari.docks.measure:MeasureDock
     - id: napari-gr2r.open
       title: Open a microscope's file…
       python_name: gr2r.napari.docks.opening:open_file
@@ -36,6 +39,9 @@ contributions:
     - id: napari-gr2r.sample_calcium
       title: Open the calcium film
       python_name: gr2r.napari.layers.sample_data:calcium
+    - id: napari-gr2r.sample_spots
+      title: Open the z-stack of spots
+      python_name: gr2r.napari.layers.sample_data:spots
   widgets:
     - command: napari-gr2r.denoise
       display_name: Denoise
@@ -47,6 +53,8 @@ contributions:
       display_name: Simulate
     - command: napari-gr2r.traces
       display_name: Traces
+    - command: napari-gr2r.measure
+      display_name: Measure
   readers:
     - command: napari-gr2r.read
       filename_patterns:
@@ -68,6 +76,9 @@ contributions:
     - command: napari-gr2r.sample_calcium
       key: calcium
       display_name: Calcium film
+    - command: napari-gr2r.sample_spots
+      key: spots
+      display_name: Z-stack of spots
   menus:
     napari/layers/filter:
       - command: napari-gr2r.denoise
@@ -75,6 +86,7 @@ contributions:
     napari/layers/measure:
       - command: napari-gr2r.calibrate
       - command: napari-gr2r.traces
+      - command: napari-gr2r.measure
     napari/file/io_utilities:
       - command: napari-gr2r.open
     napari/layers/data:

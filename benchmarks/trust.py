@@ -42,8 +42,8 @@ class Simulated:
         result, report = denoiser.predict(noisy) - offset, gr2r.assess(denoiser, noisy)
         (found,) = report.channels
         error = np.sqrt(np.mean((result - light) ** 2))
-        tenths = np.array_split(np.argsort(result, None), 10)
-        off = [result.flat[part].mean() / light.flat[part].mean() - 1 for part in tenths]
+        deciles = np.array_split(np.argsort(result, None), 10)
+        off = [result.flat[part].mean() / light.flat[part].mean() - 1 for part in deciles]
         return [
             f"{decibels(found.rmse / error):+.2f}",
             f"{result.mean() / light.mean() - 1:+.1%}",
@@ -114,7 +114,7 @@ def main() -> None:
         for path in sorted((folder("fmd") / part).glob("*.png"))
     ]
     results = measured([*simulated, *real], parser.parse_args().ledger)
-    header = ["noise", "estimate − truth", "mean", "each tenth, %", "grade"]
+    header = ["noise", "estimate − truth", "mean", "each decile, %", "grade"]
     print(table(header, [[trial.case, *results[trial]] for trial in simulated]))
     print(real_table({trial: results[trial] for trial in real}))
 

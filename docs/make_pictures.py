@@ -66,6 +66,15 @@ def traces() -> None:
     photograph(viewer, "traces.png")
 
 
+def measure() -> None:
+    viewer, dock, _ = denoised("spots", "molecules")
+    dock.report.measure.click()
+    _, table = viewer.window.add_plugin_dock_widget("napari-gr2r", "Measure")
+    table.find_spots.click()
+    wait(lambda: not table.busy)
+    photograph(viewer, "measure.png")
+
+
 def calibrate() -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1400, 800)
@@ -128,3 +137,4 @@ if __name__ == "__main__":
         calibrate()
         z_stack()
         traces()
+        measure()

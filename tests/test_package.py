@@ -17,6 +17,7 @@ import gr2r
 from gr2r.assessment.report import ChannelReport
 from gr2r.cli.arguments import parser
 from gr2r.findings import CODES
+from gr2r.runs.computed import Computed
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "gr2r"
@@ -30,6 +31,7 @@ ORDER = [
         "learning",
         "denoiser",
         "assessment",
+        "measurement",
         "simulation",
         "files",
     ),
@@ -70,7 +72,7 @@ def test_no_modules_import_each_other_in_a_circle_even_for_types():
 def test_only_training_and_prediction_import_torch():
     program = (
         "import sys, gr2r, gr2r.cli.commands;"
-        "from gr2r.napari.docks import apply, calibrate, denoise, simulate;"
+        "from gr2r.napari.docks import apply, calibrate, denoise, measure, simulate;"
         "gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
         "sys.exit('torch' in sys.modules)"
     )
@@ -100,13 +102,14 @@ def public_interface():
         given |= name in ("Finding", "Result")
         yield name if given else call(name, target)
     kinds = gr2r.Denoiser, gr2r.Calibration, gr2r.Report, ChannelReport, gr2r.Additive
-    for kind in (*kinds, gr2r.Finding, gr2r.Result):
+    for kind in (*kinds, gr2r.Finding, Computed):
         for name in sorted({*dir(kind), *getattr(kind, "__dataclass_fields__", ())} - PRIVATE):
             # A result's other members are the package's own, whatever else has their name.
-            prefix = r"result\." if kind is gr2r.Result else "[`.]"
+            prefix = r"result\." if kind is Computed else "[`.]"
+            title = "Result" if kind is Computed else kind.__name__
             own = name.startswith("_") or (kind, name) == (gr2r.Additive, "numbers")
             if re.search(rf"{prefix}{name}[`(]", manual) and not own:
-                member, full = getattr(kind, name, None), f"{kind.__name__}.{name}"
+                member, full = getattr(kind, name, None), f"{title}.{name}"
                 yield call(full, member) if callable(member) else full
     for command, options in parser()._subparsers._group_actions[0].choices.items():
         yield " ".join(["gr2r", command, *sorted(options._option_string_actions)])

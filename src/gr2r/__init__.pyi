@@ -21,6 +21,7 @@ from .noise import VarianceCurve as VarianceCurve
 from .runs.library import denoise as denoise
 from .runs.library import run as run
 from .runs.library import train as train
+from .runs.reopened import reopen as reopen
 from .runs.result import Result as Result
 from .settings import Settings as Settings
 from .zoo.package import export_bioimageio as export_bioimageio

@@ -283,6 +283,9 @@ CODES: dict[str, _Kind] = {
     "rounded": ("note", lambda dtype, clipped:
         f"The result was rounded to {dtype}, and {clipped} pixel(s) were clipped or, being empty, "
         "set to 0; write a float32 TIFF to measure from it."),
+    "not_reopened": ("note", lambda what, argument:
+        f"This result was made with the {what}, which its file does not hold, so measurements do "
+        f"without; in Python, give {argument}= to gr2r.reopen."),
     "export_without_context": ("caution", lambda axis:
         f"The exported model does not see the neighbours along {axis} that this one was trained "
         "with; for export, train along one axis."),

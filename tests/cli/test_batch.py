@@ -36,6 +36,10 @@ def test_a_folder_run_leaves_a_summary_worst_first(kind, counts, denoiser, tmp_p
     page = Path("out/gr2r-summary.html").read_text(encoding="utf-8")
     assert "&lt;i&gt;GFP" in page
     assert page.index("torn.tif") < page.index("gain.tif") < page.index("é &amp; &#39;b")
+    assert [float(row["gain"]) for row in first[1:]] == pytest.approx([9, 1], rel=0.15)
+    assert [float(row["photons"]) for row in first[1:]] == pytest.approx([4, 4], rel=0.2)
+    assert (first[1]["rmse"], 0.2 < float(first[2]["rmse"]) < 2) == ("", True)
+    assert [page.count(f'alt="{each}"') for each in ("raw", "denoised")] == [2, 2]
     assert main([*command, "--skip-existing"]) == 2
     assert rows()[1:] == [row | {"state": "skipped"} for row in first[1:]]
 

@@ -4,10 +4,11 @@ import threading
 import psutil
 import pytest
 
-from gr2r import Denoiser, Result
+from gr2r import Denoiser
 from gr2r.learning.loop import Loop
 from gr2r.napari.background.messages import Controls
 from gr2r.napari.background.worker import Worker
+from gr2r.runs.computed import Computed
 
 
 @pytest.mark.long
@@ -23,7 +24,7 @@ def test_30_runs_with_stops_and_failures_leave_nothing_behind(
         gc.collect()
         kinds = [type(each) for each in gc.get_objects()]
         process = psutil.Process()
-        held = [kinds.count(kind) for kind in (Loop, Result, Denoiser, Controls, threading.Event)]
+        held = [kinds.count(kind) for kind in (Loop, Computed, Denoiser, Controls, threading.Event)]
         return threading.active_count(), process.num_threads(), held, process.memory_info().rss
 
     caplog.set_level("CRITICAL", "gr2r")  # or pytest would keep each failure's frames

@@ -128,7 +128,14 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     press(user, "Export CSV…", dock)
     same = np.zeros(raw.data.shape[1:], int)
     same[20, 30:32] = 7
-    pd.testing.assert_frame_equal(pd.read_csv(path), user.dock.report.result.traces(same))
+    table, means = pd.read_csv(path), user.dock.report.result.traces(same).iloc[:, :6]
+    pd.testing.assert_frame_equal(table.iloc[:, :6], means)
+    assert table.time[30] == pytest.approx(1 if name == "calcium" else np.nan, nan_ok=True)
+    dock.quantity.setCurrentText("ΔF/F")
+    assert abs(np.median(plotted()[1])) < 0.5 < plotted()[1].max()
+    dock.quantity.setCurrentText("mean")
+    press(user, "Activity", dock)
+    np.testing.assert_allclose(viewer.layers[-1].data[9], user.dock.report.result.activity(), 1e-5)
     labels.paint(labels.world_to_data(result.data_to_world((46, 20, 30))), 7)
     plotted()
     assert "It is marked in 2 of them" in dock.note.text()
@@ -136,3 +143,21 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     for layer in [each for each in viewer.layers if isinstance(each, Image)]:
         viewer.layers.remove(layer)
     assert plotted()[0] is None
+
+
+@pytest.mark.parametrize(
+    "name", ["spots", pytest.param("optics/spots.tif", marks=pytest.mark.long)]
+)
+def test_a_z_stack_from_file_to_a_table_of_spots(name, begin, answer, open_dock, tmp_path):
+    user = begin(name)
+    for each in user.dock.source.images[0]:
+        each.data = each.data[:, :64, :64]
+    press(user, "Denoise")
+    press(user, "Measure")
+    dock = open_dock(user.viewer, "Measure")
+    press(user, "Find spots", dock)
+    path = answer(tmp_path / "spots.csv")
+    press(user, "Save CSV…", dock)
+    table = pd.read_csv(path)
+    assert table.supported.sum() > 5
+    assert set(table.unit) == {"µm"}

@@ -17,7 +17,7 @@ from gr2r.stacks.stack import Stack
 _WIDTHS = (0.0, *np.geomspace(0.35, 8, 22).tolist())
 _ALONG = np.geomspace(0.5, 20, 8).tolist()
 _SHORT = 100  # planes, all of which the widest of those reads
-_REACH = 2.5  # widths along the series, beyond which planes are not read
+_RADIUS = 2.5  # widths along the series, beyond which planes are not read
 _KEPT_PIXELS = 16_000_000  # of the planes that were read
 
 
@@ -63,8 +63,8 @@ def best_series_blur(
         return pixels
 
     def blurred(tile: Tile, axis: str, width: float) -> tuple[Floats, Floats]:
-        reach = math.ceil(_REACH * width)
-        steps = [(on, 0) for on in range(-reach, reach + 1) if on]
+        radius = math.ceil(_RADIUS * width)
+        steps = [(on, 0) for on in range(-radius, radius + 1) if on]
         edges = [edge for span in tile.reading.window for edge in (span.start, span.stop)]
         total, weight = np.zeros((2, *tile.result.shape), np.float32)
         y = bridged(tile.reading.y, level := float(tile.result.mean()))

@@ -1,16 +1,29 @@
 """Pictures of a calibration and of a result. They need no window."""
 
 from io import BytesIO
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from gr2r.calibration.measure import Calibration
 from gr2r.noise.model import Floats
-from gr2r.noise.sensor import REACH
+from gr2r.noise.sensor import KERNEL_RADIUS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BLUE = "#2f7fd0"
+_MARKS = {"good": ("o", _BLUE), "caution": ("^", "#e3a008"), "unreliable": ("X", "#d03b2f")}
+_TITLES = {
+    "gain": "gain (grey levels\na photon)",
+    "photons": "photons a pixel",
+    "rmse": "error (grey levels)",
+}
+_THUMBNAIL = 128  # pixels on its longer side, at most
 
 
 def calibration_png(calibration: Calibration, channels: list[int]) -> bytes:
@@ -29,7 +42,12 @@ def calibration_png(calibration: Calibration, channels: list[int]) -> bytes:
             left.plot(x, noise.variance(x), color=_BLUE, label=noise.display_name())
             left.set_ylim(0, 1.1 * left.get_ylim()[1])
             left.legend(frameon=False, loc="upper left")
-        lags = (-REACH - 0.5, REACH + 0.5, REACH + 0.5, -REACH - 0.5)
+        lags = (
+            -KERNEL_RADIUS - 0.5,
+            KERNEL_RADIUS + 0.5,
+            KERNEL_RADIUS + 0.5,
+            -KERNEL_RADIUS - 0.5,
+        )
         shown = right.imshow(noise.sensor.correlation(), "RdBu_r", vmin=-1, vmax=1, extent=lags)
         right.set(title="Correlation of the noise", xlabel="pixels along X", ylabel="along Y")
         figure.colorbar(shown, ax=right)
@@ -46,6 +64,39 @@ def comparison_png(raw: Floats, result: Floats) -> bytes:
     _, spread = _limits(np.abs(raw - result), 0, 0.995)
     _show(residual, f"Removed (±{spread:.3g})", raw - result, -spread, spread)
     return _png(figure)
+
+
+def batch_png(rows: "pd.DataFrame") -> bytes:
+    """Plot each file's gain, photons and error by its `number`, with a column for each channel."""
+    channels = [each for _, each in rows.groupby("channel")][:4] or [rows]
+    figure = Figure((11, 4.6), layout="constrained")
+    grid = figure.subplots(len(_TITLES), len(channels), sharex=True, squeeze=False)
+    for column, own in zip(grid.T, channels, strict=True):
+        for axes, (name, title) in zip(column, _TITLES.items(), strict=True):
+            axes.plot(own["number"], own[name], color="#c4cad0", zorder=1)
+            for grade, (marker, colour) in _MARKS.items():
+                graded = own[own["grade"] == grade]
+                axes.scatter(graded["number"], graded[name], c=colour, marker=marker, label=grade)
+            for number in rows["number"][rows["grade"] == "failed"]:
+                axes.axvline(number, color=_MARKS["unreliable"][1], linestyle=":", label="failed")
+            axes.set(ylabel=title, ylim=(0, 1.15 * own[name].fillna(0).max() or 1))
+        column[0].set_title(f"Channel {own['channel'].max():g}" if len(channels) > 1 else "")
+        column[-1].set(xlabel="number of the file", xlim=(0.5, rows["number"].max() + 0.5))
+        column[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    handles, names = grid[0, 0].get_legend_handles_labels()
+    figure.legend(handles[:4], names[:4], loc="outside upper right", ncols=4, frameon=False)
+    return _png(figure)
+
+
+def thumbnails_png(*planes: Floats) -> list[bytes]:
+    """Return small pictures with the contrast of the last. They skip pixels, so noise stays."""
+    stride, pictures = -(-max(planes[0].shape) // _THUMBNAIL), []
+    low, high = _limits(planes[-1], 0.001, 0.999)
+    for plane in planes:
+        grey = np.nan_to_num((plane[::stride, ::stride] - low) / (high - low)).clip(0, 1)
+        Image.fromarray((255 * grey).astype(np.uint8)).save(stream := BytesIO(), "PNG")
+        pictures.append(stream.getvalue())
+    return pictures
 
 
 def _limits(values: Floats, *shares: float) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from gr2r.findings import Finding, finding
 from gr2r.noise import NoiseModel
 from gr2r.noise.model import Floats
 from gr2r.noise.notation import to_text
-from gr2r.noise.sensor import CORRELATED, REACH
+from gr2r.noise.sensor import CORRELATED, KERNEL_RADIUS
 
 _SATURATED = 0.01  # of the pixels; fewer are specks, which a user sees are at the top
 _VISIBLE_STRIPES = 0.02  # of the variance; summed along a row, even this shows
@@ -58,7 +58,7 @@ def caveats(survey: Survey, noise: NoiseModel, between: dict[str, float]) -> Ite
             "clipped_floor", level=sensor.floor, share=np.mean(survey.values == sensor.floor)
         )
     if sensor.shares_noise:
-        along_lines = np.abs(np.delete(sensor.correlation(), REACH, 0)).max() < CORRELATED
+        along_lines = np.abs(np.delete(sensor.correlation(), KERNEL_RADIUS, 0)).max() < CORRELATED
         yield finding(
             "scan_noise" if along_lines else "shared_noise", correlation=sensor.neighbours
         )

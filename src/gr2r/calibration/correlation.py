@@ -8,11 +8,11 @@ from scipy.ndimage import correlate1d, gaussian_filter
 
 from gr2r.calibration.blocks import of_planes
 from gr2r.noise.model import Floats
-from gr2r.noise.sensor import REACH, Sensor
+from gr2r.noise.sensor import KERNEL_RADIUS, Sensor
 
 # Lags up to these count as noise; those from there to twice as far show what the specimen adds.
 # Demosaicing reaches the further one, but only a bare background allows measuring so far.
-_NEAR, _FAR = 3, REACH
+_NEAR, _FAR = 3, KERNEL_RADIUS
 _CORE = 16  # the side of the pixels of a square whose lags are read
 _SIDE = _CORE + 4 * _FAR
 _MOST_SQUARES, _FEWEST_SQUARES = 4000, 8  # more only cost time; fewer give no standard error
@@ -71,8 +71,8 @@ def correlation_of(parts: list[Floats], differences: bool) -> Correlation | None
         return _measured(squares[:_BAREST] if _textured(squares) else _flattest(everywhere))
     if cells is None:
         return None
-    kernels = np.zeros((2, 2, 2 * REACH + 1, 2 * REACH + 1))
-    kernels[:, :, REACH, REACH] = np.sqrt(cells).round(4)
+    kernels = np.zeros((2, 2, 2 * KERNEL_RADIUS + 1, 2 * KERNEL_RADIUS + 1))
+    kernels[:, :, KERNEL_RADIUS, KERNEL_RADIUS] = np.sqrt(cells).round(4)
     return Correlation(kernels, 1.0, 1.0, 1.0)
 
 
@@ -234,7 +234,7 @@ def _square_root(covariance: Floats) -> Floats:
     square = matrix.reshape(side**2, side**2)
     powers, modes = np.linalg.eigh((square + square.T) / 2)
     root = ((modes * np.sqrt(powers.clip(0))) @ modes.T).reshape(matrix.shape)
-    taps = np.arange(-REACH, REACH + 1)
+    taps = np.arange(-KERNEL_RADIUS, KERNEL_RADIUS + 1)
     kernels: Floats = np.array(
         [[root[i, j][np.ix_(i + taps, j + taps)] for j in (0, 1)] for i in (0, 1)]
     )

@@ -54,6 +54,16 @@ class Evidence:
     """Those of T and Z along which planes share no noise."""
 
 
+def variance_ratio(evidence: Evidence, noise: NoiseModel) -> float | None:
+    """Return the variance that an image shows over a given model's: how far its gain has moved."""
+    points = evidence.points
+    if evidence.basis is not Basis.GIVEN or points is None or not points.mean.size:
+        return None
+    brighter = slice(len(points.mean) // 2, None)  # read noise hides the gain in the dark
+    expected = noise.variance(points.mean[brighter]).clip(1e-30)
+    return float(np.median(points.variance[brighter] / expected))
+
+
 def evidence_of(fit: Fit, dark: Dark | None, between: dict[str, float], fits: bool) -> Evidence:
     """`dark` is given only if the model was measured with it."""
     survey, noise, basis = fit.survey, fit.noise, fit.basis

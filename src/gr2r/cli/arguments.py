@@ -83,6 +83,8 @@ def parser() -> ArgumentParser:
         help="draw the fit and the correlation (default: beside the profile)",
     )
 
+    _measuring(command("measure", "Measure objects or traces of a result, on its raw pixels."))
+
     export = command("export", "Write a model as a BioImage.IO package, for other programs.")
     export.add_argument("model", type=Path, metavar="MODEL")
     export.add_argument("-o", "--output", type=Path, metavar="ZIP", required=True)
@@ -116,6 +118,27 @@ def _files(command: ArgumentParser, output: str, meaning: str, required: bool = 
         metavar="FILE",
         help="an image that is 0 where a pixel is missing; 'none' keeps even hot and dead pixels",
     )
+
+
+def _measuring(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("result", type=Path, metavar="RESULT", help="a denoised file")
+    add(
+        "objects",
+        type=Path,
+        nargs="?",
+        metavar="OBJECTS",
+        help="a label image, or a CSV of points in pixels (default: the spots that are found)",
+    )
+    add("-o", "--output", type=Path, metavar="CSV", required=True, help="the table")
+    add("--overwrite", action="store_true", help="replace an existing table")
+    add("--raw", type=Path, metavar="FILE", help="the raw image (default: looked for nearby)")
+    add("--channel", type=int, default=0, metavar="C", help="to find spots in (default: 0)")
+    add("--traces", action="store_true", help="give each region's mean and ΔF/F in each frame")
+    add(
+        "--neuropil", type=float, default=0.0, metavar="R", help="share of the surround to take off"
+    )
+    add("--baseline", type=float, metavar="S", help="window of the running baseline, in seconds")
 
 
 def _results(command: ArgumentParser) -> None:

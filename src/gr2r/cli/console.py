@@ -18,7 +18,7 @@ from gr2r.runs.request import Request
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
-    from gr2r.runs.result import Result
+    from gr2r.runs.computed import Computed
 
 
 def say(text: str) -> None:
@@ -49,7 +49,7 @@ def follow(request: Request, page: Path | None = None) -> "Denoiser":
     with closing(iter(Run(request))) as events:
         moves = (event for event in events if not isinstance(event, Checked))
         for stage, group in groupby(moves, _stage):
-            for event in _with_bar(stage, group) if stage else group:
+            for event in with_bar(stage, group) if stage else group:
                 match event:
                     case Progress(activity, None):
                         say(f"{activity}.")
@@ -69,7 +69,7 @@ def _stage(event: Event) -> str:
     return event.activity if isinstance(event, Progress) and event.share is not None else ""
 
 
-def _with_bar(stage: str, events: Iterable[Any]) -> Iterator[Event]:
+def with_bar(stage: str, events: Iterable[Any]) -> Iterator[Event]:
     look = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
     pause = 0.1 if sys.stderr.isatty() else 10  # a log file gets a line now and then
     with tqdm(total=1, desc=stage, bar_format=look, mininterval=pause) as bar:
@@ -79,7 +79,7 @@ def _with_bar(stage: str, events: Iterable[Any]) -> Iterator[Event]:
         bar.update(1 - bar.n)
 
 
-def _deliver(result: "Result", page: Path | None) -> None:
+def _deliver(result: "Computed", page: Path | None) -> None:
     if result.report:
         say(result.report.verdict)
     if result.written:

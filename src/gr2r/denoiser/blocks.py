@@ -17,7 +17,7 @@ from gr2r.denoiser.repairs import Repairs
 from gr2r.denoiser.turns import turn
 from gr2r.learning.devices import Device, cpu, is_out_of_memory
 from gr2r.noise import Noiseless, NoiseModel
-from gr2r.preparation.defects import DEFECT_REACH
+from gr2r.preparation.defects import DEFECT_RADIUS
 from gr2r.preparation.recording import Films, films_of
 from gr2r.preparation.screening import screened
 from gr2r.stacks.regions import (
@@ -85,7 +85,7 @@ class Predictor:
         """Return how far along each axis the input of a block extends beyond it."""
         trained = [each for each in self.channels if each]
         margins = (margin_of(each.network) for each in trained)
-        named = dict.fromkeys("YX", DEFECT_REACH + max(margins, default=0))
+        named = dict.fromkeys("YX", DEFECT_RADIUS + max(margins, default=0))
         for each in trained:
             named[each.along] = max(named.get(each.along, 0), each.network.context)
             named["Z"] = max(named.get("Z", 0), each.network.neighbourhood.depth)

@@ -16,14 +16,13 @@ from gr2r.denoiser.blocks import Predictor
 from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.regions import Region, widened
 from gr2r.stacks.slab import Slab, fetched
-from gr2r.stacks.stack import Image, Stack
+from gr2r.stacks.stack import Stack
 
 _META = np.empty((), np.float32)
-_LEAST = 0.05  # of the variance at the mean
 
 
-class _Result(LazyArray):
-    """It stands in the graph once, so the model travels once to each worker."""
+class Predicted(LazyArray):
+    """A result that is computed when it is read. In a graph, its model travels once to a worker."""
 
     def __init__(self, predictor: Predictor, stack: Stack) -> None:
         self.shape, self.dtype = stack.shape, _META.dtype
@@ -34,49 +33,17 @@ class _Result(LazyArray):
         return block.mean if block.spread is None else block.spread
 
 
-class _Removed(LazyArray):
-    """In standard deviations of the noise."""
-
-    def __init__(self, predictor: Predictor, stack: Stack, result: Image) -> None:
-        self.shape, self.dtype = stack.shape, _META.dtype
-        self._channels, self._stack, self._result = predictor.channels, stack, result
-
-    def read(self, region: Region) -> NDArray[np.float32]:
-        x, axis = fetched(self._result[region]), self._stack.axis_of("C")
-        removed: NDArray[np.float32] = (self._stack.measured(region) - x).astype(np.float32)
-        parts = (
-            each[None] if axis is None else np.moveaxis(each, axis, 0) for each in (removed, x)
-        )
-        channels = self._channels if axis is None else self._channels[region[axis]]
-        for part, mean, trained in zip(*parts, channels, strict=True):
-            if trained:  # where there is next to no light, one photon would stand out without end
-                least = _LEAST * trained.scaling.unit**2
-                part /= np.sqrt(np.maximum(trained.noise.variance(mean), least))
-        return removed
-
-
-def lazy_residual(predictor: Predictor, stack: Stack, result: Image) -> da.Array:
-    return _as_dask(_Removed(predictor, stack, result), _planes(predictor, stack))
-
-
-def to_browse(predictor: Predictor, stack: Stack) -> Image:
-    """The raw pixels as napari takes them."""
-    if not isinstance(stack.data, LazyArray):
-        return stack.data
-    return _as_dask(stack.data, _planes(predictor, stack))
-
-
 def lazy_result(predictor: Predictor, stack: Stack) -> da.Array:
     """In blocks, which is the fastest way to all of it."""
     data = stack.data if isinstance(stack.data, da.Array) else getattr(stack.data, "data", None)
     if isinstance(data, da.Array) and not predictor.follows_film:
         return _from_dask(predictor, replace(stack, data=data))
-    return _as_dask(_Result(predictor, stack), predictor.sides(stack))
+    return _as_dask(Predicted(predictor, stack), predictor.sides(stack))
 
 
 def by_plane(predictor: Predictor, stack: Stack) -> da.Array:
     """To browse. It is the spread, if the predictor makes one."""
-    return _as_dask(_Result(predictor, stack), _planes(predictor, stack))
+    return _as_dask(Predicted(predictor, stack), _planes(predictor, stack))
 
 
 def _planes(predictor: Predictor, stack: Stack) -> list[int]:

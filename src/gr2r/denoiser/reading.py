@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.learning.network import Network
-from gr2r.noise.sensor import REACH
-from gr2r.preparation.gaps import BRIDGE_REACH
+from gr2r.noise.sensor import KERNEL_RADIUS
+from gr2r.preparation.gaps import BRIDGE_RADIUS
 from gr2r.preparation.pyramid import pyramid
 from gr2r.preparation.recording import Films
 from gr2r.preparation.registration import LARGEST_SHIFT
@@ -94,7 +94,7 @@ class Reader:
 
 def margin_of(network: Network) -> int:
     """Return how far a reading extends beyond a window whose edges lie on the cells' grid."""
-    further = LARGEST_SHIFT if network.neighbourhood.film else BRIDGE_REACH + REACH
+    further = LARGEST_SHIFT if network.neighbourhood.film else BRIDGE_RADIUS + KERNEL_RADIUS
     return -(-(network.halo + further) // CELL) * CELL
 
 
@@ -103,7 +103,7 @@ def windows_of(
 ) -> tuple[Window, Window]:
     """Return what is seen and what is drawn, in a plane of this shape."""
     seen = grown(window, network.receptive_radius, network.stride, shape)
-    return seen, grown(seen, BRIDGE_REACH + REACH * draws, CELL if draws else 1, shape)
+    return seen, grown(seen, BRIDGE_RADIUS + KERNEL_RADIUS * draws, CELL if draws else 1, shape)
 
 
 def _read_plane(stack: Stack, channel: int, site: Site, plane: int, *edges: int) -> Array:

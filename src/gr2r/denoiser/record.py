@@ -1,6 +1,7 @@
 """What a training was given, and what it did. A model keeps this, for the records of its runs."""
 
 import hashlib
+import math
 import platform
 from datetime import UTC, datetime
 from typing import Any
@@ -15,6 +16,8 @@ from gr2r.calibration.measure import Grounds
 from gr2r.learning.devices import Device
 from gr2r.settings import Settings
 from gr2r.stacks.excerpts import excerpts
+from gr2r.stacks.regions import blocks, everything
+from gr2r.stacks.slab import fetched
 from gr2r.stacks.stack import Stack
 from gr2r.stored import Stored
 
@@ -97,12 +100,7 @@ def circumstances(device: Device) -> dict[str, Any]:
 
 
 def input_record(stack: Stack) -> InputRecord:
-    digest, parts, whole = hashlib.sha256(), stack.data, type(stack.data) is np.ndarray
-    if not whole:  # to read all of a lazy array could take hours
-        bare, budget = Stack(stack.data, stack.axes), _SAMPLED_PIXELS / stack.channels
-        parts = (part.planes for c in range(stack.channels) for part in excerpts([bare], c, budget))
-    for part in parts:
-        digest.update(part.tobytes())
+    whole = type(stack.data) is np.ndarray  # to read all of a lazy array could take hours
     return InputRecord(
         name=stack.name,
         axes=stack.axes,
@@ -110,7 +108,28 @@ def input_record(stack: Stack) -> InputRecord:
         dtype=str(stack.data.dtype),
         axes_in_file=stack.axes_in_file or stack.axes,
         interleaved=stack.interleaved,
-        **{"sha256" if whole else "sha256_of_sample": digest.hexdigest()},
+        **{"sha256" if whole else "sha256_of_sample": _checksum(stack, whole, stack.data.dtype)},
         mask=(stack.mask_name or "an array") if stack.mask is not None else None,
         defects_sought=stack.screen,
     )
+
+
+def is_recorded(stack: Stack, record: InputRecord) -> bool:
+    """Whether a stack with the record's axes has its checksum, however either was held."""
+    checksum = _checksum(stack, bool(record.sha256), np.dtype(record.dtype))
+    return checksum == (record.sha256 or record.sha256_of_sample)
+
+
+def _checksum(stack: Stack, whole: bool, dtype: np.dtype[Any]) -> str:
+    digest, sides = hashlib.sha256(), list(stack.shape)
+    if whole:
+        for axis in range(len(sides) - 1):  # in C order, a few million pixels at a time
+            sides[axis] = max(_SAMPLED_PIXELS // math.prod(stack.shape[axis + 1 :]), 1)
+        regions = blocks(everything(stack.shape), sides)
+        parts = (np.asarray(fetched(stack.data[each]), dtype) for each in regions)
+    else:
+        bare, budget = Stack(stack.data, stack.axes), _SAMPLED_PIXELS / stack.channels
+        parts = (part.planes for c in range(stack.channels) for part in excerpts([bare], c, budget))
+    for part in parts:
+        digest.update(part.tobytes())
+    return digest.hexdigest()

@@ -1,4 +1,4 @@
-"""Writing an image as it is, with its metadata and no run behind it."""
+"""Writing an image as it is, with its metadata and any record that it came with."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,7 +17,7 @@ from gr2r.stacks.stack import Image
 _SIDE = 2048
 
 
-def write_copy(data: Image, axes: str, output: Output) -> None:
+def write_copy(data: Image, axes: str, output: Output, record: object = None) -> None:
     """Write `data`, which has these `axes`, a tile at a time. The file appears when it is whole."""
 
     def fill(put: Put) -> None:
@@ -26,7 +26,7 @@ def write_copy(data: Image, axes: str, output: Output) -> None:
             put(0, region, output.converted(fetched(data[region]))[0])
 
     if output.kind != "zarr":
-        with draft([output], dict) as put:
+        with draft([output], lambda: record or {}) as put:
             fill(put)
         return
     try:
@@ -42,7 +42,7 @@ def write_copy(data: Image, axes: str, output: Output) -> None:
                     levels[image][place] = pixels[at]
 
             fill(into_store)
-            for _ in pyramid.finish(root, [output], list(output.layout.limits), {}):
+            for _ in pyramid.finish(root, [output], list(output.layout.limits), record or {}):
                 pass
             if output.path.exists():
                 output.path.rename(Path(folder, "replaced"))

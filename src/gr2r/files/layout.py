@@ -116,6 +116,11 @@ class Layout:
     record: str = field(default="", compare=False)
     """The note in which a result keeps its run record."""
 
+    @property
+    def is_result(self) -> bool:
+        """Whether the note is a run record, of any version."""
+        return '"gr2r-run-record"' in self.record
+
     def length(self, letter: str) -> int:
         pairs = zip(self.axes or "", self.shape, strict=False)
         return math.prod(length for axis, length in pairs if axis == letter)

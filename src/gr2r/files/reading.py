@@ -136,7 +136,7 @@ def _all_in(path: Path) -> list[Series]:
     with reading(path), path.open("rb") as stream:
         signature = stream.read(4)
     if signature == b"\x89PNG":
-        return [(png := Png(path), Layout(png.shape, "YXC"[: png.ndim]))]
+        return [(png := Png(path), Layout(png.shape, "YXC"[: png.ndim], record=png.comment))]
     if signature[:2] not in (b"II", b"MM"):
         raise InputError(
             f"{path} is neither a TIFF nor a PNG file, nor does it end in {', '.join(CONTAINERS)}; "

@@ -6,7 +6,7 @@ import numpy as np
 
 from gr2r.noise.detector import Detector
 from gr2r.noise.model import Floats, NoiseModel
-from gr2r.noise.sensor import REACH
+from gr2r.noise.sensor import KERNEL_RADIUS
 from gr2r.preparation.neighbourhood import Neighbourhood
 from gr2r.stacks.regions import Window, everything, inside, overlap, shifted
 
@@ -42,7 +42,7 @@ def disc(radius: float, softness: float = 0.5) -> Floats:
 def deviation(weights: Floats, x: Floats, noise: NoiseModel) -> float:
     """Return the standard deviation of the noise in Σ weights·y, where the truth is x."""
     scaled = weights * np.sqrt(noise.variance(x))
-    return float(np.linalg.norm(noise.sensor.spread(np.pad(scaled, REACH), (0, 0))))
+    return float(np.linalg.norm(noise.sensor.spread(np.pad(scaled, KERNEL_RADIUS), (0, 0))))
 
 
 def add(

@@ -168,6 +168,11 @@ class Detector(NoiseModel):
         return y1 + (y - recorded)
 
 
+def photon_height(noise: NoiseModel) -> float:
+    """Return the grey levels that one detected photon adds on average; NaN if that is unknown."""
+    return noise.response.pulse if isinstance(noise, Detector) else noise.photon or math.nan
+
+
 def _countable(z: Floats, least: float | None = 0.0) -> Floats:
     if z.size and z.max() > _MOST_COUNTS:
         raise InputError(

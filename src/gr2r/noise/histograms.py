@@ -92,12 +92,12 @@ def _sorted_by(run: Floats, gap: int) -> Floats:
     known = np.array([np.where(measured, run, 0).sum(0), measured.sum(0)], np.float64)
     thin = min(run.shape[1:]) < _SHORTEST
 
-    def sums(reach: int) -> Floats:
-        side = 2 * reach + 1
+    def sums(radius: int) -> Floats:
+        side = 2 * radius + 1
         size = (1, 1, side * side) if thin else (1, side, side)
         return uniform_filter(known, size, mode="constant") * side**2
 
-    hole, inner, middle, outer = (sums(gap + reach) for reach in (0, 1, 2, 4))
+    hole, inner, middle, outer = (sums(gap + radius) for radius in (0, 1, 2, 4))
     near, wide, far = (
         total / count.clip(0.5) for total, count in (inner - hole, middle - hole, outer - middle)
     )

@@ -32,21 +32,24 @@ def pilot_of(y: Singles, variance: Callable[[Singles], Singles], sharing: float 
         step = (total - count * pilot) * share
         chance = variance(pilot + step / 2) * (_CLEAR**2 * sharing * share)
         pilot = pilot + step * np.maximum(1 - chance / (step * step + 1e-20), 0)
-    reach = _FURTHEST * np.sqrt(variance(np.maximum(values, pilot)))
-    within: Singles = np.minimum(np.maximum(pilot, values - reach), values + reach)
+    limit = _FURTHEST * np.sqrt(variance(np.maximum(values, pilot)))
+    within: Singles = np.minimum(np.maximum(pilot, values - limit), values + limit)
     return within.reshape(y.shape)
 
 
 def _around(planes: Singles) -> list[Singles]:
     """Return the sums of each pixel's neighbours in each square, from the widest."""
-    rim, sums = sum(_GAPS), []
-    total = np.zeros((*planes.shape[:-2], *np.add(planes.shape[-2:], 2 * rim)), np.float32)
-    total[..., rim:-rim, rim:-rim] = planes
+    margin, sums = sum(_GAPS), []
+    total = np.zeros((*planes.shape[:-2], *np.add(planes.shape[-2:], 2 * margin)), np.float32)
+    total[..., margin:-margin, margin:-margin] = planes
     for gap in _GAPS:
         total = total[..., : -2 * gap, :] + total[..., gap:-gap, :] + total[..., 2 * gap :, :]
         total = total[..., : -2 * gap] + total[..., gap:-gap] + total[..., 2 * gap :]
-        rim -= gap
-        sums.append(total[..., rim : rim + planes.shape[-2], rim : rim + planes.shape[-1]] - planes)
+        margin -= gap
+        sums.append(
+            total[..., margin : margin + planes.shape[-2], margin : margin + planes.shape[-1]]
+            - planes
+        )
     return sums[::-1]
 
 

@@ -15,7 +15,7 @@ Floats: TypeAlias = NDArray[np.float64]
 # Where on the detector the planes begin. A list has a place for each plane.
 Origin: TypeAlias = tuple[int, int] | list[tuple[int, int]]
 # How far a kernel spreads one pixel's noise.
-REACH = 4
+KERNEL_RADIUS = 4
 # A weaker correlation between neighbours does training no measurable harm.
 CORRELATED = 0.15
 _DEVIATIONS = "rows", "columns", "offset_spread", "gain_spread"
@@ -60,7 +60,10 @@ class Sensor:
         maps = [each for each in (self.offsets, self.variances, self.gains) if each is not None]
         given = [each for each in vars(self).values() if each is not None]
         if not (
-            (self.kernels is None or self.kernels.shape == (2, 2, 2 * REACH + 1, 2 * REACH + 1))
+            (
+                self.kernels is None
+                or self.kernels.shape == (2, 2, 2 * KERNEL_RADIUS + 1, 2 * KERNEL_RADIUS + 1)
+            )
             and all(each.ndim == 2 and each.shape == maps[0].shape for each in maps)
             and all(np.isfinite(each).all() for each in given)
             and (self.kernels is None or 0.01 < np.abs(self.kernels).max() < 10)
@@ -136,19 +139,19 @@ class Sensor:
         """Pixels further apart than this have all but independent noise, stripes aside."""
         if self.kernels is None:
             return 0
-        distance = np.maximum.outer(*[np.abs(np.arange(-REACH, REACH + 1))] * 2)
+        distance = np.maximum.outer(*[np.abs(np.arange(-KERNEL_RADIUS, KERNEL_RADIUS + 1))] * 2)
         return int(distance[np.abs(self.correlation()) > 0.1].max())
 
     def correlation(self) -> Floats:
         """Between a pixel's noise, in the middle, and that of its neighbours."""
-        side = 6 * REACH
+        side = 6 * KERNEL_RADIUS
         impulses = np.zeros((2, 2, side, side))
         for i, j in np.ndindex(2, 2):
-            impulses[i, j, 3 * REACH + i, 3 * REACH + j] = 1
+            impulses[i, j, 3 * KERNEL_RADIUS + i, 3 * KERNEL_RADIUS + j] = 1
         power = np.abs(np.fft.fft2(self.spread(impulses, (0, 0)))) ** 2
-        lags = np.arange(-REACH, REACH + 1)
+        lags = np.arange(-KERNEL_RADIUS, KERNEL_RADIUS + 1)
         covariance: Floats = np.fft.ifft2(power.mean((0, 1))).real[np.ix_(lags, lags)]
-        return covariance / float(covariance[REACH, REACH])
+        return covariance / float(covariance[KERNEL_RADIUS, KERNEL_RADIUS])
 
     def cell_variances(self) -> Floats:
         """The variance at each place in a 2×2 cell, over their mean."""
@@ -158,7 +161,9 @@ class Sensor:
         """Give independent noise the measured covariance."""
         if self.kernels is None:
             return white
-        padded = np.pad(white, [(0, 0)] * (white.ndim - 2) + [(REACH, REACH)] * 2, "reflect")
+        padded = np.pad(
+            white, [(0, 0)] * (white.ndim - 2) + [(KERNEL_RADIUS, KERNEL_RADIUS)] * 2, "reflect"
+        )
         height, width = (2 * next_fast_len(-(-n // 2), real=True) for n in padded.shape[-2:])
         kernels = self.kernels.astype(float).tobytes()
         places = np.reshape(origin, (-1, 2)) % 2
@@ -228,7 +233,7 @@ class Sensor:
 @lru_cache(maxsize=8)
 def _conjugate_spectra(kernels: bytes, top: int, left: int, *size: int) -> NDArray[np.complex128]:
     """For a window that begins at this place in a cell. Those of odd rows start a row lower."""
-    side = 2 * REACH + 1
+    side = 2 * KERNEL_RADIUS + 1
     cell = np.roll(np.frombuffer(kernels).reshape(2, 2, side, side), (top, left), (0, 1))
     placed = np.zeros((2, 2, side + 1, side))
     placed[0, :, :-1], placed[1, :, 1:] = cell

@@ -15,10 +15,19 @@ _OPTIONAL = "read_noise", "excess", "loudest", "step"
 _MOST_PIXELS = 2**27
 
 
-def sensor_record(sensor: Sensor) -> dict[str, object]:
+def sensor_record(sensor: Sensor, maps: bool = True) -> dict[str, object]:
     record: dict[str, object] = {}
     spreads = ("offset_spread", "gain_spread") if sensor.patterned else ()
-    for name in ("rows", "columns", "floor", "ceiling", *spreads, *_OPTIONAL, "kernels", *_MAPS):
+    for name in (
+        "rows",
+        "columns",
+        "floor",
+        "ceiling",
+        *spreads,
+        *_OPTIONAL,
+        "kernels",
+        *_MAPS * maps,
+    ):
         if (value := getattr(sensor, name)) is not None:
             record[name] = _packed(value) if name in _MAPS else np.asarray(value).tolist()
     return record

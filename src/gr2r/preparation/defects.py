@@ -23,7 +23,7 @@ from gr2r.stacks.stack import Flags
 
 # A dropped line is known by this many equal values in a row.
 _RUN = 33
-DEFECT_REACH = _RUN
+DEFECT_RADIUS = _RUN
 # A spot as narrow as σ = 0.45 pixels still gives its four neighbours more than this share.
 _SHOULDER = 0.06
 _FAR = 1e30  # below any pixel

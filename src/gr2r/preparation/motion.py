@@ -117,14 +117,14 @@ def _aligned(spectra: Array, shifts: Floats, shape: tuple[int, ...]) -> Array:
 
 def _fitted(spectra: Array, shifts: Floats, shape: tuple[int, ...], rounds: int) -> Floats:
     """Move each frame to where it best matches the sum of the others."""
-    count, reach = len(spectra), min(FURTHEST, min(shape) // 4)
-    lags, every = np.arange(-reach - 1, reach + 2), np.arange(count)
+    count, radius = len(spectra), min(FURTHEST, min(shape) // 4)
+    lags, every = np.arange(-radius - 1, radius + 2), np.arange(count)
     for _ in range(rounds):
         now = _aligned(spectra, shifts, shape)
         match = scientific(now).fft.irfft2(now * (now.sum(0) - now).conj(), shape)
         match = on_host(match[:, lags[:, None], lags])
         inner = match[:, 1:-1, 1:-1].reshape(count, -1)
-        row, column = np.add(np.divmod(inner.argmax(1), 2 * reach + 1), 1)
+        row, column = np.add(np.divmod(inner.argmax(1), 2 * radius + 1), 1)
         near = np.array([[-1], [0], [1]])
         lines = match[every, row + near, column], match[every, row, column + near]
         before, peak, after = np.stack(lines, -1)
@@ -132,5 +132,5 @@ def _fitted(spectra: Array, shifts: Floats, shape: tuple[int, ...], rounds: int)
         step = lags[np.stack([row, column], 1)] + rest.clip(-0.5, 0.5)
         # A blank frame matches nowhere. And the others come towards each frame too.
         shifts = shifts + step * (peak > 0) * (1 - 1 / count)
-        shifts = (shifts - shifts.mean(0)).clip(-reach, reach)
+        shifts = (shifts - shifts.mean(0)).clip(-radius, radius)
     return shifts

@@ -8,7 +8,7 @@ import numpy as np
 
 from gr2r.noise.model import NoiseModel
 from gr2r.preparation.clipped import lost_tail
-from gr2r.preparation.defects import DEFECT_REACH, defects
+from gr2r.preparation.defects import DEFECT_RADIUS, defects
 from gr2r.stacks.arrays import HOST, Array, Site, beside
 from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.padding import padded
@@ -21,12 +21,12 @@ class ScreenedStack(Stack):
     """Reads defects and plateaus as missing, evens out each pixel, and undoes clipping."""
 
     noise: tuple[NoiseModel, ...] = ()
-    margin = DEFECT_REACH
+    margin = DEFECT_RADIUS
 
     def read_planes(
         self, channel: int, planes: Sequence[int], window: Window, site: Site = HOST
     ) -> Array:
-        noise, around = self.noise[channel], grown(window, DEFECT_REACH, 1, self.plane_shape)
+        noise, around = self.noise[channel], grown(window, DEFECT_RADIUS, 1, self.plane_shape)
         y, sensor = super().read_planes(channel, planes, around, site), noise.sensor
         for value in sensor.plateaus:
             y[padded(y, value)] = np.nan
@@ -47,7 +47,7 @@ class ScreenedStack(Stack):
     def plateaus(self, channel: int, planes: Sequence[int], window: Window, site: Site) -> Plateaus:
         if not (values := self.noise[channel].sensor.plateaus):
             return []
-        around = grown(window, DEFECT_REACH, 1, self.plane_shape)
+        around = grown(window, DEFECT_RADIUS, 1, self.plane_shape)
         y = super().read_planes(channel, planes, around, site)
         return [(padded(y, value)[:, *inside(window, around)], value) for value in values]
 

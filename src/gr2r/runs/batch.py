@@ -1,25 +1,32 @@
 """What became of each file of a folder, as one CSV and one HTML page, worst first."""
 
-import csv
-import io
-import json
-import re
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from gr2r.atomic import replacing, sweep
 from gr2r.errors import FAULTS
 from gr2r.files.reading import open_series
-from gr2r.findings import GRADES, in_channel
-from gr2r.runs.templates import render
+from gr2r.files.tables import write_table
+from gr2r.findings import GRADES, bare
+from gr2r.noise.detector import photon_height
+from gr2r.runs.templates import inline, render
+from gr2r.stacks.excerpts import excerpts
+
+if TYPE_CHECKING:
+    from gr2r.runs.reopened import Reopened
 
 NAME = "gr2r-summary"
 _ORDER = "failed", *GRADES[:-1], "not run", "not graded", GRADES[-1]
 _COLUMNS = "file", "channel", "channel_name", "grade", "codes", "findings", "output", "state"
+_FIGURES = "gain", "photons", "rmse"
+_SAMPLED, _SHOWN = 2_000_000, 2048  # pixels for a mean, and on a side of a thumbnail's field
 _PAUSE = 10  # seconds between rewritings
 
 
@@ -33,6 +40,10 @@ class _Row:
     channel_name: str = ""
     codes: tuple[str, ...] = ()
     findings: tuple[str, ...] = ()
+    gain: float = math.nan
+    photons: float = math.nan
+    rmse: float = math.nan
+    thumbnails: tuple[str, ...] = ()
 
 
 class Summary:
@@ -46,36 +57,32 @@ class Summary:
     def add(self, path: Path, target: Path, state: str) -> None:
         rows = [_Row(_name(path), "not graded", state, target.name)]
         # What was skipped may be any file.
-        with suppress(*FAULTS, ValueError, LookupError, TypeError):
-            layout = open_series(target)[0][1]
-            rows = (
-                list(
-                    _rows(
-                        _name(path), json.loads(layout.record), layout.channels, state, target.name
-                    )
-                )
-                or rows
-            )
+        with suppress(*FAULTS):
+            rows = list(_rows(rows[0], _reopened(target, path))) or rows
         self._note(path, rows)
 
     def add_failure(self, path: Path, error: object) -> None:
         self._note(path, [_Row(_name(path), "failed", "failed", findings=(str(error),))])
 
     def write(self) -> None:
-        rows = sorted(
-            (r for each in self._rows.values() for r in each), key=lambda r: _ORDER.index(r.grade)
-        )
-        writer = csv.writer(table := io.StringIO(), quoting=csv.QUOTE_ALL)
-        writer.writerows([_COLUMNS, *([_cell(getattr(r, c)) for c in _COLUMNS] for r in rows)])
-        counts = {grade: sum(row.grade == grade for row in rows) for grade in _ORDER}
-        html = render("summary.html", rows=rows, counts=counts, files=len(self._rows))
-        # Without the mark of utf-8-sig, Excel garbles all but ASCII.
-        for suffix, text, encoding in (
-            (".html", html, "utf-8"),
-            (".csv", table.getvalue(), "utf-8-sig"),
-        ):
-            with replacing(self._folder / f"{NAME}{suffix}") as stream:
-                stream.write(text.encode(encoding, "replace"))
+        import pandas as pd
+
+        from gr2r.assessment.plots import batch_png  # matplotlib takes a second to load
+
+        listed = [
+            vars(row) | {"number": number}
+            for number, own in enumerate(self._rows.values(), 1)
+            for row in own
+        ]
+        rows = sorted(listed, key=lambda row: _ORDER.index(row["grade"]))
+        counts = {grade: sum(row["grade"] == grade for row in rows) for grade in _ORDER}
+        plot = inline(batch_png(pd.DataFrame(listed)))
+        html = render("summary.html", rows=rows, counts=counts, files=len(self._rows), plot=plot)
+        with replacing(self.page) as stream:
+            stream.write(html.encode(errors="replace"))
+        table = pd.DataFrame(rows)[[*_COLUMNS, *_FIGURES]].astype({"channel": "Int64"})
+        joined = {name: table[name].map(" ".join) for name in ("codes", "findings")}
+        write_table(table.assign(**joined), self.page.with_suffix(".csv"))
         self._due = time.monotonic() + _PAUSE
 
     def _note(self, path: Path, rows: list[_Row]) -> None:
@@ -97,29 +104,49 @@ def summarised(folder: Path, inputs: list[Path]) -> Iterator[Summary]:
         summary.write()
 
 
-def _rows(
-    file: str, record: Any, names: tuple[str, ...], state: str, output: str
-) -> Iterator[_Row]:
-    """Channels are numbered as the input has them; `names` are those of the output's."""
-    reports = record["assessment"]
-    for index, channel in enumerate(record.get("written_channels") or range(len(reports))):
-        report = reports[channel]
-        own = [each for each in record.get("findings", ()) if each["channel"] in (None, channel)]
-        own.sort(key=lambda each: ("unreliable", "caution", "note").index(each["severity"]))
-        prefix = in_channel("", channel, len(reports))
-        codes = tuple(each["code"] for each in own)
-        sentences = tuple(each["sentence"].replace(prefix, "", 1) for each in own)
-        grade = report.get("grade") if report.get("grade") in _ORDER else "not graded"
-        name = "".join(names[index : index + 1])
-        yield _Row(file, grade, state, output, channel, name, codes, sentences)
+def _reopened(target: Path, raw: Path) -> "Reopened":
+    from gr2r.runs.reopened import reopened  # it loads torch
+
+    result = reopened(target, *open_series(target)[0])
+    with suppress(*FAULTS):  # a skipped result may be of other pixels
+        return result.with_raw(raw)
+    return result
+
+
+def _rows(file: _Row, result: "Reopened") -> Iterator[_Row]:
+    """Yield a row for each channel, numbered as the input has them."""
+    from gr2r.assessment.plots import thumbnails_png
+    from gr2r.runs.record import noise_of
+
+    denoised = result.denoised
+    for index, report in enumerate(result.report.channels if result.report else ()):
+        own = [each for each in result.findings if each.channel in (None, index)]
+        own = [each for each in own if each.code != "not_reopened"]
+        own.sort(key=lambda each: ("unreliable", "caution", "note").index(each.severity))
+        noise = noise_of(recorded := result.record.channels[result.channels[index]])
+        gain = photon_height(noise) * ((recorded and recorded.variance_ratio) or 1)
+        sample = np.concatenate(
+            [each.planes.ravel() for each in excerpts([denoised], index, _SAMPLED)]
+        )
+        light = sample[np.isfinite(sample)] - noise.black
+        place = index, denoised.planes // 2, denoised.middle(_SHOWN)
+        planes = [
+            each.read(*place) for each in (denoised, *([result.raw] if result.has_raw else []))
+        ]
+        yield replace(
+            file,
+            grade=report.grade or "not graded",
+            channel=result.channels[index],
+            channel_name="".join(result.layout.channels[index : index + 1]),
+            codes=tuple(each.code for each in own),
+            findings=tuple(bare(each, denoised.channels) for each in own),
+            gain=gain,
+            photons=light.sum() / max(light.size, 1) / gain,
+            rmse=math.nan if report.grade == "unreliable" else report.rmse,
+            thumbnails=tuple(map(inline, thumbnails_png(*planes[::-1]))),
+        )
 
 
 def _name(path: Path) -> str:
     # With its slash, a folder called 001 or 2024-05-01 is text to a spreadsheet.
     return path.name + "/" * (path.is_dir() and not path.suffix[1:].isalpha())
-
-
-def _cell(value: object) -> str:
-    """A spreadsheet would run what begins like a formula. An apostrophe makes that text."""
-    text = " ".join(value) if isinstance(value, tuple) else "" if value is None else str(value)
-    return "'" + text if re.match(r"\s*[=+\-@]|[\t\r\n]", text) else text

@@ -5,20 +5,22 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 from gr2r.assessment.report import Report
+from gr2r.errors import InputError
 from gr2r.findings import GRADES, Finding
-from gr2r.runs.result import Result
+from gr2r.measurement.pair import ImagePair
+from gr2r.runs.computed import Computed
 from gr2r.stacks.stack import Image
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Collection(Result):
+class Collection(Computed):
     """Its image is a list. In all else it is the first series, with each channel's worst report."""
 
-    series: tuple[Result, ...] = ()
+    series: tuple[Computed, ...] = ()
 
     @classmethod
-    def of(cls, series: Sequence[Result]) -> "Collection":
-        first = {each.name: getattr(series[0], each.name) for each in fields(Result)}
+    def of(cls, series: Sequence[Computed]) -> "Collection":
+        first = {each.name: getattr(series[0], each.name) for each in fields(Computed)}
         reports = [each.report for each in series if each.report]
         channels = zip(*(each.channels for each in reports), strict=True)
         worst = tuple(min(each, key=lambda c: GRADES.index(c.grade)) for each in channels)
@@ -26,10 +28,14 @@ class Collection(Result):
         return replace(cls(**first), report=report, series=tuple(series))
 
     @property
-    def parts(self) -> tuple[Result, ...]:
+    def parts(self) -> tuple[Computed, ...]:
         return self.series
 
-    def with_parts(self, parts: Sequence[Result]) -> Result:
+    @property
+    def pair(self) -> ImagePair:
+        raise InputError("The series differ in size; run on one, as in cells.lif/2.", "labels")
+
+    def with_parts(self, parts: Sequence[Computed]) -> Computed:
         return self.of(parts)
 
     @cached_property
@@ -41,7 +47,7 @@ class Collection(Result):
         return _findings(self.series)
 
 
-def _findings(series: Sequence[Result]) -> tuple[Finding, ...]:
+def _findings(series: Sequence[Computed]) -> tuple[Finding, ...]:
     """What is not true of all is said with the names of its series."""
     where: dict[Finding, list[str]] = {}
     for number, result in enumerate(series, 1):

@@ -9,7 +9,7 @@ from gr2r.runs.progress import Progress
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
-    from gr2r.runs.result import Result
+    from gr2r.runs.computed import Computed
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,12 @@ class Trained:
 class Predicted:
     """The pixels can be shown. The same result follows as `Finished`, with its report."""
 
-    result: "Result"
+    result: "Computed"
 
 
 @dataclass(frozen=True)
 class Finished:
-    result: "Result"
+    result: "Computed"
 
 
 Event: TypeAlias = Progress | Calibration | Finding | Checked | Trained | Predicted | Finished

@@ -11,10 +11,10 @@ from gr2r.calibration.measure import NoiseRequest
 from gr2r.denoiser.model import Denoiser
 from gr2r.errors import InputError
 from gr2r.findings import Finding, warn
+from gr2r.runs.computed import Computed
 from gr2r.runs.events import Finished, Trained
 from gr2r.runs.progress import Progress
 from gr2r.runs.request import Request
-from gr2r.runs.result import Result
 from gr2r.runs.run import Run
 from gr2r.runs.sources import Source, sources_of
 from gr2r.settings import Settings
@@ -35,7 +35,7 @@ def run(
     progress: Listener | None = None,
     interleaved: int = 1,
     start: Denoiser | None = None,
-) -> Result:
+) -> Computed:
     """Calibrate, train, denoise and assess, as the command and the dock do.
 
     Parameters

@@ -1,10 +1,7 @@
-"""What a run has made of one source, as plain data. Records, exports and traces are made of it."""
+"""What a run has made of one source, as plain data. Records and exports are made of it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gr2r.assessment.report import Report
 from gr2r.denoiser.blocks import Block
@@ -15,7 +12,6 @@ from gr2r.denoiser.repairs import Repairs, repair_findings
 from gr2r.findings import Finding, from_training, sentences
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source
-from gr2r.stacks.regions import Region
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,11 +32,6 @@ class Outcome:
     report: Report | None = None
     written: Destination | None = None
     rounding: Sequence[Finding] = ()
-
-    def pixels(self, region: Region) -> NDArray[np.float32]:
-        if self.block:
-            return self.block.mean[region]
-        return self.prediction.predictor.block(self.source.stack, region).mean
 
     @property
     def axes(self) -> str:

@@ -1,6 +1,5 @@
 """The report of a run as one HTML file."""
 
-import base64
 import json
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from gr2r.atomic import replacing
 from gr2r.findings import rank
 from gr2r.noise.model import Floats
 from gr2r.runs.result import Result
-from gr2r.runs.templates import render
+from gr2r.runs.templates import inline, render
 from gr2r.stacks.regions import Window, everything, tiles, window_around
 from gr2r.stacks.stack import Stack
 
@@ -21,10 +20,10 @@ _CROP = 256
 
 def write_page(result: Result, path: Path) -> None:
     assert result.report is not None
-    record, calibration, channels = result.record.plain(), result.prediction.calibration, []
-    raw, denoised = result.source.stack, Stack(result.planes(), result.axes)
+    record, calibration, channels = result.record.plain(), result.calibration, []
+    raw, denoised = result.raw, result.denoised
     for index, found in enumerate(result.report.channels):
-        plane = raw.planes // 2
+        plane, ran = raw.planes // 2, (record["written_channels"] or range(raw.channels))[index]
         window = _liveliest(denoised, index, plane)
         crops = (stack.read(index, plane, window) for stack in (raw, denoised))
         channels.append(
@@ -32,9 +31,9 @@ def write_page(result: Result, path: Path) -> None:
                 "grade": found.grade,
                 "verdict": verdicts(result.report)[index],
                 "details": list(details(found)),
-                "noise": record["training"]["noise"][index : index + 1],
-                "comparison": _inline(comparison_png(*crops)),
-                "calibration": _inline(calibration_png(calibration, [index])),
+                "noise": record["training"]["noise"][ran : ran + 1],
+                "comparison": inline(comparison_png(*crops)),
+                "calibration": inline(calibration_png(calibration, [index])),
             }
         )
     text = json.dumps(record, indent=1, ensure_ascii=False)
@@ -53,7 +52,3 @@ def _liveliest(result: Stack, channel: int, plane: int) -> Window:
     best = max(tiles(everything(pixels.shape), _CROP // 2), key=lambda part: pixels[part].std())
     row, column = (m.start + (s.start + s.stop) // 2 for m, s in zip(middle, best, strict=True))
     return window_around((row, column), (_CROP, _CROP), shape)
-
-
-def _inline(png: bytes) -> str:
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -1,6 +1,7 @@
 """Filling in the records of a training and of a run."""
 
 from gr2r.calibration.channel import ChannelNoise
+from gr2r.calibration.evidence import Evidence, variance_ratio
 from gr2r.calibration.measure import Calibration, for_each_channel, grounds_of
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, model_of
@@ -15,6 +16,7 @@ from gr2r.denoiser.record import (
 from gr2r.learning.devices import Device
 from gr2r.noise import NoiseModel
 from gr2r.noise.notation import to_text
+from gr2r.noise.sensor_record import sensor_record
 from gr2r.runs.command import command_of
 from gr2r.runs.methods import methods_of
 from gr2r.runs.outcome import Outcome
@@ -33,7 +35,10 @@ def record_of(result: Outcome, series: int) -> Record:
         estimator="monte-carlo" if predictor.samples else "direct",
         seed=predictor.seed,
         channels=tuple(
-            _channel(each, not predictor.samples) if each else None for each in predictor.channels
+            _channel(each, not predictor.samples, evidence) if each else None
+            for each, evidence in zip(
+                predictor.channels, result.prediction.calibration.evidence, strict=True
+            )
         ),
         training=model_of(result.denoiser).training,
         assessment=result.report.channels if result.report else None,
@@ -72,7 +77,7 @@ def _start(denoiser: Denoiser) -> Start:
     return Start(file=denoiser.file, steps=steps, images=images)
 
 
-def _channel(trained: TrainedChannel, unsplit: bool) -> ChannelRecord:
+def _channel(trained: TrainedChannel, unsplit: bool, evidence: Evidence) -> ChannelRecord:
     given, returned = trained.scaling, (trained.as_single_pass() if unsplit else trained).output
     factor = returned.unit / given.unit
     return ChannelRecord(
@@ -84,6 +89,8 @@ def _channel(trained: TrainedChannel, unsplit: bool) -> ChannelRecord:
         smoothing=trained.network.options.get("smoothing", ()),
         mixture=trained.network.options.get("mixture"),
         corrections=tuple(trained.noise.sensor.entries()),
+        sensor=sensor_record(trained.noise.sensor, maps=False),
+        variance_ratio=variance_ratio(evidence, trained.noise),
     )
 
 

@@ -1,7 +1,10 @@
 """The record of a run: all that is needed to report it and to repeat it."""
 
 import json
+from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from gr2r.assessment.report import ChannelReport
 from gr2r.denoiser.record import (
@@ -9,8 +12,14 @@ from gr2r.denoiser.record import (
     InputRecord,
     TrainingRecord,
 )
+from gr2r.errors import InputError
 from gr2r.findings import Finding
-from gr2r.stored import Stored
+from gr2r.noise import Noiseless, NoiseModel
+from gr2r.noise.notation import from_record
+from gr2r.stacks.stack import Stack
+from gr2r.stored import Stored, version_of
+
+_VERSION = 3
 
 
 class ChannelRecord(Stored):
@@ -31,6 +40,10 @@ class ChannelRecord(Stored):
     """The width of a Gaussian blur that was mixed into it, and that blur's share."""
     corrections: tuple[str, ...] = ()
     """The entries of the sensor that were allowed for."""
+    sensor: dict[str, Any] | None = None
+    """Their values, without the maps."""
+    variance_ratio: float | None = None
+    """The variance that the image showed, over that of a model that was not measured on it."""
 
 
 class Record(Circumstances):
@@ -56,3 +69,32 @@ class Record(Circumstances):
     def plain(self) -> dict[str, Any]:
         """With lists, and null for NaN, as any reader of JSON takes them."""
         return dict(json.loads(json.dumps(self.model_dump()), parse_constant=lambda _: None))
+
+
+def record_in(note: str, path: Path) -> Record:
+    """Read the record that the file at `path` holds in this note."""
+    try:
+        version = version_of(content := json.loads(note), "gr2r-run-record")
+    except ValueError:
+        raise InputError(
+            f"{path.name} holds no record of a run, so it is no result as it was written; choose "
+            "a denoised file, or denoise this one."
+        ) from None
+    if version > _VERSION:
+        raise InputError(f"{path.name} was written by a later release; upgrade napari-gr2r.")
+    try:
+        record = Record.model_validate(content)
+        given = record.input
+        Stack.of(np.broadcast_to(np.zeros((), given.dtype), given.shape), given.axes)
+        channels = given.shape[given.axes.index("C")] if "C" in given.axes else 1
+        counts = {channels, len(record.channels), len(record.assessment or record.channels)}
+        if len(counts) > 1 or not set(record.written_channels or ()) <= set(range(channels)):
+            raise ValueError("the channels do not agree")
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The record in {path.name} is damaged; use another copy.") from error
+    return record
+
+
+def noise_of(channel: ChannelRecord | None) -> NoiseModel:
+    """Return the noise model that a channel was denoised with, as far as it is recorded."""
+    return from_record(channel.noise | {"sensor": channel.sensor or {}}) if channel else Noiseless()

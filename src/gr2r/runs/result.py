@@ -1,37 +1,40 @@
-"""The outcome of a run for one source. It writes itself."""
+"""What every result can do, whether it was just computed or has been reopened."""
 
 import os
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from abc import ABC, abstractmethod
+from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gr2r.assessment.assess import assessment
-from gr2r.atomic import sole_writer
-from gr2r.denoiser.model import summary_of
-from gr2r.denoiser.repairs import summed
+import numpy as np
+
+from gr2r.assessment.report import Report
+from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
-from gr2r.findings import warn
-from gr2r.runs.export import Export
-from gr2r.runs.outcome import Outcome
+from gr2r.files.layout import Layout
+from gr2r.findings import Finding, warn
+from gr2r.measurement.activity import mapping_activity
+from gr2r.measurement.detection import finding_spots
+from gr2r.measurement.pair import ImagePair
+from gr2r.measurement.table import measuring
+from gr2r.measurement.traces import Traces
+from gr2r.measurement.volumes import time_axis
+from gr2r.noise.model import Floats
 from gr2r.runs.progress import Progress
-from gr2r.runs.provenance import record_of
-from gr2r.runs.receipts import Receipt
 from gr2r.runs.record import Record
 from gr2r.runs.request import Destination
-from gr2r.runs.targets import outputs_for
-from gr2r.runs.traces import Traces
-from gr2r.stacks.stack import Image
-from gr2r.work import finished, reported
+from gr2r.stacks.stack import Image, Stack
+from gr2r.work import finished
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# These say that the result is poor, and nothing against the raw pixels or their noise model.
+_OF_THE_RESULT = {"worse_than_blur"}
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result(Outcome):
-    """A denoised image, with all that is known of it. Get one from `gr2r.run`.
+
+class Result(ABC):
+    """A denoised image, with all that is known of it. Get one from `gr2r.run` or `gr2r.reopen`.
 
     Attributes
     ----------
@@ -39,75 +42,156 @@ class Result(Outcome):
         float32, in the input's shape, axis order and units. A large one is a dask array. For a
         file whose series differ in size, the image is a list, and the axes are the first one's.
     denoiser, report
-        The model, and how far to trust what it made.
+        The model, or None if the result was reopened; and how far to trust what it made.
     findings, warnings
         All that the run found, as `gr2r.Finding` and as sentences.
     record
         What is needed to report the run and to repeat it.
     """
 
-    @cached_property
-    def image(self) -> Image:
-        if self.block:
-            return self.block.mean
-        from gr2r.denoiser.lazy import lazy_result  # dask takes a second to load
+    if TYPE_CHECKING:  # a dataclass cannot fill in a field that is a property here
 
-        return lazy_result(replace(self.prediction.predictor, spread=False), self.source.stack)
-
-    def planes(self, spread: bool = False) -> Image:
-        """The image or its spread, to browse: if it is lazy, a plane costs only itself."""
-        if self.block:
-            return self.block.spread if spread else self.block.mean
-        from gr2r.denoiser.lazy import by_plane
-
-        return by_plane(replace(self.prediction.predictor, spread=spread), self.source.stack)
-
-    def raw_planes(self) -> Image:
-        from gr2r.denoiser.lazy import to_browse
-
-        return to_browse(self.prediction.predictor, self.source.stack)
+        @property
+        def report(self) -> Report | None: ...
 
     @property
-    def parts(self) -> tuple["Result", ...]:
-        """A result for each series."""
-        return (self,)
-
-    def with_parts(self, parts: Sequence["Result"]) -> "Result":
-        return parts[0]
-
-    @cached_property
-    def record(self) -> Record:
-        return record_of(self, len(self.parts))
+    @abstractmethod
+    def image(self) -> Image: ...
 
     @property
+    @abstractmethod
+    def axes(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def findings(self) -> tuple[Finding, ...]: ...
+
+    @property
+    @abstractmethod
+    def warnings(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def record(self) -> Record: ...
+
+    @property
+    @abstractmethod
     def summary(self) -> str:
-        return f"{summary_of(self.denoiser)}, {self.prediction.description}"
+        """The choices that were made, in a line."""
 
-    def traces(self, labels: Image) -> "pd.DataFrame":
-        """The mean of each region in each frame, raw and denoised.
+    @property
+    @abstractmethod
+    def raw(self) -> Stack:
+        """The image that was denoised. Raises `InputError` if it has not been found."""
+
+    @property
+    @abstractmethod
+    def denoised(self) -> Stack:
+        """The result, to read in parts."""
+
+    @property
+    @abstractmethod
+    def layout(self) -> Layout | None: ...
+
+    @property
+    @abstractmethod
+    def calibration(self) -> Calibration:
+        """The noise of the raw image."""
+
+    @property
+    def has_raw(self) -> bool:
+        return True
+
+    @property
+    def slow(self) -> bool:
+        """Whether its pixels are computed when they are read."""
+        return False
+
+    @abstractmethod
+    def writing(self, destination: Destination) -> Generator[Progress, None, "Result"]: ...
+
+    @property
+    def pair(self) -> ImagePair:
+        """What measurements are handed."""
+        spacings = self.layout.spacings if self.layout else {}
+        steps = {a: step.size * step.factor for a, step in spacings.items() if step.unit != "pixel"}
+        return ImagePair(self.raw, self.denoised, self.calibration.noise, steps, self.slow)
+
+    @property
+    def doubts(self) -> list[Finding]:
+        """The findings that put the error bars of a measurement in doubt."""
+        grave = (f for f in self.findings if f.severity == "unreliable" or f.code == "not_reopened")
+        return [each for each in grave if each.code not in _OF_THE_RESULT]
+
+    def measure(self, labels: Image) -> "pd.DataFrame":
+        """Measure each object's light on the raw pixels, and test whether it is real.
+
+        Parameters
+        ----------
+        labels
+            Whole numbers, 0 for the background, in the shape of the image without C, with or
+            without its frames. Or points: a row of coordinates along those axes for each, in
+            pixels, or a DataFrame with columns named after them. They are labelled from 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `label`, `channel` and `frame`, with its place and `size`; its `signal`
+            above the local `background` with its `signal_error`, in grey levels, and in
+            `photons`; a `p_value` that allows for the search; and whether it is `supported` at a
+            false-discovery rate of 5 %.
+
+        Warns
+        -----
+        NoiseWarning
+            If the noise model is in doubt, since the errors and the tests rest on it.
+        """
+        table = finished(measuring(self.pair, labels))
+        warn(self.doubts)
+        return table
+
+    def find_spots(self, channel: int = 0) -> Floats:
+        """Return the peaks of one channel of the denoised image, as points for `measure`.
+
+        The faintest are chance, which `measure` then shows.
+        """
+        if not isinstance(channel, int | np.integer) or channel not in range(
+            self.denoised.channels
+        ):
+            last = self.denoised.channels - 1
+            raise InputError(f"channel must be from 0 to {last}, not {channel!r}.", "channel")
+        return finished(finding_spots(self.pair, int(channel)))
+
+    def traces(
+        self, labels: Image, *, neuropil: float = 0.0, baseline: float | None = None
+    ) -> "pd.DataFrame":
+        """Return the mean of each region in each frame, raw and denoised, and its ΔF/F.
 
         Parameters
         ----------
         labels
             Whole numbers, 0 for the background, in the shape of a plane, or of the image without
             its C axis, with or without its frames. What is painted in single frames holds for all.
+        neuropil
+            The share of the light around a region to take off before ΔF/F; 0.7 is usual.
+        baseline
+            The window of the running baseline, in seconds, or in frames if their interval is
+            unknown. By default 30 s and at least 100 frames, or else 300 frames.
 
         Returns
         -------
         pandas.DataFrame
             A row for each `label`, `channel` and `frame`, with `raw`, its standard error
-            `raw_error`, and `denoised`, in grey levels.
+            `raw_error`, and `denoised`, in grey levels; the `time` in seconds; `dff` and `raw_dff`.
         """
-        if len(self.parts) > 1:
-            raise InputError("The series differ in size; run on one, as in cells.lif/2.", "labels")
-        for _ in (traces := Traces(self, labels)).measuring():
+        for _ in (traces := Traces(self.pair, labels, neuropil, baseline)).measuring():
             pass
+        warn(self.doubts)
         return traces.table()
 
-    def assessing(self) -> Generator[Progress, None, "Result"]:
-        work = assessment(self.prediction, self.findings)
-        report = yield from reported(work, partial(Progress, "Assessing the result"))
-        return replace(self, report=report)
+    def activity(self) -> Floats:
+        """Return how much each pixel of a film changes, in the image's shape without its frames."""
+        return finished(mapping_activity(self.denoised)).squeeze(time_axis(self.denoised))
 
     def write(
         self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
@@ -134,33 +218,6 @@ class Result(Outcome):
         written = finished(self.writing(destination))
         warn(each for each in written.findings if each not in self.findings)
         return written
-
-    def writing(self, destination: Destination) -> Generator[Progress, None, "Result"]:
-        with sole_writer(destination.path):
-            return (yield from self.into((yield from self.export_to(destination))))
-
-    def export_to(self, destination: Destination) -> Generator[Progress, None, Export]:
-        """Take up any unfinished output, and keep the model there. The caller holds its lock."""
-        outputs = outputs_for(destination, [each.source for each in self.parts], self.request)
-        export = Export(self.parts, outputs, destination)
-        if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):
-            yield Progress(f"{resumed:.0%} was taken over from an unfinished run")
-        return export
-
-    def into(self, export: Export) -> Generator[Progress, None, "Result"]:
-        def written(receipts: list[list[Receipt]]) -> Result:
-            parts = []
-            for part, output, own in zip(self.parts, export.outputs, receipts, strict=True):
-                repairs = part.repairs or summed([each.repairs for each in own])
-                rounding = output.rounding(sum(each.clipped for each in own))
-                parts.append(
-                    replace(part, written=export.destination, repairs=repairs, rounding=rounding)
-                )
-            return self.with_parts(parts)
-
-        work = export.fill(lambda receipts: written(receipts).record.plain())
-        activity = f"Writing {export.destination.path.name}"
-        return written((yield from reported(work, partial(Progress, activity))))
 
     def __repr__(self) -> str:
         return f"<gr2r.Result for {self.axes}: {self.report and self.report.verdict}>"

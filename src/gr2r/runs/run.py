@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -18,13 +19,13 @@ from gr2r.findings import Finding
 from gr2r.learning.devices import choose_device
 from gr2r.memory import give_back
 from gr2r.runs.collection import Collection
+from gr2r.runs.computed import Computed
 from gr2r.runs.events import Checked, Event, Finished, Predicted, Trained
 from gr2r.runs.partial import earlier_model
 from gr2r.runs.progress import Progress
 from gr2r.runs.provenance import training_record
 from gr2r.runs.request import LARGE, Destination, Request
-from gr2r.runs.result import Result
-from gr2r.runs.sources import Source
+from gr2r.runs.sources import Source, already_denoised
 from gr2r.runs.targets import outputs_for
 from gr2r.stacks.regions import region_from
 from gr2r.work import reported
@@ -57,6 +58,8 @@ class Run:
     def _stages(self) -> Generator[Event, None, None]:
         request, denoiser, calibration = self.request, self.request.model, None
         # What can be refused is refused first.
+        for source in (each for each in request.sources if each.is_result):
+            raise already_denoised(Path(source.stack.name).name)
         choose_device(request.settings.device)
         into = request.destination
         output = outputs_for(into, request.sources, request)[0] if into else None
@@ -79,7 +82,7 @@ class Run:
             # Its findings wait until it is known of which other series they are true.
             work = self._apply(denoiser, source, None, None)
             series.append((yield from reported(work, _unless_finding)))
-        result: Result = Collection.of(series)
+        result: Computed = Collection.of(series)
         yield from result.findings
         if into := self.request.destination:
             result = yield from result.into((yield from result.export_to(into)))
@@ -131,11 +134,11 @@ class Run:
         source: Source,
         calibration: Calibration | None,
         into: Destination | None,
-    ) -> Generator[Event, None, Result]:
+    ) -> Generator[Event, None, Computed]:
         request, stack = self.request, source.stack
         prediction = prediction_of(denoiser, stack, request.settings, request.spread, calibration)
         own_model = calibration is not None
-        result = Result(request, source, input_record(stack), denoiser, prediction, own_model)
+        result = Computed(request, source, input_record(stack), denoiser, prediction, own_model)
         yield from result.findings
         # Before the assessment, so that a model is safe as soon as it is trained.
         export = (yield from result.export_to(into)) if into else None

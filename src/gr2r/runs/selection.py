@@ -10,17 +10,17 @@ import numpy as np
 from gr2r.denoiser.blocks import Block
 from gr2r.denoiser.repairs import Repairs
 from gr2r.findings import Finding
+from gr2r.runs.computed import Computed
 from gr2r.runs.record import Record
-from gr2r.runs.result import Result
 from gr2r.stacks.lazy_array import Stacked, Taken
 from gr2r.stacks.stack import Image, Stack
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Selection(Result):
+class Selection(Computed):
     """Its pixels are those of the `chosen` channels. Its record is that of the whole run."""
 
-    whole: Result
+    whole: Computed
     chosen: tuple[int, ...]
 
     @property
@@ -32,7 +32,7 @@ class Selection(Result):
         return self._told.record.model_copy(update={"written_channels": self.chosen})
 
     @property
-    def _told(self) -> Result:
+    def _told(self) -> Computed:
         own = dict(zip(self.chosen, self.repairs, strict=False))
         repairs = self.whole.repairs or [
             own.get(c, Repairs()) for c in range(self.whole.source.stack.channels)
@@ -40,7 +40,7 @@ class Selection(Result):
         return replace(self.whole, written=self.written, rounding=self.rounding, repairs=repairs)
 
 
-def with_channels(result: Result, chosen: Sequence[int]) -> Result:
+def with_channels(result: Computed, chosen: Sequence[int]) -> Computed:
     """A single one has no C axis."""
     stack, predictor = result.source.stack, result.prediction.predictor
     if list(chosen) == list(range(stack.channels)):
@@ -70,7 +70,7 @@ def with_channels(result: Result, chosen: Sequence[int]) -> Result:
         for each in [predictor.channels[channel]]
     )
     repairs = [result.repairs[channel] for channel in chosen if result.repairs]
-    given: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(Result)}
+    given: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(Computed)}
     given |= {
         "source": replace(result.source, stack=part),
         "prediction": replace(

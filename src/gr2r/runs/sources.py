@@ -32,9 +32,23 @@ class Source:
         return self.layout.findings if self.layout else ()
 
     @property
+    def is_result(self) -> bool:
+        """Whether its file says that it has been denoised."""
+        return self.layout is not None and self.layout.is_result
+
+    @property
     def position(self) -> str:
         """Its name among the series of its file."""
         return self.layout.positions[0].name if self.layout and self.layout.positions else ""
+
+
+def already_denoised(name: str) -> InputError:
+    """Return the refusal to denoise a result."""
+    return InputError(
+        f"{name} is already denoised, so it lacks the noise that the method learns from, and a "
+        "second pass would only remove detail; choose its raw image.",
+        "image",
+    )
 
 
 def source_of(image: Image, axes: str | None, mask: Image = None, trained: str = "") -> Source:
@@ -58,11 +72,11 @@ def sources_of(
     `lazy`, a small file is read at once.
     """
     if not isinstance(image, str | os.PathLike):
-        return [_source(as_array(image), None, axes, mask, trained, interleaved)]
+        return [source_from(as_array(image), None, axes, mask, trained, interleaved)]
     found, sources = open_series(Path(image), axes, by_channel=interleaved == 1), []
     for data, layout in found:
         pixels = data if lazy or len(found) > 1 else in_memory_if_small(data)
-        source = _source(pixels, layout, axes, mask, trained, interleaved)
+        source = source_from(pixels, layout, axes, mask, trained, interleaved)
         sources.append(replace(source, stack=replace(source.stack, name=str(image))))
     if len({each.stack.channels for each in sources}) > 1:
         raise InputError(
@@ -72,14 +86,15 @@ def sources_of(
     return sources
 
 
-def _source(
+def source_from(
     data: Image,
     layout: Layout | None,
     axes: str | None,
-    mask: Image,
-    trained: str,
-    interleaved: int,
+    mask: Image = None,
+    trained: str = "",
+    interleaved: int = 1,
 ) -> Source:
+    """Return the source for some pixels, and the layout of any file that they came from."""
     mask_name = str(mask) if isinstance(mask, str | os.PathLike) else ""
     named = layout.axes if layout and axes is None else axes
     trained = trained.replace("C", "") if interleaved != 1 else trained

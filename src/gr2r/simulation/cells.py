@@ -1,5 +1,8 @@
 """Clean pictures of made-up cells, with a mean of 1."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.special import expit
@@ -89,6 +92,24 @@ def deposit(points: Floats, weight: Floats | float, shape: tuple[int, ...]) -> F
         inside = ((index >= 0) & (index < np.array(shape)[:, None])).all(0)
         np.add.at(grid, tuple(index[:, inside]), share[inside])
     return grid
+
+
+def gaussian_spots(
+    centres: Floats, light: Floats, widths: Sequence[float], shape: tuple[int, ...]
+) -> Floats:
+    """Draw spots with these `widths` (σ), each of which sums to its `light`."""
+    image = np.zeros(shape)
+    for centre, amount in zip(centres, light, strict=True):
+        spans = zip(centre, widths, shape, strict=True)
+        near = np.ix_(
+            *(np.arange(max(int(c - 5 * w), 0), min(int(c + 5 * w) + 2, n)) for c, w, n in spans)
+        )
+        profiles = (
+            np.exp(-(((at - c) / w) ** 2) / 2) / w
+            for at, c, w in zip(near, centre, widths, strict=True)
+        )
+        image[near] += amount * math.prod(profiles) / (2 * np.pi) ** (len(shape) / 2)
+    return image
 
 
 def texture(shape: tuple[int, ...], size: float, rng: np.random.Generator) -> Floats:

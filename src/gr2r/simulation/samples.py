@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.noise import Camera, Poisson
-from gr2r.simulation.cells import crawling_cells, stained_cells
+from gr2r.simulation.cells import crawling_cells, gaussian_spots, stained_cells, texture
 from gr2r.simulation.films import calcium_film
 
 
@@ -41,6 +41,17 @@ def calcium() -> Sample:
     noisy = Poisson().corrupt(truth, np.random.default_rng(3))
     pixels = noisy.astype(np.uint16), truth.astype(np.float32)
     return Sample("calcium", *pixels, "TYX", (1 / 30, 1.2, 1.2), ("s", "µm", "µm"))
+
+
+def spots() -> Sample:
+    """Single molecules of 20 to 400 photons in a faint haze, under a camera."""
+    rng, shape, camera = np.random.default_rng(4), (16, 128, 128), Camera(2, 100, 2)
+    centres = rng.uniform(2, np.subtract(shape, 3), (120, 3))
+    light = gaussian_spots(centres, np.geomspace(20, 400, len(centres)), (1.2, 1.4, 1.4), shape)
+    haze = 1.5 * np.exp(0.3 * texture(shape[1:], 16, rng))
+    truth = camera.offset + camera.gain * (light + haze)
+    pixels = camera.corrupt(truth, rng).round().astype(np.uint16), truth.astype(np.float32)
+    return Sample("molecules", *pixels, "ZYX", (0.3, 0.1, 0.1), ("µm", "µm", "µm"))
 
 
 def z_stack() -> Sample:

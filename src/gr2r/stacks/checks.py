@@ -59,10 +59,15 @@ def checked_mask(mask: Any, shape: tuple[int, ...]) -> Any:
     return mask
 
 
+def has_room(shape: tuple[int, ...], copies: int = 1) -> bool:
+    """Whether so many float32 arrays of this shape fit in the free memory."""
+    return bool(4 * copies * math.prod(shape) <= psutil.virtual_memory().available)
+
+
 def check_room(shape: tuple[int, ...], copies: int = 1) -> None:
     """Refuse float32 results that cannot fit in memory, before any time is spent on them."""
-    needed, free = 4 * copies * math.prod(shape), psutil.virtual_memory().available
-    if needed > free:
+    if not has_room(shape, copies):
+        needed, free = 4 * copies * math.prod(shape), psutil.virtual_memory().available
         raise InputError(
             f"The result needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
             "use predict_lazy, or gr2r apply, which writes to disk as it goes.",

@@ -15,7 +15,7 @@ _PERIOD = 257
 
 @dataclass(frozen=True)
 class HeldOut:
-    """They depend on Y and X alone, so a saved model still knows which pixels it never learnt."""
+    """The pixels kept out of the loss. Y and X alone decide, so a saved model still knows them."""
 
     share: float
     margin: int = 0

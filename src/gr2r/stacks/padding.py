@@ -37,12 +37,12 @@ def padding_value(planes: Iterable[Floats]) -> float | None:
     value = float(levels[counts.argmax()])
     if not any((y > value).any() for y in planes):
         return None
-    area = holes = rim = rest = 0
+    area = holes = edge = rest = 0
     for y in planes:
         runs = padded(y, value)
         other = ~runs & np.isfinite(y)
         area, rest = area + runs.sum(), rest + other.sum()
-        rim += (binary_dilation(runs) & other).sum()
+        edge += (binary_dilation(runs) & other).sum()
         # Darkness is dotted with photons, and padding is not.
         holes += (other & ~binary_opening(other, np.ones((2, 2), bool))).sum()
-    return value if holes <= 1e-4 * area + 1 and rim < 0.3 * rest else None
+    return value if holes <= 1e-4 * area + 1 and edge < 0.3 * rest else None

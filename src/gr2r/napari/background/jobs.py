@@ -9,26 +9,37 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gr2r.atomic import replacing
 from gr2r.calibration.measure import calibrate_stacks
 from gr2r.errors import FAULTS, InputError
 from gr2r.files.reading import image_paths, in_memory_if_small
+from gr2r.files.tables import write_table
+from gr2r.measurement.activity import mapping_activity
+from gr2r.measurement.detection import finding_spots
+from gr2r.measurement.pair import ImagePair
+from gr2r.measurement.residual import Removed
+from gr2r.measurement.table import measuring
+from gr2r.measurement.traces import Traces
 from gr2r.napari.background.messages import (
+    Activity,
     Controls,
     Foreseen,
     Found,
+    Measured,
     Outcome,
     Preview,
     Residual,
     Saved,
+    Spotted,
     Summarised,
     Timed,
+    WithRaw,
 )
 from gr2r.napari.background.worker import Job
 from gr2r.napari.layers.channels import Together
@@ -39,18 +50,24 @@ from gr2r.runs.progress import Progress
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source, sources_of
 from gr2r.runs.targets import check_target, targets_in
-from gr2r.runs.traces import Traces
+from gr2r.stacks.arranged import to_browse
 from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.checks import check_room
 from gr2r.stacks.regions import Window, everything, shape_of, window_around
 from gr2r.stacks.stack import Stack
+from gr2r.work import reported
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gr2r.denoiser.model import Denoiser
     from gr2r.denoiser.prediction import Prediction
+    from gr2r.runs.computed import Computed
+    from gr2r.runs.reopened import Reopened
     from gr2r.runs.result import Result
 
 _PREVIEW_SECONDS, _TIMED_SECONDS = 1.2, 2
+_BROWSED = 512  # pixels on a side of the tiles that are computed as they come into view
 # Beyond so many pixels the first preview is long in coming, so a first look goes before it.
 _SLOW, _FIRST_LOOK = 8_000_000, (384, 384)
 
@@ -145,34 +162,62 @@ def write(result: "Result", destination: Destination) -> Job:
 
 
 def residual(result: "Result") -> Job:
-    from gr2r.denoiser.lazy import lazy_residual
+    in_memory = isinstance(result.denoised.data, np.ndarray)
+    check_room(result.raw.shape if in_memory else (), copies=3)
+    means = [each.mean for each in result.calibration.evidence]
+    removed = to_browse(Removed(result.pair, means), result.axes, _BROWSED)
+    yield Residual(removed.compute() if in_memory else removed)
 
-    check_room(result.source.stack.shape if result.block else (), copies=3)
-    removed = lazy_residual(result.prediction.predictor, result.source.stack, result.planes())
-    yield Residual(removed.compute() if result.block else removed)
 
-
-def assess(result: "Result") -> Job:
+def assess(result: "Computed") -> Job:
     assessed = yield from result.assessing()
     _ = assessed.record
     yield Finished(assessed)
 
 
-def find_regions(result: "Result", labels: Callable[[], Any]) -> Job:
+def find_raw(result: "Reopened", path: Path) -> Job:
+    yield Progress("Checking the raw image…")
+    yield WithRaw(result.with_raw(path))
+
+
+def find_regions(pair: Callable[[], ImagePair], labels: Callable[[], Any], neuropil: float) -> Job:
     regions, marked = labels()
-    yield Found(Traces(result, regions), marked)
+    yield Found(Traces(pair(), regions, neuropil), marked)
 
 
 def measure_traces(traces: Traces, frames: range, first: int) -> Job:
     yield from traces.measuring(frames, first)
 
 
-def export_traces(result: "Result", labels: Callable[[], Any], path: Path) -> Job:
-    yield (measuring := Progress("Measuring all frames", 0.0))
-    traces = Traces(result, labels()[0])
-    yield from (replace(measuring, share=share) for share in traces.measuring())
-    with replacing(path) as stream:
-        traces.table().to_csv(stream, index=False)
+def export_traces(
+    pair: Callable[[], ImagePair], labels: Callable[[], Any], neuropil: float, path: Path
+) -> Job:
+    yield (progress := Progress("Measuring all frames", 0.0))
+    traces = Traces(pair(), labels()[0], neuropil)
+    yield from (replace(progress, share=share) for share in traces.measuring())
+    yield from save_table(traces.table(), path)
+
+
+def map_activity(result: "Result") -> Job:
+    work = mapping_activity(result.denoised)
+    yield Activity((yield from reported(work, partial(Progress, "Looking for activity"))), result)
+
+
+def find_spots(pair: Callable[[], ImagePair], channel: int) -> Job:
+    work = finding_spots(pair(), channel)
+    points = yield from reported(work, partial(Progress, "Finding spots"))
+    yield Spotted(points, channel)
+    yield from measure_objects(pair, lambda: points)
+
+
+def measure_objects(pair: Callable[[], ImagePair], objects: Callable[[], Any]) -> Job:
+    work = measuring(pair(), objects())
+    yield Measured((yield from reported(work, partial(Progress, "Measuring"))))
+
+
+def save_table(table: "pd.DataFrame", path: Path) -> Job:
+    yield Progress("Saving the table", 0.0)
+    write_table(table, path)
     yield Saved(path)
 
 

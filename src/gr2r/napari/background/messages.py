@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from gr2r.findings import Finding
-from gr2r.runs.traces import Traces
+from gr2r.measurement.traces import Traces
 from gr2r.stacks.regions import Window
 from gr2r.stacks.stack import Image
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from gr2r.runs.reopened import Reopened
     from gr2r.runs.run import Run
 
 
@@ -49,6 +52,30 @@ class Found:
     traces: Traces
     marked: int
     """How many regions the user has marked."""
+
+
+@dataclass(frozen=True)
+class Activity:
+    pixels: Image
+    """With all the stack's axes, and one frame."""
+    result: object
+    """What it is of."""
+
+
+@dataclass(frozen=True)
+class Spotted:
+    points: Image
+    channel: int
+
+
+@dataclass(frozen=True)
+class Measured:
+    table: "pd.DataFrame"
+
+
+@dataclass(frozen=True)
+class WithRaw:
+    result: "Reopened"
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ they run, which goes wrong when two overlap, and they swallow torch's RuntimeErr
 """
 
 import threading
+import weakref
 from collections.abc import Callable, Generator
 from contextlib import closing
-from functools import partial
 from queue import SimpleQueue
 from typing import TypeAlias
 
@@ -34,7 +34,8 @@ class Worker(QObject):
         self._unwanted = threading.Event()
         # A list, as the slot outlives this object.
         self._latest: list[threading.Event] = []
-        self.destroyed.connect(partial(_let_go, self._latest))
+        # The garbage collector would empty a partial before Qt calls it, which ends the process.
+        self.destroyed.connect(weakref.finalize(self, _let_go, self._latest))
         self._timer = QTimer(self)
         self._timer.setInterval(40)
         self._timer.timeout.connect(self._deliver)
@@ -70,7 +71,7 @@ class Worker(QObject):
                     return
 
 
-def _let_go(latest: list[threading.Event], *_: object) -> None:
+def _let_go(latest: list[threading.Event]) -> None:
     for unwanted in latest:
         unwanted.set()
 

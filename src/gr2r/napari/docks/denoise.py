@@ -86,9 +86,8 @@ class DenoiseDock(RunDock):
     def _list_models(self, chosen: "Denoiser | None" = None) -> None:
         layers, named = self._viewer.layers, {}
         for kept in reversed(results_in(self._viewer)):
-            named[kept.result.denoiser] = ", ".join(
-                each.name for each in kept.among(layers).values()
-            )
+            if denoiser := kept.result.denoiser:
+                named[denoiser] = ", ".join(each.name for each in kept.among(layers).values())
         self.models.offer(dict(reversed(named.items())), chosen)
 
     def _remedy(self, finding: Finding) -> Remedy | None:

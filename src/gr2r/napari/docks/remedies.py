@@ -34,7 +34,9 @@ class Controls(NamedTuple):
 
 def remedy_for(finding: Finding, kept: Kept, dock: Controls, viewer: Viewer) -> Remedy | None:
     """Offer to choose the result's source and change the setting. The user starts the run."""
-    result, code = kept.result, finding.code
+    if (result := kept.computed) is None:  # its raw image is no layer
+        return None
+    code = finding.code
 
     def offer(title: str, change: Callable[[], object], done: str) -> Remedy:
         def apply() -> None:
@@ -74,7 +76,7 @@ def remedy_for(finding: Finding, kept: Kept, dock: Controls, viewer: Viewer) -> 
 
 def _separate(kept: Kept, count: int, viewer: Viewer) -> None:
     (source,) = (each for each in viewer.layers if each.unique_id in kept.sources)
-    stack, axis = kept.result.source.stack, kept.result.source.stack.series_axis or 0
+    stack, axis = kept.result.raw, kept.result.raw.series_axis or 0
     options = channel_options(Layout((count, *stack.shape), "C" + stack.axes), source.name, {})
     scale = [step * (count if i == axis else 1) for i, step in enumerate(source.scale)]
     axes = stack.axes if "T" in stack.axes else f"{stack.axes[:axis]}T{stack.axes[axis + 1 :]}"

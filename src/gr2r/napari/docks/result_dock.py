@@ -1,15 +1,22 @@
 """A dock that shows the result of the selected layer, and acts on it."""
 
+from contextlib import suppress
+
 from napari import Viewer
+from napari.layers import Image
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QMainWindow, QPushButton, QWidget
 
+from gr2r.errors import InputError
+from gr2r.files.formats import SUFFIXES
 from gr2r.findings import Finding, by_name
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Residual, Saved, Timed
+from gr2r.napari.background.messages import Residual, Saved, Timed, WithRaw
 from gr2r.napari.background.worker import Job
 from gr2r.napari.docks.working import WorkingDock
+from gr2r.napari.layers.channels import ChannelAxis, siblings_of
 from gr2r.napari.layers.comparison import compare, compared, end_comparison
+from gr2r.napari.layers.metadata import axes_of, role_of
 from gr2r.napari.layers.results import (
     Kept,
     chosen_layers,
@@ -20,8 +27,9 @@ from gr2r.napari.layers.results import (
 )
 from gr2r.napari.panels.grades import Remedy
 from gr2r.napari.panels.report import ReportPanel
-from gr2r.napari.widgets.dialogs import ask_where_to_save
+from gr2r.napari.widgets.dialogs import ask_what_to_open, ask_where_to_save
 from gr2r.napari.widgets.forms import Note
+from gr2r.napari.widgets.layer_menu import RAW
 from gr2r.runs.events import Finished
 from gr2r.runs.progress import Progress
 from gr2r.runs.request import Destination
@@ -34,6 +42,7 @@ class ResultDock(WorkingDock):
         self.writing, self._if_stopped = self.report.writing, ""
         report = self.report
         self._locked += [report.headline, report.assess, report.residual, report.save, self.writing]
+        self._locked += [report.find_raw]
         self.shown: Kept | None = None
         self._at_work: Kept | None = None
         """What the job in hand is about, whatever is selected meanwhile."""
@@ -45,7 +54,9 @@ class ResultDock(WorkingDock):
         report.assess.clicked.connect(self._assess)
         report.compare.clicked.connect(self._compare)
         report.residual.clicked.connect(self._subtract)
-        report.traces.clicked.connect(self._open_traces)
+        report.traces.clicked.connect(lambda: self._open_below("Traces"))
+        report.measure.clicked.connect(lambda: self._open_below("Measure"))
+        report.find_raw.clicked.connect(self._find_raw)
         report.save.clicked.connect(self._save_report)
         self.writing.button.clicked.connect(self._write_out)
         layers = viewer.layers
@@ -79,7 +90,7 @@ class ResultDock(WorkingDock):
         match message, self._at_work:
             case Progress() as status, _:
                 self.progress.show_status(status)
-            case Finished(result), Kept() as kept:
+            case Finished(result) | WithRaw(result), Kept() as kept:
                 kept.update(result)
             case Timed(seconds), Kept() as kept:
                 kept.seconds = seconds
@@ -134,8 +145,23 @@ class ResultDock(WorkingDock):
             self._follow_selection()
 
     def _assess(self) -> None:
-        if self.shown:
-            self._continue(jobs.assess(self.shown.result))
+        if self.shown and self.shown.computed:
+            self._continue(jobs.assess(self.shown.computed))
+
+    def _find_raw(self) -> None:
+        """Try the open layers first, as it may never have been a file."""
+        from gr2r.runs.reopened import Reopened
+
+        if not (self.shown and isinstance(result := self.shown.result, Reopened)):
+            return
+        raw = [e for e in self._viewer.layers if isinstance(e, Image) and role_of(e) in RAW]
+        for layers in (siblings_of(each, raw) for each in raw):
+            with suppress(InputError):
+                pixels = ChannelAxis.of(layers, axes_of(layers[0])[0]).joined(layers)
+                self.shown.update(result.with_raw(pixels))
+                return
+        if path := ask_what_to_open(self, "Open the raw image", " *".join(SUFFIXES), "Images"):
+            self._continue(jobs.find_raw(result, path))
 
     def _compare(self) -> None:
         if (kept := self.shown) and compared(self._viewer, kept):
@@ -151,10 +177,10 @@ class ResultDock(WorkingDock):
         if self.shown:
             self._continue(jobs.residual(self.shown.result))
 
-    def _open_traces(self) -> None:
-        frame, dock = self._viewer.window.add_plugin_dock_widget("napari-gr2r", "Traces")
+    def _open_below(self, title: str) -> None:
+        frame, dock = self._viewer.window.add_plugin_dock_widget("napari-gr2r", title)
         frame = getattr(frame, "__wrapped__", frame)
-        # A trace is wide, so it goes under the canvas, unless the user has moved it.
+        # A trace or a table is wide, so it goes under the canvas, unless the user has moved it.
         if isinstance(window := frame.parent(), QMainWindow) and not dock.placed:
             window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, frame)
             window.resizeDocks([frame], [dock.sizeHint().height()], Qt.Orientation.Vertical)

@@ -6,64 +6,52 @@ from typing import Any
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes
-from qtpy.QtCore import QSize, QTimer
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QVBoxLayout
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QComboBox, QPushButton
 
+from gr2r.findings import by_name
+from gr2r.measurement.traces import Traces, apart, frame_axis
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Found, Saved
+from gr2r.napari.background.messages import Activity, Found, Saved
 from gr2r.napari.background.worker import Worker
-from gr2r.napari.docks.working import WorkingDock
+from gr2r.napari.docks.regions_dock import RegionsDock
 from gr2r.napari.layers.regions import disc_at, labels_of
-from gr2r.napari.layers.results import Kept, chosen_layers, selected_result
+from gr2r.napari.layers.results import Kept, activity_layers, chosen_layers
 from gr2r.napari.widgets.dialogs import ask_where_to_save
-from gr2r.napari.widgets.forms import Note, narrow
 from gr2r.napari.widgets.layer_menu import LayerMenu
 from gr2r.napari.widgets.trace_plot import TracePlot
 from gr2r.runs.progress import Progress
-from gr2r.runs.traces import Traces, apart, frame_axis
 
 _CURSOR = "under the cursor"
+# What can be plotted, with the share of the neuropil that it takes off (Chen et al., 2013).
+_QUANTITIES = {"mean": 0.0, "ΔF/F": 0.0, "ΔF/F less neuropil": 0.7}
+_TIPS = (
+    "The mean grey level, or its change over a running baseline. The last choice first takes off "
+    "0.7 of the light around the region, in the exported table too.",
+    "Add a layer that shows where the film changes, to draw regions on.",
+    "Measure all regions of a Labels or Shapes layer in all frames, and save the table.",
+)
 _SHOWN = 600  # frames
 _LOST = "{} region(s) lie off the denoised image or under others, and are left out."
+_VOLUMES = "These labels go through several slices, so each is one volume; see Measure."
 _BY_FRAME = (
     "It is marked in {} of them. A label goes on from one frame to the next, so all count only "
     "where they are painted; for whole traces, paint each in one frame."
 )
 
 
-class TracesDock(WorkingDock):
+class TracesDock(RegionsDock):
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(QPushButton("Export CSV…"))
-        self._viewer, self.placed = napari_viewer, False
-        self.regions = LayerMenu(
-            napari_viewer, kinds=(Labels, Shapes), fixed=(_CURSOR,), follows_any=True
-        )
-        self.label, self.channel, self.plot, self.note = (
-            QComboBox(),
-            QComboBox(),
-            TracePlot(),
-            Note(),
-        )
-        self.button.setToolTip(
-            "<p>Measure all regions of a Labels or Shapes layer in all frames, and save the "
-            "table.</p>"
-        )
-        row, column = QHBoxLayout(), QVBoxLayout(self)
-        row.addWidget(QLabel("Regions"))
-        for menu in (self.regions.native, self.label, self.channel):
-            narrow(menu)
-            row.addWidget(menu, 1)
-        row.addWidget(self.button)
-        column.addLayout(row)
-        column.setContentsMargins(6, 2, 6, 2)
-        for part in (self.plot, self.note, self.progress):
-            column.addWidget(part, int(part is self.plot))
-        self._locked += [self.regions.native]
-        self.kept: Kept | None = None
+        menu = LayerMenu(napari_viewer, kinds=(Labels, Shapes), fixed=(_CURSOR,), follows_any=True)
+        super().__init__(napari_viewer, QPushButton("Export CSV…"), menu)
+        self.label, self.quantity, self.plot = QComboBox(), QComboBox(), TracePlot()
+        self.activity = QPushButton("Activity")
+        self.quantity.addItems(list(_QUANTITIES))
+        for widget, tip in zip((self.quantity, self.activity, self.button), _TIPS, strict=True):
+            widget.setToolTip(f"<p>{tip}</p>")
+        self._locked += [self.activity]
         self.traces: Traces | None = None
         self._frames, self._cursor = range(0), tuple[float, ...]()
-        self._watched: list[Any] = []
-        self._step: object = None
         self._lost = 0
         self._measurer = Worker(self, self._measured, self._draw)
         # A stroke of the brush, or a move of the mouse, leads to one measurement.
@@ -72,85 +60,47 @@ class TracesDock(WorkingDock):
         self._delay.setInterval(150)
         self._delay.timeout.connect(self._measure_anew)
 
-        self.regions.changed.connect(self._watch_regions)
         self.label.currentIndexChanged.connect(self._draw)
         self.channel.currentIndexChanged.connect(self._draw)
+        self.quantity.currentIndexChanged.connect(self._forget)
+        self.activity.clicked.connect(self._map_activity)
         self.plot.now.sigDragged.connect(self._go_to_line)
         self._listen(
-            (napari_viewer.layers.selection.events.changed, self._follow_selection),
-            (napari_viewer.layers.events.removed, self._follow_selection),
             (napari_viewer.dims.events.current_step, self._follow_frame),
             (napari_viewer.cursor.events.position, self._follow_cursor),
         )
-        self._watch_regions()
-        self._follow_selection()
+        controls = [self.label, self.channel, self.quantity, self.activity, self.button]
+        self.lay_out("Regions", controls, self.plot)
 
     @property
     def measuring(self) -> bool:
         return self._delay.isActive() or self._measurer.busy
 
-    def sizeHint(self) -> QSize:
-        return QSize(600, 220)
+    @property
+    def _neuropil(self) -> float:
+        return _QUANTITIES[self.quantity.currentText()]
 
     def adopt(self, kept: Kept | None) -> None:
-        if kept is not self.kept:
-            self.kept, self._cursor = kept, ()
-            self.channel.clear()
-            self.channel.addItems(kept.channel_names if kept else ())
-            self.channel.setVisible(self.channel.count() > 1)
-            self._forget()
+        self._cursor = self._cursor if kept is self.kept else ()
+        super().adopt(kept)
 
     def _close(self) -> None:
         super()._close()
         self._delay.stop()
         self._measurer.abandon()
-        self.regions.detach()
-        self.kept = self.traces = None
-        for emitter, slot in self._watched:
-            emitter.disconnect(slot)
-
-    def _follow_selection(self, *_: object) -> None:
-        self.adopt(kept := selected_result(self._viewer, self.kept))
-        if kept and len(own := kept.among(self._viewer.layers.selection)) == 1 < len(kept.layers):
-            self.channel.setCurrentIndex(*own)
-
-    def _watch_regions(self, *_: object) -> None:
-        for emitter, slot in self._watched:
-            emitter.disconnect(slot)
-        layer, self._watched = self.regions.value, []
-        if not isinstance(layer, str):
-            self._watched = [(layer.events.data, self._forget)]
-        if isinstance(layer, Labels):
-            self._watched += [
-                (layer.events.paint, self._forget),
-                (layer.events.set_data, self._redrawn),
-            ]
-        self._step = self._viewer.dims.current_step
-        for emitter, slot in self._watched:
-            emitter.connect(slot)
-        self._forget()
-
-    def _redrawn(self, *_: object) -> None:
-        """Undo has no event of its own; it redraws the slice that is in view."""
-        before, self._step = self._step, self._viewer.dims.current_step
-        if before == self._step:
-            self._forget()
+        self.traces = None
 
     def _forget(self, *_: object) -> None:
         self._measurer.abandon()
         self.traces = None
         self._delay.start()
 
-    def _image(self) -> Image | None:
-        layers = chosen_layers(self._viewer, self.kept).values() if self.kept else ()
-        return next(iter(layers), None)
-
     def _follow_cursor(self, *_: object) -> None:
         if (image := self._image()) is None or not self.kept or self.busy:
             return
         point, stack = (
             self._point(image, self._viewer.cursor.position),
-            self.kept.result.source.stack,
+            self.kept.result.denoised,
         )
         if not all(0 <= point[stack.axes.index(axis)] < stack.length(axis) for axis in "YX"):
             return
@@ -176,13 +126,15 @@ class TracesDock(WorkingDock):
         elif layer == _CURSOR and not self._cursor:
             self._say("Rest the mouse on a cell, or add a Labels or Shapes layer and mark some.")
         else:
-            self._measurer.start(jobs.find_regions(kept.result, self._labels(kept, image)))
+            self._measurer.start(
+                jobs.find_regions(kept.scaled_as(image), self._labels(kept, image), self._neuropil)
+            )
 
     def _labels(self, kept: Kept, image: Image) -> Callable[[], Any]:
-        stack, layer = kept.result.source.stack, self.regions.value
+        stack, layer = kept.result.denoised, self.regions.value
         if layer == _CURSOR:
             return disc_at(self._cursor, stack)
-        return labels_of(layer, image, stack, kept.axis)
+        return labels_of(layer, image, stack, kept.axis, frame_axis(stack))
 
     def _say(self, text: str) -> None:
         self.plot.clear()
@@ -212,7 +164,7 @@ class TracesDock(WorkingDock):
         """That in view, and the stack's axis for it."""
         if (image := self._image()) is None or self.kept is None:
             return 0, None
-        axis = frame_axis(self.kept.result.source.stack)
+        axis = frame_axis(self.kept.result.denoised)
         return 0 if axis is None else self._point(image, self._viewer.dims.point)[axis], axis
 
     def _follow_frame(self, *_: object) -> None:
@@ -252,14 +204,20 @@ class TracesDock(WorkingDock):
         if not (self.traces and frames and self.kept) or min(label, channel) < 0:
             return
         values = self.traces.values[:, label, channel, frames.start : frames.stop]
-        self.plot.draw(frames, *values)
+        if relative := self.quantity.currentIndex() > 0:
+            shown = self.traces.relative(label, channel)[:, frames.start : frames.stop]
+        self.plot.name_axes("ΔF/F" if relative else "mean", self.traces.interval)
+        self.plot.draw(frames, *(shown if relative else values))
         told, cautions = "measuring…", []
         if not self._measurer.busy:
             told, known = _comparison(values), int(np.isfinite(values[0]).sum())
             if self.traces.reaches_floor(label, channel):
                 told += " The raw one is too high where it was cut off at a floor."
+            if self.traces.axis is None and self.kept.result.denoised.length("Z") > 1:
+                cautions.append(_VOLUMES)
             if self.traces.by_frame and known < len(frames):
                 cautions.append(_BY_FRAME.format(known))
+        cautions += [by_name(each, self.kept.channel_names) for each in self.kept.result.doubts]
         cautions += [_LOST.format(self._lost)] * (self._lost > 0)
         told = " ".join([f"{self.kept.channel_names[channel]}: {told}", *cautions])
         self.note.say(told, "warning" if cautions else "plain")
@@ -268,7 +226,15 @@ class TracesDock(WorkingDock):
         if (kept := self.kept) is None or (image := self._image()) is None:
             return
         if path := ask_where_to_save(self, "Export traces", "traces.csv", "Tables"):
-            self._work(jobs.export_traces(kept.result, self._labels(kept, image), path))
+            self._work(
+                jobs.export_traces(
+                    kept.scaled_as(image), self._labels(kept, image), self._neuropil, path
+                )
+            )
+
+    def _map_activity(self) -> None:
+        if self.kept:
+            self._work(jobs.map_activity(self.kept.result))
 
     def _receive(self, message: object) -> None:
         match message:
@@ -276,7 +242,10 @@ class TracesDock(WorkingDock):
                 self.progress.show_status(message)
             case Saved(path):
                 self.note.say(f"Saved {path.name}.")
-            case _:
+            case Activity(pixels, result) if (kept := self.kept) and kept.result is result:
+                for layer in activity_layers(kept, chosen_layers(self._viewer, kept), pixels):
+                    self._viewer.add_layer(layer)
+            case Exception():
                 self.note.say(str(message), "error")
 
 

@@ -6,6 +6,7 @@ from napari.layers import Image
 
 from gr2r.napari.layers.metadata import role_of, step_aside
 from gr2r.napari.layers.results import Kept, made_from
+from gr2r.stacks.arranged import to_browse
 
 _ROLE = "comparison"
 
@@ -17,10 +18,10 @@ def compared(viewer: Viewer, kept: Kept | None = None) -> list[Image]:
 
 
 def compare(viewer: Viewer, kept: Kept) -> None:
-    """They are layers of their own, so that neither the source nor the result leaves its place."""
+    """Add the raw image as layers of its own, so that no other layer leaves its place."""
     end_comparison(viewer)
     results, selected = kept.among(viewer.layers), list(viewer.layers.selection)
-    layers = kept.beside(kept.result.raw_planes(), "raw", _ROLE, results)
+    layers = kept.beside(to_browse(kept.result.raw.data, kept.result.axes), "raw", _ROLE, results)
     for raw, result in zip(layers, results.values(), strict=True):
         step_aside(raw, -1)
         raw.visible = result.visible

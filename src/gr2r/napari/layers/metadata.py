@@ -22,10 +22,8 @@ from gr2r.stacks.stack import Stack
 
 # The key of our entry in a layer's metadata.
 KEY = "gr2r"
-_COPIED = (
-    *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "rgb"),
-    *("colormap", "blending", "gamma", "opacity", "contrast_limits", "interpolation2d"),
-)
+_PLACE = "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
+_LOOK = "rgb", "colormap", "blending", "gamma", "opacity", "contrast_limits", "interpolation2d"
 _GAP = 0.02
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "ch": "C", "sample": "S", "position": "S"}
 
@@ -81,6 +79,7 @@ def layout_known(layers: Sequence[Image], shape: tuple[int, ...], axes: str) -> 
         file = _layout_behind(layers[0]) or Layout(shape, None)
         letters = file.axes or assumed_axes(file.shape)
         found = Layout(shape, letters, chunk=file.chunk, holes=file.holes, findings=file.findings)
+        found = replace(found, spacings=file.spacings, record=file.record)
     sides = dict(zip(found.axes or "", found.chunk, strict=False))
     chunk = tuple(sides.get(axis, 1) for axis in axes) if sides else ()
     names = tuple(each.name for each in layers) if len(layers) > 1 else found.channels
@@ -124,12 +123,20 @@ def assumed_axes(shape: tuple[int, ...], rgb: bool = False) -> str:
     return resolve_axes(None, shape)
 
 
+def placement_of(layer: Image) -> dict[str, Any]:
+    """Return the arguments that put a new layer on the pixels of this one."""
+    state = layer.as_layer_data_tuple()[1]
+    return {key: state[key] for key in _PLACE if key in state}
+
+
 def layer_like(
     source: Image, data: Any, name: str, role: str | None, axes: str | None, **look: Any
 ) -> Image:
     """A layer with the place of `source`, and as much of its look as is not given."""
     state = source.as_layer_data_tuple()[1]
-    options = {key: state[key] for key in _COPIED if key in state} | {"colormap": source.colormap}
+    options = {key: state[key] for key in (*_PLACE, *_LOOK) if key in state} | {
+        "colormap": source.colormap
+    }
     ours = {"role": role, "source": source.name, "lazy": not isinstance(data, np.ndarray)}
     ours["behind"] = files_behind(source)
     metadata = {KEY: ours | {"channels": entry_of(source).get("channels", ())}, "axes": axes}

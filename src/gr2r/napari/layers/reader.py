@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from gr2r.errors import InputError
 from gr2r.files.formats import SUFFIXES
 from gr2r.files.layout import COLOURS, Layout, Spacing
 from gr2r.files.ome_zarr import is_zarr
-from gr2r.files.reading import image_files_in, in_memory_if_small, open_series, stem_of
+from gr2r.files.reading import file_of, image_files_in, in_memory_if_small, open_series, stem_of
+from gr2r.napari.layers.channels import ChannelAxis
 from gr2r.napari.layers.metadata import KEY, assumed_axes
+from gr2r.napari.layers.results import Kept
+from gr2r.stacks.arranged import to_browse
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import LazyArray
 
 LayerData = tuple[Any, dict[str, Any], str]
-_CHUNK = 2048
 _MOST_LAYERS = 16  # a spectrum is better off on a slider
 
 
@@ -62,14 +65,7 @@ def channel_options(layout: Layout, prefix: str, entry: dict[str, Any]) -> dict[
 
 def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str = "") -> LayerData:
     axes = resolve_axes(layout.axes or assumed_axes(layout.shape), layout.shape)
-    data = in_memory_if_small(lazy)
-    if data is lazy:
-        import dask.array as da
-
-        chunks = [
-            _CHUNK if a in "YX" else -1 if i > axes.index("X") else 1 for i, a in enumerate(axes)
-        ]
-        data = da.from_array(lazy, tuple(chunks), False, fancy=False, meta=np.empty((), lazy.dtype))
+    data = to_browse(in_memory_if_small(lazy), axes)
     rgb = axes.endswith("YXC") and data.shape[-1] == 3 and data.dtype == np.uint8
     split = "C" in axes and not rgb and data.shape[axes.index("C")] <= _MOST_LAYERS
     # napari draws the last two axes. The channels stay where a user's channel_axis expects them.
@@ -82,6 +78,8 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
     layout = replace(layout, shape=data.shape, chunk=chunk).named(moved)
     shown = moved.replace("C", "") if split or rgb else moved
     entry = {"channels": layout.channels, "file": str(file), "layout": layout, "in_file": axes}
+    if layout.is_result:
+        entry |= _reopened(file, data, layout, name, ChannelAxis(at if split else None))
     options: dict[str, Any] = {"name": name, "rgb": rgb, "metadata": {KEY: entry}}
     if set(moved) != {"S", "Y", "X"}:
         options["metadata"]["axes"] = moved
@@ -102,8 +100,27 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
         else {}
     )
     if split:
-        return data, options | look | channel_options(layout, prefix, entry), "image"
+        options |= look | channel_options(layout, prefix, entry)
+        options["name"] = [each + " denoised" * ("kept" in entry) for each in options["name"]]
+        return data, options, "image"
     return data, options | {key: each[0] for key, each in look.items()}, "image"
+
+
+def _reopened(
+    file: Path, data: Any, layout: Layout, name: str, axis: ChannelAxis
+) -> dict[str, Any]:
+    """Return the metadata that makes layers a result again; none if its record is of no use."""
+    from gr2r.runs.raw_data import raw_near  # these load torch
+    from gr2r.runs.reopened import reopened
+
+    try:
+        result = reopened(file, data, layout, as_they_are=True)
+    except InputError:  # it is still an image
+        return {}
+    result = replace(result, found=raw_near(file_of(file), result.record.input))
+    names = (name,) if axis.at is None else tuple(channel_options(layout, "", {})["name"])
+    kept = Kept(result, axis, names, (None,) * len(names), [])
+    return {"role": "result", "source": name, **kept.entries}
 
 
 def _look(layout: Layout, channels: list[Any]) -> dict[str, list[Any]]:

@@ -9,8 +9,8 @@ from scipy.ndimage import affine_transform
 from skimage.draw import polygon2mask
 
 from gr2r.errors import InputError
+from gr2r.measurement.traces import for_all_frames, frame_axis
 from gr2r.napari.layers.channels import ChannelAxis
-from gr2r.runs.traces import for_all_frames, frame_axis
 from gr2r.stacks.regions import everything
 from gr2r.stacks.stack import Stack
 
@@ -63,12 +63,21 @@ def regions_of(shapes: Shapes, image: Image, stack: Stack, channels: ChannelAxis
 
 
 def labels_of(
-    layer: Labels | Shapes, image: Image, stack: Stack, channels: ChannelAxis
+    layer: Labels | Shapes,
+    image: Image,
+    stack: Stack,
+    channels: ChannelAxis,
+    frames: int | None,
+    as_painted: bool = False,
 ) -> Callable[[], Marked]:
-    """The call that it gives may take long, and touches no layer."""
+    """Return a call that gives a layer's regions as labels. It may be slow, and touches no layer.
+
+    Shapes hold all along the axis of the `frames`, as does what is painted in single frames,
+    unless it is wanted `as_painted`.
+    """
     name, shared = layer.name, min(layer.ndim, image.ndim)
     own = channels.removed(range(len(stack.shape)))[: image.ndim]
-    lacking, axes, frames = own[:-shared], own[-shared:], frame_axis(stack)
+    lacking, axes = own[:-shared], own[-shared:]
 
     def check_positions() -> None:
         """Regions that lack an axis go through all slices, but each position has other cells."""
@@ -88,7 +97,7 @@ def labels_of(
             masks = {
                 n: (p[0], polygon2mask(stack.plane_shape, p[:, flat])) for n, p in outlines.items()
             }
-            return _drawn(masks, stack, lacking), len(masks)
+            return _drawn(masks, stack, frames, lacking), len(masks)
 
         return drawn
     painted = layer.data[0] if layer.multiscale else layer.data
@@ -102,7 +111,7 @@ def labels_of(
         check_positions()
         labels = np.asarray(painted[(0,) * (painted.ndim - shared)])
         count = len(np.unique(labels[labels.nonzero()]))
-        if frames in axes:
+        if frames is not None and frames in axes and not as_painted:
             labels = for_all_frames(labels, axes.index(frames))
         shape = [
             1 if n == 1 and a == frames else stack.shape[a]
@@ -116,7 +125,7 @@ def labels_of(
             labels, matrix, shift, tuple(shape), order=0, mode="grid-constant"
         )
         full = [shape[axes.index(a)] if a in axes else 1 for a in range(len(stack.shape))]
-        return _as_labels(labels.reshape(full), stack), count
+        return _as_labels(labels.reshape(full), stack, frames), count
 
     return resampled
 
@@ -125,14 +134,18 @@ def disc_at(point: tuple[float, ...], stack: Stack) -> Callable[[], Marked]:
     def drawn() -> Marked:
         rows, columns = np.ogrid[: stack.plane_shape[0], : stack.plane_shape[1]]
         away = np.hypot(rows - point[stack.axes.index("Y")], columns - point[stack.axes.index("X")])
-        return _drawn({1: (point, away <= _CURSOR_RADIUS)}, stack), 1
+        return _drawn({1: (point, away <= _CURSOR_RADIUS)}, stack, frame_axis(stack)), 1
 
     return drawn
 
 
-def _drawn(regions: dict[int, tuple[Any, Any]], stack: Stack, through: Sequence[int] = ()) -> Any:
+def _drawn(
+    regions: dict[int, tuple[Any, Any]],
+    stack: Stack,
+    frames: int | None,
+    through: Sequence[int] = (),
+) -> Any:
     """Each has its pixels in a plane, and a point for the axes that it does not go `through`."""
-    frames = frame_axis(stack)
     shape = [
         1 if a == "C" or i in (frames, *through) else n
         for i, (a, n) in enumerate(zip(stack.axes, stack.shape, strict=True))
@@ -142,12 +155,11 @@ def _drawn(regions: dict[int, tuple[Any, Any]], stack: Stack, through: Sequence[
         plane = labels.plane_at(tuple(np.round(point).clip(0, np.array(shape) - 1).astype(int)))
         before = labels.read(0, plane, window := everything(stack.plane_shape))
         labels.write(0, plane, window, np.where(inside, label, before))
-    return _as_labels(labels.data, stack)
+    return _as_labels(labels.data, stack, frames)
 
 
-def _as_labels(labels: Any, stack: Stack) -> Any:
+def _as_labels(labels: Any, stack: Stack, frames: int | None) -> Any:
     """From an array with all the stack's axes, of which some have length 1. Channels share them."""
-    frames = frame_axis(stack)
     lacking = [
         i for i, a in enumerate(stack.axes) if a == "C" or (i == frames and labels.shape[i] == 1)
     ]
@@ -164,6 +176,13 @@ def _outlines(shapes: Shapes, image: Image, channels: ChannelAxis) -> dict[int, 
             points = (_in_world(shapes, each, image) for each in outline)
             outlines[number] = np.array([channels.in_stack(image, each) for each in points])
     return outlines
+
+
+def in_pixels_of(image: Image, layer: Layer, points: Any) -> Any:
+    """Return rows of a layer's own coordinates in those of `image`."""
+    corners = np.eye(layer.ndim + 1, layer.ndim, -1)
+    origin, *steps = (np.array(image.world_to_data(_in_world(layer, c, image))) for c in corners)
+    return origin + points @ (np.array(steps) - origin)
 
 
 def _in_world(layer: Layer, point: Any, image: Layer) -> Any:

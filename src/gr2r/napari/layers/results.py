@@ -1,7 +1,7 @@
 """A result lives in its layers, and goes when they do."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,14 +10,26 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from psygnal import SignalInstance
 
+from gr2r.files.units import LENGTHS, TIMES
+from gr2r.measurement.pair import ImagePair
 from gr2r.napari.layers.channels import ChannelAxis
-from gr2r.napari.layers.metadata import KEY, entry_of, layer_like, layout_from, role_of, step_aside
+from gr2r.napari.layers.metadata import (
+    KEY,
+    entry_of,
+    files_behind,
+    layer_like,
+    layout_from,
+    role_of,
+    step_aside,
+    steps_of,
+)
 from gr2r.runs.events import Checked
 
 if TYPE_CHECKING:
-    from gr2r.runs.result import Result
+    from gr2r.runs.computed import Computed
+    from gr2r.runs.reopened import Reopened
 
-# A result has been assessed. Several docks may show it.
+# A result has been assessed, or has found its raw image. Several docks may show it.
 updated = SignalInstance()
 
 
@@ -30,7 +42,7 @@ class _Link(weakref.ref["Kept"]):
 class Kept:
     """All that the layers of one result share."""
 
-    result: "Result"
+    result: "Computed | Reopened"
     axis: ChannelAxis
     names: tuple[str, ...]
     """Of its source layers."""
@@ -39,7 +51,7 @@ class Kept:
     checks: list[Checked]
     seconds: float | None = None
     """To compute all of a lazy one."""
-    _layers: list["weakref.ref[Image]"] = field(default_factory=list)
+    _layers: dict[int, "weakref.ref[Image]"] = field(default_factory=dict)
 
     def __deepcopy__(self, memo: object) -> "Kept":
         return self
@@ -49,11 +61,27 @@ class Kept:
 
     @property
     def layers(self) -> list[Image | None]:
-        return [each() for each in self._layers]
+        return [self._layers.get(index, lambda: None)() for index in range(len(self.names))]
+
+    @property
+    def computed(self) -> "Computed | None":
+        """The result, if it has its model and was not reopened."""
+        return self.result if self.result.denoiser else None
+
+    @property
+    def entries(self) -> dict[str, Any]:
+        """What each of its layers has of it in its metadata."""
+        result = self.result
+        told = {"summary": result.summary, "findings": result.findings, "warnings": result.warnings}
+        return told | {"record": result.record.plain(), "kept": self}
+
+    def attach(self, index: int, layer: Image) -> None:
+        """Take a layer for this channel's, unless it has had one."""
+        self._layers.setdefault(index, weakref.ref(getattr(layer, "__wrapped__", layer)))
 
     @property
     def channel_names(self) -> tuple[str, ...]:
-        count, layout = self.result.source.stack.channels, self.result.source.layout
+        count, layout = self.result.denoised.channels, self.result.layout
         if len(self.names) == count:
             return self.names
         return (layout and layout.channels) or tuple(f"Channel {i}" for i in range(count))
@@ -64,20 +92,32 @@ class Kept:
             i: each for i, each in enumerate(self.layers) if each is not None and each in layers
         }
 
-    def update(self, result: "Result") -> None:
+    def update(self, result: "Computed | Reopened") -> None:
         self.result = result
-        told = {"summary": result.summary, "findings": result.findings, "warnings": result.warnings}
         for layer in self.layers:
             if layer is not None:
-                layer.metadata[KEY] |= told | {"record": result.record.plain()}
+                layer.metadata[KEY] |= self.entries
         updated.emit()
 
-    def to_write(self, layers: dict[int, Image]) -> "Result":
+    def scaled_as(self, image: Image) -> "Callable[[], ImagePair]":
+        """Return a call that gives what is measured, with any scale that this layer now has."""
+        result, steps = self.result, dict[str, float]()
+        for axis, step in zip(self.axis.removed(result.axes), steps_of(image), strict=False):
+            # Our reader gives a file's unnamed axis a step of 1 µm, which means nothing.
+            idle = step and step.size == 1 and axis not in "YX" and files_behind(image)
+            if step and not idle and step.unit in (TIMES if axis == "T" else LENGTHS):
+                steps[axis] = step.size * step.factor
+        return lambda: replace(pair := result.pair, steps={**pair.steps, **steps})
+
+    def to_write(self, layers: dict[int, Image]) -> "Computed | Reopened":
         """The channels of these layers, with the scale and the look that they have now."""
+        from gr2r.runs.reopened import Reopened
         from gr2r.runs.selection import with_channels
 
+        if isinstance(self.result, Reopened):
+            return self.result if self.axis.at is None else self.result.with_channels(list(layers))
         result = self.result if self.axis.at is None else with_channels(self.result, list(layers))
-        layout = layout_from(list(layers.values()), result.source.stack, self.result.source.layout)
+        layout = layout_from(list(layers.values()), result.source.stack, self.result.layout)
         return replace(result, source=replace(result.source, layout=layout))
 
     def beside(
@@ -95,7 +135,7 @@ class Kept:
 
 
 def add_result(
-    viewer: Viewer, sources: Sequence[Image], result: "Result", checks: list[Checked]
+    viewer: Viewer, sources: Sequence[Image], result: "Computed", checks: list[Checked]
 ) -> Kept:
     axis = ChannelAxis(result.axes.index("C") if len(sources) > 1 else None)
     ids = tuple(each.unique_id for each in sources)
@@ -114,9 +154,8 @@ def add_result(
             result.planes(spread=True), "sensitivity to noise", "spread", every, **look
         )
     denoised = kept.beside(result.planes(), "denoised", "result", every)
-    for layer in denoised:
-        layer.metadata[KEY]["kept"] = kept
-        kept._layers.append(weakref.ref(layer))
+    for index, layer in enumerate(denoised):
+        kept.attach(index, layer)
     kept.update(result)
     for layer in (*layers, *denoised):
         viewer.add_layer(layer)
@@ -130,8 +169,12 @@ def add_result(
 
 def kept_in(layer: Layer) -> Kept | None:
     """A copy of a result's layer has its metadata, but may have been changed."""
-    kept = entry_of(layer).get("kept")
-    return kept if isinstance(kept, Kept) and layer in kept.layers else None
+    if not isinstance(kept := entry_of(layer).get("kept"), Kept):
+        return None
+    # A reader hands over pixels and options, so a reopened result meets its layers only here.
+    if isinstance(layer, Image) and layer.source.parent is None:
+        kept.attach(entry_of(layer).get("channel", 0), layer)
+    return kept if layer in kept.layers else None
 
 
 def made_from(layer: Layer) -> Kept | None:
@@ -170,6 +213,18 @@ def removed_layers(kept: Kept, layers: dict[int, Image], removed: Any) -> list[I
     made = kept.beside(removed, "removed (σ)", "residual", layers, opacity=1, **look)
     for places, layer in enumerate(made if len(made) > 1 else (), 1):
         step_aside(layer, places)
+    return made
+
+
+def activity_layers(kept: Kept, layers: dict[int, Image], activity: Any) -> list[Image]:
+    """Return a layer on each of these, which shows the one frame of `activity` in all frames."""
+    still = np.broadcast_to(activity.astype(np.float32), kept.result.denoised.shape)
+    look = {"colormap": "magma", "blending": "translucent", "gamma": 1, "opacity": 1}
+    made = kept.beside(still, "activity", "activity", layers, **look)
+    for index, layer in zip(layers, made, strict=True):
+        low, high = np.quantile(kept.axis.split(activity)[index], [0.01, 0.999]).tolist()
+        layer.contrast_limits_range = 0, 2 * high or 1
+        layer.contrast_limits = (low, high) if high > low else (0, high or 1)
     return made
 
 

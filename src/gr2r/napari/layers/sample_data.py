@@ -21,6 +21,10 @@ def z_stack() -> list[LayerData]:
     return _layers(samples.z_stack())
 
 
+def spots() -> list[LayerData]:
+    return _layers(samples.spots())
+
+
 def _layers(sample: samples.Sample) -> list[LayerData]:
     own = [index for index, axis in enumerate(sample.axes) if axis != "C"]
     placed = {"axis_labels": sample.axes, "scale": sample.scale, "units": sample.units}

@@ -9,13 +9,15 @@ from napari.layers import Image
 from gr2r.errors import InputError
 from gr2r.napari.layers.metadata import KEY
 from gr2r.napari.layers.plain_layers import write_layers
-from gr2r.napari.layers.results import Kept
+from gr2r.napari.layers.results import Kept, results_in
 from gr2r.runs.request import Destination
 from gr2r.work import finished
 
 
 def write(path: str, layers: list[Any]) -> list[str]:
     """Write some channels of one result, or any images. napari has asked before replacing."""
+    if viewer := current_viewer():
+        results_in(viewer)  # a reopened result may not have met its layers yet
     found = [(kept, index) for data, state, _ in layers for kept, index in _results(data, state)]
     try:
         if not found:

@@ -90,7 +90,7 @@ class GradesPanel(QWidget):
 def _if_good(result: "Result", channel: int) -> str:
     for each in result.findings:
         if each.code in ("no_noise", "already_clean") and each.channel in (None, channel):
-            return bare(each, result.source.stack.channels)
+            return bare(each, result.denoised.channels)
     return "No reason for doubt was found."
 
 

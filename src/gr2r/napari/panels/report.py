@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from gr2r.runs.result import Result
 
 
+_NO_RAW = "Its raw image was not found nearby. To compare and to measure, it is needed."
+
+
 class ReportPanel(Form):
     def __init__(self) -> None:
         super().__init__()
@@ -22,13 +25,19 @@ class ReportPanel(Form):
         self.writing = WritePanel()
         self.rows.addRow(self.title)
         self.rows.addRow(self.headline)
+        self.lacking = Note()
+        self.rows.addRow(self.lacking)
+        (self.find_raw,) = self.add_buttons(
+            ("Find raw data…", "Choose the image that this result was made from.")
+        )
         (self.assess,) = self.add_buttons(("Assess", "Find out how far to trust this result."))
-        self.compare, self.residual, self.traces = self.add_buttons(
+        self.compare, self.residual, self.measure, self.traces = self.add_buttons(
             ("Compare", "Show the raw image beside it, with the same contrast. Again to end that."),
             (
                 "Removed",
                 "Add what was removed, in units of the noise. It should show no structure.",
             ),
+            ("Measure", "Find spots, and measure objects on the raw pixels, with error bars."),
             ("Traces", "Plot regions through the frames, raw and denoised."),
         )
         self.rows.addRow(self.writing)
@@ -54,9 +63,13 @@ class ReportPanel(Form):
 
         names, report = kept.channel_names, result.report
         self.headline.present(result, names, remedy)
-        self.assess.setVisible(report is None)
-        self.save.setEnabled(report is not None)
-        self.traces.setVisible(result.source.stack.planes > 1)
+        self.assess.setVisible(report is None and kept.computed is not None)
+        self.find_raw.setVisible(not result.has_raw)
+        self.lacking.say("" if result.has_raw else _NO_RAW, "warning")
+        for button in (self.compare, self.residual, self.measure, self.traces):
+            button.setVisible(result.has_raw)
+        self.save.setEnabled(report is not None and result.has_raw)
+        self.traces.setVisible(result.has_raw and result.denoised.planes > 1)
         lines = []
         for name, each in zip(names, report.channels if report else (), strict=False):
             if each.grade != "unreliable":

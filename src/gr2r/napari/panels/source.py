@@ -20,13 +20,14 @@ from gr2r.napari.layers.metadata import (
     finest,
     layout_known,
     name_of,
+    role_of,
 )
 from gr2r.napari.layers.regions import mask_of, regions_of
 from gr2r.napari.widgets.axes_field import AxesField
 from gr2r.napari.widgets.forms import Form, Note
 from gr2r.napari.widgets.layer_menu import RAW, LayerMenu, MoreLayers
 from gr2r.runs.request import LARGE, Request
-from gr2r.runs.sources import Source
+from gr2r.runs.sources import Source, already_denoised
 from gr2r.stacks.axes import describe_axes, resolve_axes
 from gr2r.stacks.stack import Stack
 
@@ -129,6 +130,8 @@ class SourcePanel(Form):
             emitter.disconnect(self._list_changed)
 
     def _source(self, layers: list[Image]) -> Source:
+        for layer in (each for each in layers if role_of(each) == "result"):
+            raise already_denoised(layer.name)
         (axes, origin), typed = axes_of(layers[0]), self.axes.text().strip()
         if self.layer in layers or (origin is None and len(axes) == len(typed)):
             axes = typed
@@ -149,6 +152,8 @@ class SourcePanel(Form):
             mask_name=name_of(choice) if isinstance(choice, Labels) else "",
             axes_in_file=axes_in_file(layers[0], axes),
         )
+        if layout.is_result:
+            raise already_denoised(layers[0].name)
         return Source(stack, layout, origin is None and self._origin is None, files_behind(*layers))
 
     def _dark(self, stack: Stack, layers: list[Image]) -> list[Stack] | None:

@@ -43,8 +43,8 @@ class WritePanel(Form):
 
     def offer(self, kept: Kept, layers: int) -> None:
         """For so many of its `layers`."""
-        share, lazy = layers / len(kept.layers), not kept.result.block
-        size = in_bytes(4 * share * math.prod(kept.result.source.stack.shape))
+        share, lazy = layers / len(kept.layers), kept.result.slow
+        size = in_bytes(4 * share * math.prod(kept.result.denoised.shape))
         time = "" if kept.seconds is None else f" and about {duration(share * kept.seconds)}"
         text = f"Planes are computed as you browse. All of them take {size} as float32{time}."
         self.note.say(text if lazy else "")
@@ -60,10 +60,10 @@ class WritePanel(Form):
         return f"Stopped; {path.name} was not written."
 
     def ask_where(self, kept: Kept, layers: list[Image]) -> Path | None:
-        file = Path(kept.result.source.stack.name)
+        file = Path(kept.result.record.input.name)
         name = (
             f"{stem_of(file)} denoised"
             if len(layers) > 1 and is_on_disk(str(file))
             else layers[0].name
         )
-        return ask_where_to_write(self, name, zarr_first=not kept.result.block)
+        return ask_where_to_write(self, name, zarr_first=kept.result.slow)

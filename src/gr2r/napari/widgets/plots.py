@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QHBoxLayout, QWidget
 
 from gr2r.calibration.points import Points
 from gr2r.noise import NoiseModel
-from gr2r.noise.sensor import REACH
+from gr2r.noise.sensor import KERNEL_RADIUS
 
 INK, BLUE = "#7c8590", "#2f9bf0"
 _CURVE_TIP = (
@@ -68,7 +68,9 @@ class NoisePlots(QWidget):
         colours = pyqtgraph.ColorMap(None, ["#2166ac", "#f7f7f7", "#b2182b"])
         self.correlation.setColorMap(colours)
         picture.addItem(self.correlation)
-        picture.setRange(xRange=(0, 2 * REACH + 1), yRange=(0, 2 * REACH + 1), padding=0)
+        picture.setRange(
+            xRange=(0, 2 * KERNEL_RADIUS + 1), yRange=(0, 2 * KERNEL_RADIUS + 1), padding=0
+        )
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self._plot)

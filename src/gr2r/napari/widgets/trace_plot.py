@@ -4,9 +4,9 @@ import numpy as np
 import pyqtgraph
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from gr2r.measurement.traces import APART, apart
 from gr2r.napari.widgets.plots import BLUE, INK, add_legend, still_plot
 from gr2r.noise.model import Floats
-from gr2r.runs.traces import APART, apart
 
 _RED = "#e5484d"
 _TIP = (
@@ -39,6 +39,12 @@ class TracePlot(QWidget):
         if layout := self.layout():
             layout.setContentsMargins(0, 0, 0, 0)
         self.setMinimumHeight(110)
+
+    def name_axes(self, quantity: str, interval: float | None) -> None:
+        """Title the axes. With the `interval` between frames, they are counted in seconds."""
+        self.plot.getAxis("left").setLabel(quantity)
+        self.plot.getAxis("bottom").setLabel("time (s)" if interval else "frame")
+        self.plot.getAxis("bottom").setScale(interval or 1.0)
 
     def draw(self, frames: range, raw: Floats, error: Floats, denoised: Floats) -> None:
         """Of these `frames`."""

@@ -1,0 +1,1 @@
+"""Objects and traces, measured on the raw pixels with their noise model."""
