@@ -9,10 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from gr2r.noise.model import Floats
-from gr2r.stacks.stack import Flags
 
-# The promise is 5 %. The rest is room for what is only estimated: the noise, widths and background.
-_RATE = 0.04
+FALSE_DISCOVERY_RATE = 0.05
+_MARGIN = 1.25  # for what is only estimated: the noise, the widths and the background
 _CLEAR = 1e3  # in σ: any higher score is as sure
 
 
@@ -47,9 +46,10 @@ def expected_by_chance(z: Floats, pixels: float, widths: Sequence[float] = ()) -
     return np.asarray(np.maximum(places, 1) * ndtr(-z))
 
 
-def supported(expected: Floats) -> Flags:
-    """Mark the most objects of which chance explains at most 5 % (Benjamini and Hochberg, 1995)."""
+def adjusted_p_values(expected: Floats) -> Floats:
+    """Return the least false-discovery rate at which each passes (Benjamini and Hochberg, 1995)."""
+    order, adjusted = np.argsort(expected), np.empty_like(expected)
     # The first must pass a higher bar, since one false object alone makes a wholly false table.
-    ranked = np.sort(expected)
-    passed = ranked[ranked <= _RATE * (np.arange(len(ranked)) + 0.25)]
-    return np.asarray(expected <= passed.max(initial=-1))
+    rates = _MARGIN * expected[order] / (np.arange(len(order)) + 0.25)
+    adjusted[order] = np.fmin.accumulate(rates[::-1])[::-1]
+    return np.minimum(adjusted, 1)

@@ -13,7 +13,12 @@ from gr2r.measurement.aperture import Photometry, photometry
 from gr2r.measurement.cumulants import PixelNoise
 from gr2r.measurement.objects import InVolume, objects_from
 from gr2r.measurement.pair import ImagePair
-from gr2r.measurement.support import expected_by_chance, normal_scores, supported
+from gr2r.measurement.support import (
+    FALSE_DISCOVERY_RATE,
+    adjusted_p_values,
+    expected_by_chance,
+    normal_scores,
+)
 from gr2r.measurement.volumes import Volumes, cuboid_between
 from gr2r.noise.detector import photon_height
 from gr2r.noise.model import Floats
@@ -50,12 +55,12 @@ def measuring(pair: ImagePair, objects: Image) -> Work["pd.DataFrame"]:
         table = pd.DataFrame(np.concatenate(parts), columns=list(_COLUMNS))
         searched = math.prod(volumes.shape) * len(table[["position", "frame"]].drop_duplicates())
         z = normal_scores(*table[["score", "skewness", "kurtosis"]].to_numpy().T)
-        expected = expected_by_chance(z, searched, widths)
+        p_value = adjusted_p_values(expected_by_chance(z, searched, widths))
         tables.append(
             table.assign(
                 photons=table.signal / photon_height(noise),
-                p_value=-np.expm1(-expected),
-                supported=supported(expected),
+                p_value=p_value,
+                supported=p_value <= FALSE_DISCOVERY_RATE,
             )
         )
     return _finished(pd.concat(tables), pair, volumes)

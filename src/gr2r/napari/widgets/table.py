@@ -16,7 +16,7 @@ _TIPS = {
     "signal_error": "The standard error of the signal.",
     "background": "The raw grey level under it.",
     "photons": "The signal in detected photons.",
-    "p_value": "The chance that noise alone gives as clear an object anywhere in the image.",
+    "p_value": "The share of chance objects among those as clear as this, of all places searched.",
     "supported": "Of the objects that have a yes, at most 5% are expected to be chance.",
 }
 _ROOT = QModelIndex()
@@ -76,7 +76,8 @@ class TableView(QTableView):
         self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.clicked.connect(self.chosen.emit)  # the same row again, after the user has moved away
-        if (across := self.horizontalHeader()) and (down := self.verticalHeader()):
+        across, down = self.horizontalHeader(), self.verticalHeader()
+        if across is not None and down is not None:
             across.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
             across.setMinimumSectionSize(76)
             down.setDefaultSectionSize(self.fontMetrics().height() + 4)
