@@ -172,13 +172,13 @@ def test_the_tail_of_few_photons_is_followed(rng):
 def test_the_highest_peaks_of_empty_fields_are_not_supported(photons, rng):
     """The peaks of a matched filter are the hardest that could be picked."""
     runs = []
-    for _ in range(40):
+    for _ in range(120):
         y = rng.poisson(photons, (96, 96))
         blurred = gaussian_filter(1.0 * y, 1.5)
         top = np.unravel_index(blurred[6:-6, 6:-6].argmax(), (84, 84))
         table = measured(y, [np.add(top, 6)])
         runs.append((table.supported[0], z_scores(table, 0)[0]))
-    assert np.sum(runs, 0)[0] <= 2
+    assert np.sum(runs, 0)[0] <= 6
     assert np.mean(runs, 0)[1] > 1.5
 
 

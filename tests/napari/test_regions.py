@@ -5,6 +5,7 @@ import pytest
 from napari.layers import Image, Labels, Shapes
 
 import gr2r
+from gr2r.measurement.traces import frame_axis
 from gr2r.napari.layers.channels import ChannelAxis
 from gr2r.napari.layers.regions import labels_of
 from gr2r.stacks.stack import Stack
@@ -14,7 +15,8 @@ SQUARE = np.pad(np.ones((2, 2), int), ((1, 3), (2, 2)))
 
 def marked(layer, axes):
     pixels = np.zeros((2, 3, 6, 6))
-    return labels_of(layer, Image(pixels), Stack(pixels, axes), ChannelAxis())()[0]
+    stack = Stack(pixels, axes)
+    return labels_of(layer, Image(pixels), stack, ChannelAxis(), frame_axis(stack))()[0]
 
 
 @pytest.fixture(params=["labels", "shapes"])

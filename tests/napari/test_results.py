@@ -18,7 +18,7 @@ import gr2r
 from gr2r.files.reading import read_image
 from gr2r.findings import finding
 from gr2r.napari.layers.channels import siblings_of
-from gr2r.runs import result as results
+from gr2r.runs import computed
 from gr2r.runs.batch import summarised
 
 
@@ -111,7 +111,7 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
     with summarised(tmp_path, [path]) as summary:
         summary.add(path, path, "skipped")
     (row,) = (tmp_path / "gr2r-summary.csv").read_text("utf-8").splitlines()[1:]
-    assert row.startswith('"GFP denoised.tif","1",')
+    assert row.startswith('"GFP denoised.tif",1,')
 
     two.select("DAPI denoised", "GFP denoised")
     viewer.layers["DAPI denoised"].name = "nuclei"
@@ -260,7 +260,7 @@ def test_a_stopped_assessment_is_finished_later(user, open_dock, monkeypatch):
             user.dock._controls.stop.wait(0.01)
 
     with monkeypatch.context() as patch:
-        patch.setattr(results, "assessment", endless)
+        patch.setattr(computed, "assessment", endless)
         user.click(user.dock.button)
         user.wait(lambda: "Assessing" in user.dock.progress.status.text())
         layer = user.finish()

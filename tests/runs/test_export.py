@@ -166,6 +166,7 @@ def test_a_later_partial_output_is_left_alone(expected, interrupt, run, capsys):
 
 def test_no_input_and_no_other_folder_is_replaced(expected, run, capsys):
     assert run("apply m.gr2r in.tif -o in.zarr") == 0
+    del zarr.open_group("in.zarr").attrs["gr2r"]  # so that it is no result
     Path("notes.zarr").mkdir()
     Path("x.zarr.partial/thesis").mkdir(parents=True)
     for target, words in [

@@ -132,7 +132,7 @@ def test_a_model_is_kept_before_the_assessment_and_not_deleted_by_its_user(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("gr2r.runs.result.assessment", interrupt)
+        patch.setattr("gr2r.runs.computed.assessment", interrupt)
         assert run("denoise in.tif -o a.zarr --steps 20 --samples 1") == 130
     result = gr2r.run("in.tif", model=gr2r.load("a.zarr.partial/model.gr2r"))
     with pytest.raises(gr2r.InputError, match="is deleted when"):
