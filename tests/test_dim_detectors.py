@@ -213,8 +213,7 @@ def test_still_dendrites_are_not_taken_for_a_sensors_gains():
     assert gr2r.calibrate(case(650), "TYX").noise[0].sensor.gain_spread <= 0.1
 
 
-@pytest.mark.long
-def test_a_noise_model_that_is_far_too_loud_shows_in_the_result():
-    """In this shifted z-stack, the change from slice to slice passes for noise."""
-    result = gr2r.run(case(649), "ZYX", settings=Settings(steps=120, samples=4))
-    assert "noise_overstated" in {each.code for each in result.findings}
+def test_the_change_from_slice_to_slice_is_not_taken_for_shared_noise():
+    """This shifted z-stack has noise of 16.3 grey levels."""
+    (noise,) = gr2r.calibrate(noisy := case(649), "ZYX").noise
+    assert np.sqrt(noise.variance(noisy).mean()) == pytest.approx(16.3, rel=0.1)

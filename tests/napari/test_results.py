@@ -135,7 +135,7 @@ def test_each_channel_has_its_gain_its_grade_and_its_file(two, answer, tmp_path)
     viewer.layers.clear()
     again = viewer.open(tmp_path / "saved.tif", plugin="napari-gr2r")
     assert [(each.name, each.colormap.name) for each in again] == list(
-        zip(("nuclei", "GFP"), looks, strict=True)
+        zip(("nuclei denoised", "GFP denoised"), looks, strict=True)
     )
     assert tuple(again[0].scale) == (2, 0.5, 0.5)
 

@@ -132,7 +132,7 @@ def test_a_film_from_file_to_traces(name, begin, answer, open_dock, tmp_path, mo
     pd.testing.assert_frame_equal(table.iloc[:, :6], means)
     assert table.time[30] == pytest.approx(1 if name == "calcium" else np.nan, nan_ok=True)
     dock.quantity.setCurrentText("ΔF/F")
-    assert abs(np.median(plotted()[1])) < 0.5 < plotted()[1].max()
+    assert plotted()[1].min() < 0 < plotted()[1].max() < 9
     dock.quantity.setCurrentText("mean")
     press(user, "Activity", dock)
     np.testing.assert_allclose(viewer.layers[-1].data[9], user.dock.report.result.activity(), 1e-5)

@@ -68,6 +68,9 @@ def test_released_models_with_context_are_exported_too(name, tmp_path):
     gr2r.export_bioimageio(denoiser, tmp_path / "m.zip")
     y = np.load(MODEL.with_name(f"model-v2-{name}-example.npz"))["noisy"]
     y = y[:, : y.shape[1] // 8 * 8, : y.shape[2] // 8 * 8]
+    # The example shakes, and an exported model does not register.
+    still = denoiser.predict(y)[:1].repeat(len(y), 0)
+    y = denoiser.noise[0].corrupt(still, np.random.default_rng(0)).astype(np.float32)
     result, mean = graph_in(tmp_path / "m.zip")(y[None, None])[0, 0], denoiser.predict(y)
     assert np.std(result - mean) < 0.3 * np.std(y - mean)
 

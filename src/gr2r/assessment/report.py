@@ -228,7 +228,7 @@ def findings_of(channel: ChannelReport, error: Error, flux_error: float = 0.0) -
         yield finding("detail_lost", power=power, structure=structure)
     if lost := [t for t in channel.transients if t.height > _CLEAR_EVENT and t.kept < KEPT]:
         yield finding("events_lost", height=lost[-1].height, kept=lost[-1].kept)
-    if abs(channel.flux_ratio - 1) > 0.01 + flux_error:
+    if abs(channel.flux_ratio - 1) > 0.01 + _CLEAR * flux_error:
         yield finding("intensity_changed", change=channel.flux_ratio - 1)
     # In a nearly empty region, a large ratio is next to no light.
     mean = fmean(abs(each.brightness) for each in bands) if (bands := channel.flux_bands) else 0.0

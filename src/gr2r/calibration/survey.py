@@ -24,6 +24,7 @@ _CLEAN = 300  # structure of this many times the noise's power leaves nothing to
 _BEYOND = 10  # in σ: further than any tail, even with stripes taken off
 _BUSY = 0.9  # the quantile of the blocks that stands for the specimen
 _WHITE = 1.5  # a colour that smoothed noise is far beyond
+_INFLATED = 2  # two readings of the same shared noise are closer than this factor
 _GONE = 20  # shared noise this much weaker at fine frequencies is read from the coarse
 
 
@@ -123,8 +124,12 @@ def survey_of(
 
     points, if_white = points_of(chosen, textures=not from_frames), None
     # Saturated pixels are left out as if they were missing.
-    parts = pairs if from_frames else parts
+    every, parts = parts, pairs if from_frames else parts
     correlation = correlation_of([np.where(p < limit, p, np.nan) for p in parts], from_frames)
+    # What changes between planes passes for widely shared noise. A plane's bare parts show less.
+    if from_frames and correlation:
+        alone = correlation_of([np.where(p < limit, p, np.nan) for p in every], False)
+        correlation = alone if alone and _INFLATED * alone.fine < correlation.fine else correlation
     # Whatever smoothed the noise would have left none of it white.
     if correlation and correlation.fine > _GONE and points.colour.min(initial=np.inf) < _WHITE:
         correlation = None

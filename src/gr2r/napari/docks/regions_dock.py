@@ -8,7 +8,7 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from gr2r.napari.docks.working import WorkingDock
-from gr2r.napari.layers.results import Kept, chosen_layers, selected_result, updated
+from gr2r.napari.layers.results import Kept, chosen_layers, selected_result
 from gr2r.napari.widgets.forms import Note, narrow
 from gr2r.napari.widgets.layer_menu import LayerMenu
 
@@ -42,7 +42,6 @@ class RegionsDock(WorkingDock):
         self._listen(
             (layers.selection.events.changed, self._follow_selection),
             (layers.events.removed, self._follow_selection),
-            (updated, self._forget),
         )
         self._watch_regions()
         self._follow_selection()
