@@ -1,5 +1,7 @@
 """Events, traces and films as they come."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -86,6 +88,11 @@ def test_losing_clear_events_lowers_the_grade(kept, codes):
     report = ChannelReport(transients=found)
     assert [each.code for each in findings_of(report, Error(1, 1, 1, 9, Lead(1), 1, 1))] == codes
     assert report.smallest_transient.height == pytest.approx(12.5 if codes else 9.4)
+
+
+def test_a_result_that_runs_against_its_own_noise_is_unreliable():
+    error = replace(Error(1, 1, 1, 9, Lead(1), 1, 1), followed=-0.2)
+    assert [each.code for each in findings_of(ChannelReport(), error)] == ["noise_overstated"]
 
 
 @pytest.mark.long
