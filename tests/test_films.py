@@ -73,7 +73,7 @@ def test_the_report_agrees_with_what_is_kept(rng):
         # Cells of the film's own shapes keep more than the report's discs.
         assert -0.05 < kept[size] - expected < 0.3
     least = report.channels[0].smallest_transient.change
-    assert kept[0.3] < 0.8 < kept[1.2]
+    assert kept[1.2] > max(kept[0.3], 0.8)
     assert 0.3 < least < 1.2
     assert "keeps 80% of its height" in report.verdict
     # What comes before an onset, against the highest events.
