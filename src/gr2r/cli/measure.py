@@ -39,7 +39,7 @@ def measure(arguments: Namespace) -> int:
         objects = result.find_spots(arguments.channel)
     if arguments.traces:
         traces = Traces(result.pair, objects, arguments.neuropil, arguments.baseline)
-        _followed(share for share in traces.measuring())
+        _followed(traces.measuring())
         table = traces.table()
     else:
         table = _followed(measuring(result.pair, objects))

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.signal import detrend
 
 from gr2r.errors import InputError
 from gr2r.measurement.volumes import time_axis
@@ -22,6 +21,8 @@ def mapping_activity(film: Stack) -> Work[Floats]:
 
     Each stretch of frames first loses its straight line, so that bleaching does not show.
     """
+    from scipy.signal import detrend  # or every dock would wait for it to load
+
     if (axis := time_axis(film)) is None or film.shape[axis] < 3:
         raise InputError("Activity needs a film of three frames or more; name its axis T.", "axes")
     shape = tuple(1 if i == axis else length for i, length in enumerate(film.shape))

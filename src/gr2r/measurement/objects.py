@@ -142,16 +142,14 @@ def _named_points(table: "pd.DataFrame", volumes: Volumes) -> Points:
     if "channel" in table and "label" in table:  # each object has a row for each channel
         table = table.drop_duplicates([name for name in ("label", "frame") if name in table])
     for axis, letter in enumerate(stack.axes.lower()):
-        names = (
-            [letter, "frame"]
-            if axis == volumes.time
-            else ["position"]
-            if letter == "s"
-            else [letter]
-        )
-        if (name := next((each for each in names if each in table), None)) and letter != "c":
+        if letter == "c":
+            continue
+        names = ["position" if letter == "s" else letter]
+        if axis == volumes.time:
+            names = [letter, "frame"]
+        if name := next((each for each in names if each in table), None):
             columns[axis] = _as_numbers(table[name])
-        elif stack.shape[axis] > 1 and letter != "c" and axis != volumes.time:
+        elif stack.shape[axis] > 1 and axis != volumes.time:
             raise InputError(f"The points have no column {names[0]}; add it.", "labels")
     return Points(np.column_stack([*columns.values()]), [*columns], volumes)
 

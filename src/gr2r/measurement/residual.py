@@ -30,10 +30,8 @@ class Removed(LazyArray):
         for part, level, noise, mean in zip(
             *parts, self._pair.noise[own], self._means[own], strict=True
         ):
-            if (
-                noise.noisy
-            ):  # where there is next to no light, one photon would stand out without end
-                part /= np.sqrt(
-                    np.maximum(noise.variance(level), _LEAST * (noise.variance(mean) or 1))
-                )
+            # Where there is next to no light, one photon would stand out without end.
+            if noise.noisy:
+                least = _LEAST * (noise.variance(mean) or 1)
+                part /= np.sqrt(np.maximum(noise.variance(level), least))
         return removed

@@ -45,10 +45,11 @@ def measuring(pair: ImagePair, objects: Image) -> Work["pd.DataFrame"]:
     tables, count = [], len(pair.noise) * volumes.positions * volumes.frames
     for channel, noise in enumerate(pair.noise):
         parts, widths = [np.empty((0, len(_COLUMNS)))], tuple[float, ...]()
+        pixel_noise = PixelNoise(noise)
         for group in given.in_volumes(channel):
             before = (channel * volumes.positions + group.position) * volumes.frames
             widths, done = group.objects.search_widths, 0
-            for part in _rows(pair, channel, group):
+            for part in _rows(pair, channel, group, pixel_noise):
                 parts.append(part)
                 done += len(part)
                 yield (before + group.frames.start + done / len(group.objects.numbers)) / count
@@ -79,9 +80,9 @@ def point_of(row: "pd.Series[Any]", pair: ImagePair) -> list[float]:
     return point
 
 
-def _rows(pair: ImagePair, channel: int, group: InVolume) -> Iterator[Floats]:
+def _rows(pair: ImagePair, channel: int, group: InVolume, noise: PixelNoise) -> Iterator[Floats]:
     """Yield the rows of the objects in each tile, for a stretch of frames at a time."""
-    objects, noise, tiles = group.objects, PixelNoise(pair.noise[channel]), defaultdict(list)
+    objects, tiles = group.objects, defaultdict(list)
     recorded, clean = Volumes(pair.raw), Volumes(screened(pair.raw, pair.noise))
     for index, key in enumerate((objects.centres // _TILE).tolist()):
         tiles[tuple(key)].append(index)

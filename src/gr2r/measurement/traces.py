@@ -1,7 +1,7 @@
 """The mean of each region in each frame: raw, with its standard error, and denoised."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from gr2r.stacks.axes import describe_axes
 from gr2r.stacks.regions import Region, blocks, everything, shape_of
 from gr2r.stacks.slab import Slab
 from gr2r.stacks.stack import Flags, Image, Stack
+from gr2r.work import Work
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +79,7 @@ class Traces:
     def label_at(self, point: tuple[int, ...]) -> int:
         return int(self._maps[0][tuple(np.clip(point, 0, np.array(self._maps[0].shape) - 1))])
 
-    def measuring(self, frames: range | None = None, first: int = 0) -> Iterator[float]:
+    def measuring(self, frames: range | None = None, first: int = 0) -> Work[None]:
         """Those `frames`, from the `first` outwards. Yields the share of all that is known."""
         wanted = range(self.frames) if frames is None else frames
         left = [s for s in list(self._stretches) if s.start < wanted.stop and wanted.start < s.stop]
@@ -209,13 +210,12 @@ def _check_positions(regions: NDArray[Any], axes: str, frames: int | None) -> No
 
 def _without_defects(pair: ImagePair, region: Region) -> Floats:
     """Return the raw pixels of a region with all channels, as NaN where the denoiser filled one."""
-    part, clean = Stack(pair.raw.measured(region), pair.raw.axes), screened(pair.raw, pair.noise)
-    clean, planes, whole = (
-        clean.loaded(region),
-        clean.planes_in(region),
-        everything(part.plane_shape),
-    )
-    for channel, noise in enumerate(pair.noise if pair.raw.screen else ()):
+    if not pair.raw.screen:
+        return pair.raw.measured(region)
+    clean = screened(pair.raw, pair.noise).loaded(region)
+    part = Stack(replace(pair.raw, data=clean.data).measured(region), clean.axes)
+    planes, whole = clean.planes_in(region), everything(part.plane_shape)
+    for channel, noise in enumerate(pair.noise):
         lost = np.isnan(clean.read_planes(channel, planes, clean.window_of(region)))
         for plane in np.flatnonzero(lost.any((1, 2))).tolist():
             y = part.read(channel, plane, whole)

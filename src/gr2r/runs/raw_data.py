@@ -37,7 +37,7 @@ def raw_in(image: Image, record: InputRecord) -> Stack | None:
     """Return the part of an array or a file that the record describes, if it has one."""
     if not isinstance(image, str | os.PathLike):
         return _matching(as_array(image), "", record)
-    own = record.axes_in_file.replace("C", "") if record.interleaved > 1 else record.axes_in_file
+    own = _axes_on_disk(record)
     for data, layout in open_series(Path(image), own, by_channel=record.interleaved == 1):
         if found := _matching(data, layout.axes or "", record):
             sides = dict(zip(layout.axes or own, layout.chunk, strict=False))
@@ -46,6 +46,11 @@ def raw_in(image: Image, record: InputRecord) -> Stack | None:
                 Stack.of(found.data, found.axes, None, chunk, layout.holes), name=str(image)
             )
     return None
+
+
+def _axes_on_disk(record: InputRecord) -> str:
+    """Return the raw file's axes, which lack C if its channels take turns as frames."""
+    return record.axes_in_file.replace("C", "") if record.interleaved > 1 else record.axes_in_file
 
 
 def _candidates(result: Path, name: str) -> Iterator[Path]:
@@ -73,8 +78,7 @@ def _entries(folder: Path) -> list[os.DirEntry[str]]:
 
 
 def _matching(data: Image, axes: str, record: InputRecord) -> Stack | None:
-    woven = record.axes_in_file.replace("C", "") if record.interleaved > 1 else record.axes_in_file
-    for letters in dict.fromkeys([woven, record.axes, axes]):
+    for letters in dict.fromkeys([_axes_on_disk(record), record.axes, axes]):
         if len(letters) != len(data.shape):
             continue
         readings = _channels_of(Stack.of(data, letters), record)

@@ -184,8 +184,8 @@ class Result(ABC):
             A row for each `label`, `channel` and `frame`, with `raw`, its standard error
             `raw_error`, and `denoised`, in grey levels; the `time` in seconds; `dff` and `raw_dff`.
         """
-        for _ in (traces := Traces(self.pair, labels, neuropil, baseline)).measuring():
-            pass
+        traces = Traces(self.pair, labels, neuropil, baseline)
+        finished(traces.measuring())
         warn(self.doubts)
         return traces.table()
 
