@@ -18,6 +18,9 @@ contributions:
     - id: napari-gr2r.measure
       title: Measure a result's objects on the raw pixels
       python_name: gr2r.napari.docks.measure:MeasureDock
+    - id: napari-gr2r.dose
+      title: Plan how little light is enough
+      python_name: gr2r.napari.docks.dose:DoseDock
     - id: napari-gr2r.open
       title: Open a microscope's file…
       python_name: gr2r.napari.docks.opening:open_file
@@ -42,6 +45,9 @@ contributions:
     - id: napari-gr2r.sample_spots
       title: Open the z-stack of spots
       python_name: gr2r.napari.layers.sample_data:spots
+    - id: napari-gr2r.sample_confocal
+      title: Open the confocal z-stack
+      python_name: gr2r.napari.layers.sample_data:confocal
   widgets:
     - command: napari-gr2r.denoise
       display_name: Denoise
@@ -55,6 +61,8 @@ contributions:
       display_name: Traces
     - command: napari-gr2r.measure
       display_name: Measure
+    - command: napari-gr2r.dose
+      display_name: Plan the dose
   readers:
     - command: napari-gr2r.read
       filename_patterns:
@@ -79,6 +87,9 @@ contributions:
     - command: napari-gr2r.sample_spots
       key: spots
       display_name: Z-stack of spots
+    - command: napari-gr2r.sample_confocal
+      key: confocal
+      display_name: Confocal z-stack
   menus:
     napari/layers/filter:
       - command: napari-gr2r.denoise
@@ -87,6 +98,7 @@ contributions:
       - command: napari-gr2r.calibrate
       - command: napari-gr2r.traces
       - command: napari-gr2r.measure
+      - command: napari-gr2r.dose
     napari/file/io_utilities:
       - command: napari-gr2r.open
     napari/layers/data:

@@ -75,6 +75,28 @@ def measure() -> None:
     photograph(viewer, "measure.png")
 
 
+def deconvolve() -> None:
+    viewer, dock, _ = denoised("confocal", "filaments")
+    dock.psf.fold.expand(animate=False)
+    dock.psf.now.click()
+    wait(lambda: not dock.busy)
+    dock.report.compare.click()
+    wait(lambda: True)
+    dock.column.ensureWidgetVisible(dock.psf.now)
+    photograph(viewer, "deconvolve.png")
+
+
+def dose() -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 800)
+    viewer.layers.remove(viewer.open_sample("napari-gr2r", "confocal")[0])
+    _, dock = viewer.window.add_plugin_dock_widget("napari-gr2r", "Plan the dose")
+    dock.button.click()
+    wait(lambda: not dock.busy)
+    dock.result.enlarge.click()
+    photograph(viewer, "dose.png")
+
+
 def calibrate() -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1400, 800)
@@ -138,3 +160,5 @@ if __name__ == "__main__":
         z_stack()
         traces()
         measure()
+        deconvolve()
+        dose()

@@ -167,7 +167,7 @@ def test_a_result_that_is_no_better_than_the_raw_data_is_not_good(denoiser, coun
     report = gr2r.assess(denoiser, counts)
     assert "no_better_than_raw" in codes(report)
     assert report.channels[0].grade != "good"
-    assert "Like averaging" not in report.verdict
+    assert "Signal-to-noise" not in report.verdict
 
 
 @pytest.mark.parametrize("seed", range(3))

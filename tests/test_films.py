@@ -11,8 +11,9 @@ from scipy.signal import lfilter
 
 import gr2r
 from gr2r.assessment.blind_spots import Lead
+from gr2r.assessment.channel_report import ChannelReport
 from gr2r.assessment.error import Error
-from gr2r.assessment.report import ChannelReport, findings_of
+from gr2r.assessment.report import findings_of
 from gr2r.assessment.transients import Transient
 from gr2r.cli.main import main
 from gr2r.denoiser.model import model_of

@@ -14,7 +14,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import gr2r
-from gr2r.assessment.report import ChannelReport
+from gr2r.assessment.channel_report import ChannelReport
 from gr2r.cli.arguments import parser
 from gr2r.findings import CODES
 from gr2r.runs.computed import Computed
@@ -25,17 +25,19 @@ PRIVATE = {"self", "sensor", "origin", "name", "nll", "check"}
 ORDER = [
     *("__init__", "errors", "atomic", "findings", "stored", "work", "memory", "settings", "noise"),
     *(
+        "optics",
         "stacks",
         "preparation",
         "calibration",
         "learning",
         "denoiser",
+        "deconvolution",
         "assessment",
         "measurement",
         "simulation",
         "files",
     ),
-    *("runs", "zoo", "cli", "napari", "__main__"),
+    *("runs", "dose", "zoo", "cli", "napari", "__main__"),
 ]
 
 
@@ -72,8 +74,8 @@ def test_no_modules_import_each_other_in_a_circle_even_for_types():
 def test_only_training_and_prediction_import_torch():
     program = (
         "import sys, gr2r, gr2r.cli.commands;"
-        "from gr2r.napari.docks import apply, calibrate, denoise, measure, simulate;"
-        "gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
+        "from gr2r.napari.docks import apply, calibrate, denoise, dose, measure, simulate;"
+        "gr2r.Optics, gr2r.Poisson, gr2r.Settings, gr2r.calibrate;"
         "sys.exit('torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
@@ -99,13 +101,13 @@ def public_interface():
     for name in gr2r.__all__:
         target = getattr(gr2r, name)
         given = name in ("Calibration", "Denoiser", "Report", "InputError", "NoiseWarning")
-        given |= name in ("Finding", "Result")
+        given |= name in ("Finding", "Result", "DosePlan")
         yield name if given else call(name, target)
     kinds = gr2r.Denoiser, gr2r.Calibration, gr2r.Report, ChannelReport, gr2r.Additive
-    for kind in (*kinds, gr2r.Finding, Computed):
+    for kind in (*kinds, gr2r.Finding, Computed, gr2r.DosePlan):
         for name in sorted({*dir(kind), *getattr(kind, "__dataclass_fields__", ())} - PRIVATE):
             # A result's other members are the package's own, whatever else has their name.
-            prefix = r"result\." if kind is Computed else "[`.]"
+            prefix = {Computed: r"result\.", gr2r.DosePlan: r"plan\."}.get(kind, "[`.]")
             title = "Result" if kind is Computed else kind.__name__
             own = name.startswith("_") or (kind, name) == (gr2r.Additive, "numbers")
             if re.search(rf"{prefix}{name}[`(]", manual) and not own:

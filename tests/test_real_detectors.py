@@ -222,7 +222,7 @@ def test_what_cannot_be_denoised_is_unreliable_and_claims_nothing(kind, rng):
     assert kind in {each.code for each in result.findings}
     for text in (str(result.report), result.record.methods):
         assert "dB" not in text
-        assert "exposures" not in text
+        assert "Signal-to-noise" not in text
         assert "fell from" not in text
 
 

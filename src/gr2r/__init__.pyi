@@ -4,6 +4,8 @@ from .calibration.measure import Calibration as Calibration
 from .calibration.measure import calibrate as calibrate
 from .denoiser.model import Denoiser as Denoiser
 from .denoiser.model import load as load
+from .dose.plan import DosePlan as DosePlan
+from .dose.planning import plan_dose as plan_dose
 from .errors import InputError as InputError
 from .errors import NoiseWarning as NoiseWarning
 from .findings import Finding as Finding
@@ -18,6 +20,7 @@ from .noise import Noiseless as Noiseless
 from .noise import Photomultiplier as Photomultiplier
 from .noise import Poisson as Poisson
 from .noise import VarianceCurve as VarianceCurve
+from .optics.microscope import Optics as Optics
 from .runs.library import denoise as denoise
 from .runs.library import run as run
 from .runs.library import train as train

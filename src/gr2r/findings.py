@@ -132,6 +132,7 @@ _OF_ONE_IMAGE = (
     "saturated", "burnt_in", "shared_planes", "clipped_floor", "already_clean", "interleaved",
     "related_planes",
 )
+OF_A_PSF = "coarse_sampling", "psf_too_wide", "wrong_psf"
 # Each code's severity, and its sentence from its numbers. docs/findings.md has a row for each.
 CODES: dict[str, _Kind] = {
     "no_noise": ("note", lambda: "There is no noise to remove, so the image is left as it is."),
@@ -280,6 +281,25 @@ CODES: dict[str, _Kind] = {
     "uneven_intensity": ("caution", lambda share, error:
         f"In {share:.0%} of the pixels, intensity is off by up to {error:.0%}; measure intensities "
         "on the raw data, or train for longer."),
+    "coarse_sampling": ("note", lambda axes:
+        f"Along {' and '.join(axes)} the voxels are about as large as the PSF, so deconvolution "
+        "gains next to nothing there; to gain, record with finer steps."),
+    "psf_too_wide": ("caution", lambda misfit:
+        "The raw image has finer detail than this PSF lets through, so the deconvolved one is "
+        "too sharp; do not measure sizes, and check the aperture and the voxel size."),
+    "wrong_psf": ("unreliable", lambda misfit:
+        "This PSF is far too wide or of the wrong shape: blurred with it, no estimate gives the "
+        "raw image; use the denoised one, and check the optics, the voxel size and the axes."),
+    "too_processed_to_plan": ("caution", lambda why:
+        f"The image is too processed to plan a dose from. {why}"),
+    "too_dim_to_plan": ("caution", lambda signal_to_noise:
+        "The noise is stronger than the specimen, so even a blank image would be as good as the "
+        "raw one; plan from an exposure that you are content with."),
+    "read_noise_unknown": ("caution", lambda read_noise, error:
+        "The image has too little darkness to show the read noise, which decides the dimmest "
+        "doses; give dark frames or the detector's numbers."),
+    "planned_on_a_part": ("note", lambda shape, axes:
+        f"The plan is for the middle {' × '.join(map(str, shape))} pixels ({axes})."),
     "rounded": ("note", lambda dtype, clipped:
         f"The result was rounded to {dtype}, and {clipped} pixel(s) were clipped or, being empty, "
         "set to 0; write a float32 TIFF to measure from it."),

@@ -33,7 +33,7 @@ def test_the_error_is_estimated_without_the_truth(report, denoiser, counts, trut
         rmse(gaussian_filter(counts * 1.0, (0, w, w)), truth) for w in np.arange(0.6, 2, 0.1)
     )
     assert 0 < decibels(blur / error) - found.gain_over_blur < 0.6  # on the safe side
-    assert "Like averaging" in report.verdict
+    assert "Signal-to-noise" in report.verdict
 
 
 def test_intensity_is_checked_from_dim_to_bright(report, denoiser, counts, truth):

@@ -265,7 +265,9 @@ def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
 def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, tmp_path):
     result, panel = user.finish(), user.dock.report
     assert panel.headline.text().startswith("cells: Good")
-    assert panel.text.text().startswith("cells: Like averaging")
+    assert panel.figures.table.text().startswith("cells\nSignal-to-noise: ")
+    assert "-0%" not in panel.figures.table.text()
+    assert panel.figures.plots[0].listDataItems()
     record = result.metadata["gr2r"]["record"]
     assert record["assessment"][0]["rmse"] == panel.result.report.channels[0].rmse
     assert record["command"].startswith("gr2r denoise INPUT.tif")

@@ -35,7 +35,7 @@ def reopened(viewer, answer, tmp_path, new_user):
     written = answer(tmp_path / "result.ome.tif")
     user.finish(user.dock.writing.button)
     report = user.dock.report
-    before = report.headline.text(), report.text.text().partition("Settings")[0], report.result
+    before = report.headline.text(), report.figures.table.text(), report.result
     names = user.names[-2:]
     user.viewer.layers.clear()
     viewer.window.remove_dock_widget(user.dock)
@@ -55,7 +55,7 @@ def test_a_written_result_reopens_with_its_grade_and_is_measured(
     opened, _, (grades, details, first) = reopened
     user = opened()
     viewer, report = user.viewer, user.dock.report
-    assert (report.headline.text(), report.text.text().partition("Settings")[0]) == (
+    assert (report.headline.text(), report.figures.table.text()) == (
         grades,
         details,
     )

@@ -62,7 +62,7 @@ def test_a_model_carries_its_training_into_the_record_and_the_report():
     assert f"{record['assessment'][0]['rmse']:.3g} grey levels" in record["methods"]
     assert repeats(record, "a.tif", "a-repeat.tif")
     page = Path("r.html").read_text(encoding="utf-8")
-    assert "Like averaging" in page
+    assert "Signal-to-noise" in page
     assert page.count('src="data:image/png') == page.count("src=") == 2
     assert "<b>" not in page
     assert "&lt;b&gt;" in page

@@ -6,11 +6,12 @@ from itertools import count
 
 from gr2r.assessment.blind_spots import blind_spot_lead
 from gr2r.assessment.blur import best_blur, best_series_blur
+from gr2r.assessment.channel_report import ChannelReport
 from gr2r.assessment.error import error_of
 from gr2r.assessment.flux import flux_of
-from gr2r.assessment.report import ChannelReport, Report, findings_of, graded
+from gr2r.assessment.report import Report, findings_of, graded
 from gr2r.assessment.residual import residual_of
-from gr2r.assessment.sample import measure_tile, places
+from gr2r.assessment.sample import measure_tile, places, pooled
 from gr2r.assessment.spots import detection_test
 from gr2r.assessment.transients import Transient, transient_test
 from gr2r.denoiser.model import Denoiser, prediction_of, stack_for
@@ -101,6 +102,7 @@ def _channel(
         *residual_of(sample),
         (yield from detection_test(sample, trained.noise, passes)),
         transients=transients,
+        contrast=float(pooled(sample, [tile.result for tile in sample]).std()),
         gain_over_series_blur=error.gain(float(best.risk.mean() - rival.risk.mean()))
         if along
         else math.nan,

@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 from PIL import Image
 
+from gr2r.assessment.details import Curve
 from gr2r.calibration.measure import Calibration
 from gr2r.noise.model import Floats
 from gr2r.noise.sensor import KERNEL_RADIUS
@@ -16,8 +18,8 @@ from gr2r.noise.sensor import KERNEL_RADIUS
 if TYPE_CHECKING:
     import pandas as pd
 
-_BLUE = "#2f7fd0"
-_MARKS = {"good": ("o", _BLUE), "caution": ("^", "#e3a008"), "unreliable": ("X", "#d03b2f")}
+BLUE = "#2f7fd0"
+_MARKS = {"good": ("o", BLUE), "caution": ("^", "#e3a008"), "unreliable": ("X", "#d03b2f")}
 _TITLES = {
     "gain": "gain (grey levels\na photon)",
     "photons": "photons a pixel",
@@ -39,7 +41,7 @@ def calibration_png(calibration: Calibration, channels: list[int]) -> bytes:
         if points is not None and points.mean.size:
             x, bars = np.linspace(points.mean[0], points.mean[-1]), points.error * points.variance
             left.errorbar(points.mean, points.variance, 2 * bars, fmt=".k", label="measured")
-            left.plot(x, noise.variance(x), color=_BLUE, label=noise.display_name())
+            left.plot(x, noise.variance(x), color=BLUE, label=noise.display_name())
             left.set_ylim(0, 1.1 * left.get_ylim()[1])
             left.legend(frameon=False, loc="upper left")
         lags = (
@@ -51,19 +53,28 @@ def calibration_png(calibration: Calibration, channels: list[int]) -> bytes:
         shown = right.imshow(noise.sensor.correlation(), "RdBu_r", vmin=-1, vmax=1, extent=lags)
         right.set(title="Correlation of the noise", xlabel="pixels along X", ylabel="along Y")
         figure.colorbar(shown, ax=right)
-    return _png(figure)
+    return as_png(figure)
 
 
-def comparison_png(raw: Floats, result: Floats) -> bytes:
-    """Before, after, and what was removed."""
-    figure = Figure((11, 4), layout="constrained")
-    before, after, residual = figure.subplots(1, 3)
-    low, high = _limits(result, 0.001, 0.999)
-    _show(before, "Raw", raw, low, high)
-    _show(after, "Denoised", result, low, high)
-    _, spread = _limits(np.abs(raw - result), 0, 0.995)
-    _show(residual, f"Removed (±{spread:.3g})", raw - result, -spread, spread)
-    return _png(figure)
+def comparison_png(pictures: dict[str, Floats], removed: Floats | None = None) -> bytes:
+    """Show planes by their titles, with the contrast of the last, and what was `removed`."""
+    count = len(pictures) + (removed is not None)
+    figure = Figure((11, 0.35 + 11 / count), layout="constrained")
+    row, limits = figure.subplots(1, count), limits_of([*pictures.values()][-1], 0.001, 0.999)
+    for axes, (title, plane) in zip(row, pictures.items(), strict=False):
+        show(axes, title, plane, *limits)
+    if removed is not None:
+        show(row[-1], "Removed (±3 σ)", removed, -3, 3)
+    return as_png(figure)
+
+
+def curves_png(curves: list[Curve]) -> bytes:
+    """Plot a channel's curves side by side."""
+    figure = Figure((3.6 * len(curves), 2.6), layout="constrained")
+    for axes, curve in zip(figure.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
+        axes.plot(curve.x, curve.percent, "o-", color=BLUE)
+        axes.set(xlabel=curve.quantity, ylabel=curve.title, ylim=curve.limits)
+    return as_png(figure)
 
 
 def batch_png(rows: "pd.DataFrame") -> bytes:
@@ -85,13 +96,13 @@ def batch_png(rows: "pd.DataFrame") -> bytes:
         column[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     handles, names = grid[0, 0].get_legend_handles_labels()
     figure.legend(handles[:4], names[:4], loc="outside upper right", ncols=4, frameon=False)
-    return _png(figure)
+    return as_png(figure)
 
 
 def thumbnails_png(*planes: Floats) -> list[bytes]:
     """Return small pictures with the contrast of the last. They skip pixels, so noise stays."""
     stride, pictures = -(-max(planes[0].shape) // _THUMBNAIL), []
-    low, high = _limits(planes[-1], 0.001, 0.999)
+    low, high = limits_of(planes[-1], 0.001, 0.999)
     for plane in planes:
         grey = np.nan_to_num((plane[::stride, ::stride] - low) / (high - low)).clip(0, 1)
         Image.fromarray((255 * grey).astype(np.uint8)).save(stream := BytesIO(), "PNG")
@@ -99,18 +110,21 @@ def thumbnails_png(*planes: Floats) -> list[bytes]:
     return pictures
 
 
-def _limits(values: Floats, *shares: float) -> tuple[float, float]:
+def limits_of(values: NDArray[np.floating], *shares: float) -> tuple[float, float]:
+    """Return two quantiles of the finite values, as a contrast."""
     finite = values[np.isfinite(values)]
     low, high = np.quantile(finite, shares) if finite.size else (0, 0)
     return float(low), float(high if high > low else low + 1)
 
 
-def _show(axes: Axes, title: str, plane: Floats, low: float, high: float) -> None:
+def show(axes: Axes, title: str, plane: NDArray[np.floating], low: float, high: float) -> None:
+    """Draw a plane in grey, pixel by pixel."""
     axes.imshow(plane, "gray", vmin=low, vmax=high, interpolation="nearest")
     axes.set_title(title)
     axes.set_axis_off()
 
 
-def _png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
+    """Return a figure as a PNG file's bytes."""
     figure.savefig(stream := BytesIO(), format="png", dpi=110)
     return stream.getvalue()

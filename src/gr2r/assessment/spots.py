@@ -1,6 +1,6 @@
 """The detection test: how much of a faint spot survives denoising."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -58,6 +58,16 @@ def detection_test(
     unit = "photons" if noise.photon else "grey levels"
     rows = zip(amounts, kept.tolist(), given.tolist(), strict=True)
     return tuple(Spot(amount, unit, left / added) for amount, left, added in rows if added > 0)
+
+
+def faintest_kept(spots: Sequence[Spot]) -> Spot | None:
+    """Return the spot from which on all keep half of their height."""
+    lost = [index for index, each in enumerate(spots) if each.kept < 0.5]
+    if not lost or lost[-1] + 1 == len(spots):
+        return spots[0] if spots and not lost else None
+    below, above = spots[lost[-1] :][:2]
+    way = (0.5 - below.kept) / (above.kept - below.kept)
+    return Spot(below.amount * (above.amount / below.amount) ** way, below.unit, 0.5)
 
 
 def _amounts(noise: NoiseModel, background: float) -> list[float]:

@@ -85,6 +85,19 @@ def parser() -> ArgumentParser:
 
     _measuring(command("measure", "Measure objects or traces of a result, on its raw pixels."))
 
+    dose = command("dose", "Foretell how little light is enough, from an ordinary exposure.")
+    _files(dose, "CSV", "save the table", required=False)
+    dose.add_argument(
+        "--plot",
+        type=Path,
+        metavar="PNG",
+        help="draw the errors and the exposures (default: beside the table)",
+    )
+    _noise(dose)
+    dose.add_argument("--effort", choices=EFFORTS, help="of each denoising (default: quick)")
+    dose.add_argument("--steps", type=int, metavar="N", help="training steps, in its place")
+    _prediction(dose)
+
     export = command("export", "Write a model as a BioImage.IO package, for other programs.")
     export.add_argument("model", type=Path, metavar="MODEL")
     export.add_argument("-o", "--output", type=Path, metavar="ZIP", required=True)
@@ -143,6 +156,14 @@ def _measuring(command: ArgumentParser) -> None:
 
 def _results(command: ArgumentParser) -> None:
     add = command.add_argument
+    add(
+        "--psf",
+        action="append",
+        metavar="auto|OPTICS|FILE",
+        help="deconvolve, with the optics that the file states, with numbers such as "
+        "confocal:aperture=1.4,wavelength=0.52,index=1.515,voxel=0.2x0.06x0.06 (in µm), or with "
+        "an image of a PSF or a bead. Repeat it to give one for each channel; 'none' skips one",
+    )
     add("--skip-existing", action="store_true", help="go on with a batch that was stopped")
     add("--format", choices=FORMATS, default="tif", help="of results in a folder (default: tif)")
     add(

@@ -9,6 +9,7 @@ from gr2r.calibration.measure import calibrate_stacks
 from gr2r.calibration.profile import write_profile
 from gr2r.cli.console import caution, follow, noise_lines, say
 from gr2r.cli.demo import demo as demo
+from gr2r.cli.dose import dose as dose
 from gr2r.cli.measure import measure as measure
 from gr2r.cli.requests import check_output, for_each_image, inputs_of, report_path, request_of
 from gr2r.errors import InputError

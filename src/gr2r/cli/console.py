@@ -1,11 +1,11 @@
 """Messages and progress bars. They go to standard error; results go to standard output."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from tqdm import tqdm
 
@@ -15,10 +15,13 @@ from gr2r.noise.notation import to_text
 from gr2r.runs.events import Checked, Event, Finished, Trained
 from gr2r.runs.progress import Progress
 from gr2r.runs.request import Request
+from gr2r.work import reported
 
 if TYPE_CHECKING:
     from gr2r.denoiser.model import Denoiser
     from gr2r.runs.computed import Computed
+
+_T = TypeVar("_T")
 
 
 def say(text: str) -> None:
@@ -77,6 +80,18 @@ def with_bar(stage: str, events: Iterable[Any]) -> Iterator[Event]:
             bar.update(min(event.share, 1.0) - bar.n)
             yield event
         bar.update(1 - bar.n)
+
+
+def followed(stage: str, work: Generator[Progress, None, _T]) -> _T:
+    """Do some work behind one bar, and return its outcome."""
+    outcomes = []
+
+    def steps() -> Iterator[Progress]:
+        outcomes.append((yield from reported(work, lambda step: step if step.share else None)))
+
+    for _ in with_bar(stage, steps()):
+        pass
+    return outcomes[0]
 
 
 def _deliver(result: "Computed", page: Path | None) -> None:

@@ -1,13 +1,12 @@
 """The command ``gr2r measure``."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import gr2r
-from gr2r.cli.console import caution, say, with_bar
+from gr2r.cli.console import caution, followed, say
 from gr2r.errors import InputError
 from gr2r.files.reading import in_memory_if_small, open_image
 from gr2r.files.tables import read_points, write_table
@@ -56,11 +55,4 @@ def _objects_in(path: Path) -> Image:
 
 
 def _followed(work: Work[_T]) -> _T:
-    outcomes = []
-
-    def steps() -> Iterator[Progress]:
-        outcomes.append((yield from reported(work, partial(Progress, "Measuring"))))
-
-    for _ in with_bar("Measuring", steps()):
-        pass
-    return outcomes[0]
+    return followed("Measuring", reported(work, partial(Progress, "Measuring")))

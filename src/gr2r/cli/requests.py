@@ -47,13 +47,24 @@ def request_of(arguments: Namespace, paths: list[Path], model: "Denoiser | None"
         sources += found
     dark = given.get("dark") and dark_frames(arguments.dark, sources[0].stack)
     part, profiles = given.get("train_on", ""), tuple(given.get("noise") or ())
-    return Request(sources, noise, settings, dark, part, model, profiles=profiles, start=start)
+    return Request(
+        sources,
+        noise,
+        settings,
+        dark,
+        part,
+        model,
+        profiles=profiles,
+        start=start,
+        psf=given.get("psf"),
+    )
 
 
 def check_output(path: Path, arguments: Namespace) -> None:
     """Refuse to write over anything that the command reads, or, unless told to, anything at all."""
     given = vars(arguments)
     names = *map(given.get, ("model", "start", "mask", "dark", "flat")), *(given.get("noise") or [])
+    names += tuple(given.get("psf") or ())
     others = [Path(name) for name in names if name and is_on_disk(name)]
 
     def inputs() -> Iterator[Path]:

@@ -27,6 +27,7 @@ from gr2r.stacks.regions import (
     everything,
     grown,
     inside,
+    overlap,
     shape_of,
     tiles,
     widened,
@@ -109,9 +110,9 @@ class Predictor:
     def regions(self, stack: Stack) -> list[Region]:
         return list(blocks(everything(stack.shape), self.sides(stack)))
 
-    def in_order(self, stack: Stack) -> list[int]:
+    def in_order(self, stack: Stack, regions: list[Region]) -> list[int]:
         """Order the regions' indices so that a film's tile, with its sums, runs to its end."""
-        regions, time = self.regions(stack), stack.axis_of("T" * self.follows_film)
+        time = stack.axis_of("T" * self.follows_film)
         starts = [[s.start for axis, s in enumerate(each) if axis != time] for each in regions]
         return sorted(range(len(regions)), key=starts.__getitem__)
 
@@ -133,13 +134,21 @@ class Predictor:
         raw: Stack,
         device: Device,
         into: NDArray[np.float32] | None = None,
+        counted: Region | None = None,
     ) -> Work[Block]:
-        """Denoise a block. Every pixel of a result, wherever it is computed, comes from here."""
+        """Denoise a block. Every pixel of a result, wherever it is computed, comes from here.
+
+        Its repairs are those of the `counted` part, and by default of all.
+        """
         shape = shape_of(region)
         mean = Stack(np.empty(shape, np.float32) if into is None else into, stack.axes)
         spread = Stack(np.empty(shape, np.float32), stack.axes) if self.spread else None
         repairs, done = [Repairs() for _ in self.channels], 0.0
         whole, planes = stack.window_of(region), stack.planes_in(region)
+        own, own_planes = (
+            stack.window_of(counted or region),
+            set(stack.planes_in(counted or region)),
+        )
         places = {plane: at for at, plane in enumerate(planes)}
         first = region[stack.axes.index("C")].start if "C" in stack.axes else 0
         for channel, window in product(
@@ -151,10 +160,15 @@ class Predictor:
                     yield done + share * item
                     continue
                 plane, estimate = item
+                tally = repairs[channel] if plane in own_planes else Repairs()
                 if estimate.missing is not None and estimate.missing.any():
-                    repairs[channel].leave_blank(raw, channel, plane, window, estimate)
-                sensor = self._noise[channel].sensor
-                repairs[channel].count(raw, channel, plane, window, estimate, sensor)
+                    tally.leave_blank(raw, channel, plane, window, estimate)
+                if min(shape_of(part := overlap(window, own))) > 0:
+                    seen, sensor = (
+                        estimate.within(inside(part, window)),
+                        self._noise[channel].sensor,
+                    )
+                    tally.count(raw, channel, plane, part, seen, sensor)
                 place = channel - first, places[plane], inside(window, whole)
                 mean.write(*place, estimate.mean)
                 if spread and estimate.spread is not None:

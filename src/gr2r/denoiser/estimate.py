@@ -25,6 +25,15 @@ class Estimate:
     missing: Flags | None
     """Where nothing was measured. The mean is NaN there only if the gap is too wide to fill."""
 
+    def within(self, part: Window) -> "Estimate":
+        """Return a view of a part."""
+        spread, missing = self.spread, self.missing
+        return Estimate(
+            self.mean[part],
+            None if spread is None else spread[part],
+            None if missing is None else missing[part],
+        )
+
 
 def estimates(
     mean: Array, spread: Array, around: Array, window: Window, noise: NoiseModel, plateaus: Plateaus

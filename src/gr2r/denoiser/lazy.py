@@ -38,12 +38,12 @@ def lazy_result(predictor: Predictor, stack: Stack) -> da.Array:
     data = stack.data if isinstance(stack.data, da.Array) else getattr(stack.data, "data", None)
     if isinstance(data, da.Array) and not predictor.follows_film:
         return _from_dask(predictor, replace(stack, data=data))
-    return _as_dask(Predicted(predictor, stack), predictor.sides(stack))
+    return as_dask(Predicted(predictor, stack), predictor.sides(stack))
 
 
 def by_plane(predictor: Predictor, stack: Stack) -> da.Array:
     """To browse. It is the spread, if the predictor makes one."""
-    return _as_dask(Predicted(predictor, stack), _planes(predictor, stack))
+    return as_dask(Predicted(predictor, stack), _planes(predictor, stack))
 
 
 def _planes(predictor: Predictor, stack: Stack) -> list[int]:
@@ -51,7 +51,8 @@ def _planes(predictor: Predictor, stack: Stack) -> list[int]:
     return [side if axis in "YX" else 1 for axis, side in named]
 
 
-def _as_dask(array: LazyArray, chunks: Sequence[object]) -> da.Array:
+def as_dask(array: LazyArray, chunks: Sequence[object]) -> da.Array:
+    """Wrap an array that is computed when it is read."""
     name = f"gr2r-{uuid.uuid4().hex}"
     result: da.Array = da.from_array(
         array, tuple(chunks), name, asarray=False, fancy=False, meta=np.empty((), array.dtype)

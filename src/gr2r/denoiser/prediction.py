@@ -40,8 +40,8 @@ class Prediction:
         check_room(self.stack.shape, copies=2 if self.predictor.spread else 1)
         mean, done, repairs = np.empty(self.stack.shape, np.float32), 0.0, []
         spread = np.empty_like(mean) if self.predictor.spread else None
-        with closing(self.inputs(self.predictor.in_order(self.stack))) as inputs:
-            for _, region, raw in inputs:
+        with closing(self._inputs()) as inputs:
+            for region, raw in inputs:
                 block = yield from self.refine(region, raw, done, mean[region])
                 done += self.share_of(region)
                 if spread is not None:
@@ -50,10 +50,11 @@ class Prediction:
                 del block, raw  # before more is read
         return Block(mean, spread, summed(repairs))
 
-    def inputs(self, indices: list[int]) -> Generator[tuple[int, Region, Stack], None, None]:
-        """Of these blocks, each read while the one before is computed."""
+    def _inputs(self) -> Generator[tuple[Region, Stack], None, None]:
+        """Yield each block with its input, which is read while the one before is computed."""
         regions, read = self.predictor.regions(self.stack), self.predictor.input_of
-        return ahead(lambda i: (i, regions[i], read(self.stack, regions[i])), indices)
+        in_order = (regions[index] for index in self.predictor.in_order(self.stack, regions))
+        return ahead(lambda region: (region, read(self.stack, region)), in_order)
 
     def refine(
         self, region: Region, raw: Stack, done: float, into: NDArray[np.float32] | None = None

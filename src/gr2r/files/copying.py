@@ -1,5 +1,6 @@
 """Writing an image as it is, with its metadata and any record that it came with."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,12 +18,17 @@ from gr2r.stacks.stack import Image
 _SIDE = 2048
 
 
-def write_copy(data: Image, axes: str, output: Output, record: object = None) -> None:
-    """Write `data`, which has these `axes`, a tile at a time. The file appears when it is whole."""
+def write_copy(
+    data: Image, axes: str, output: Output, record: object = None, sides: Sequence[int] = ()
+) -> None:
+    """Write `data`, which has these `axes`, by tiles or by blocks with these `sides`.
+
+    The file appears when it is whole.
+    """
 
     def fill(put: Put) -> None:
-        sides = [_SIDE if axis in "YX" or "X" in axes[:at] else 1 for at, axis in enumerate(axes)]
-        for region in blocks(everything(data.shape), sides):
+        tile = [_SIDE if axis in "YX" or "X" in axes[:at] else 1 for at, axis in enumerate(axes)]
+        for region in blocks(everything(data.shape), sides or tile):
             put(0, region, output.converted(fetched(data[region]))[0])
 
     if output.kind != "zarr":

@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 
 import numpy as np
-from mrc import DVFile
+from mrc import DVFile, lenses
 
 from gr2r.files.layout import even_step, scale_of
+from gr2r.files.optics import index_of, micrometres, stated
 from gr2r.files.series import Mapped, Series, layout_for
 
 _HEADER = 1024  # bytes
@@ -21,7 +22,12 @@ def open_file(path: Path) -> list[Series]:
     waves = header.wave1, header.wave2, header.wave3, header.wave4, header.wave5
     names = tuple(f"{each} nm" if each else "" for each in waves[: header.nc])
     scale = scale_of(steps | {"T": (interval, "s")})
-    return [(data, layout_for(sizes, channels=names, **scale))]
+    lens = lenses.D.get(header.lens_num, {})
+    objective = stated(
+        "widefield", aperture=lens.get("lensNA"), index=index_of(lens.get("immersion"))
+    )
+    optics = tuple(objective | stated(wavelength=micrometres(each)) for each in waves[: header.nc])
+    return [(data, layout_for(sizes, channels=names, optics=optics, **scale))]
 
 
 def _interval(file: DVFile) -> float:

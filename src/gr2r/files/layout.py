@@ -115,11 +115,18 @@ class Layout:
     findings: tuple[Finding, ...] = field(default=(), compare=False)
     record: str = field(default="", compare=False)
     """The note in which a result keeps its run record."""
+    optics: tuple[dict[str, Any], ...] = field(default=(), compare=False)
+    """For each channel, those arguments of `gr2r.Optics` that the file states."""
 
     @property
     def is_result(self) -> bool:
         """Whether the note is a run record, of any version."""
         return '"gr2r-run-record"' in self.record
+
+    @property
+    def steps(self) -> dict[str, float]:
+        """In µm along Z, Y and X and in seconds along T, where they are known."""
+        return {a: s.size * s.factor for a, s in self.spacings.items() if s.unit != "pixel"}
 
     def length(self, letter: str) -> int:
         pairs = zip(self.axes or "", self.shape, strict=False)
@@ -131,7 +138,7 @@ class Layout:
         each: dict[str, Any] = {
             name: values if len(values) == new.length(letter) and any(values) else ()
             for name, letter in zip(
-                ("channels", "colours", "limits", "positions"), "CCCS", strict=True
+                ("channels", "colours", "limits", "optics", "positions"), "CCCCS", strict=True
             )
             for values in [getattr(self, name)]
         }

@@ -10,6 +10,7 @@ from tifffile import FileHandle
 
 from gr2r.files.faults import absurd
 from gr2r.files.layout import COLOURS, Position, spacings_of
+from gr2r.files.optics import of_lif
 from gr2r.files.series import PARSED, FileArray, Series, Stamp, layout_for, reopened, stamp_of
 from gr2r.stacks.regions import Region
 
@@ -52,9 +53,10 @@ def open_file(path: Path) -> list[Series]:
         # Older versions of the library give no names, and LAS X shows the colour's.
         names = tuple(map(str, image.coords.get("C", tables)))
         colours = tuple(COLOURS.get(each.lower(), COLOURS["gray"]) for each in tables)
+        optics = of_lif(image.xml_element, sizes.get("C", 1))
         known = {"spacings": spacings_of(steps), "channels": names, "colours": colours}
         for tile in range(image.sizes.get("M", 1)):
-            layout = layout_for(sizes, positions=(_position(image, tile),), **known)
+            layout = layout_for(sizes, positions=(_position(image, tile),), optics=optics, **known)
             found.append((_Tile(path, sizes, image.dtype, (index, tile)), layout))
     return found
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.files.layout import Position, colour_code, scale_of
+from gr2r.files.optics import of_nd2
 from gr2r.files.series import PARSED, FileArray, Series, Stamp, layout_for, reopened, stamp_of
 from gr2r.stacks.regions import Region
 
@@ -42,6 +43,7 @@ def open_file(path: Path) -> list[Series]:
         known = {
             **scale_of(steps | {"T": (_interval(file) / 1000, "s")}),
             "channels": tuple(each.channel.name for each in channels),
+            "optics": tuple(map(of_nd2, channels)),
             "colours": tuple(colour_code(each.channel.color[:3]) for each in channels),
         }
         return [

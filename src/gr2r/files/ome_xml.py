@@ -9,13 +9,14 @@ import numpy as np
 import tifffile
 
 from gr2r.files.layout import Layout, Position, Spacing, as_number, scale_of
+from gr2r.files.optics import of_ome
 from gr2r.files.units import standard
 
 _KEYS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 
 
-def read(image: Element) -> dict[str, Any]:
-    """Entries of a Layout."""
+def read(image: Element, root: Element) -> dict[str, Any]:
+    """Return the entries of a Layout for one image under the XML's `root`."""
     given, plane = (
         next(image.iterfind(f".//{{*}}{tag}"), Element(tag)).attrib for tag in ("Pixels", "Plane")
     )
@@ -35,6 +36,7 @@ def read(image: Element) -> dict[str, Any]:
         **scale_of(steps),
         "channels": tuple(each.get("Name", "") for each in channels),
         "colours": tuple(f"{each >> 8:06X}" for each in rgba),
+        "optics": of_ome(image, root),
         "positions": (Position(image.get("Name", ""), stage),),
         "record": image.findtext("{*}Description", ""),
     }

@@ -7,6 +7,7 @@ import numpy as np
 import tifffile
 
 from gr2r.files.layout import Position, as_number, colour_code, even_step, scale_of
+from gr2r.files.optics import of_lsm
 
 # tifffile knows these by their tags, which state a scale that the plain ones may not repeat.
 _OTHERS = {"fei", "fluoview", "ndpi", "nih", "philips", "qpi", "scn", "sem", "sis", "svs", "tvips"}
@@ -37,6 +38,7 @@ def _lsm(given: dict[str, Any], series: Any) -> dict[str, Any]:
     return scale_of(steps | {"T": (measured or given.get("TimeIntervall"), "s")}) | {
         "channels": tuple(shown.get("ColorNames", ())),
         "colours": tuple(colour_code(each[:3]) for each in shown.get("Colors", ())),
+        "optics": of_lsm(given),
         "positions": tuple(Position(f"Position {n + 1}") for n in range(count) if count > 1),
     }
 

@@ -44,14 +44,14 @@ def open_file(path: Path) -> list[Series]:
     with reading(path), ExitStack() as files:
         xml, lost = _companion(path, tiff := files.enter_context(tiff_file(path, None)))
         tiff = files.enter_context(tiff_file(path, xml)) if xml else tiff
-        images = _root(tiff.ome_metadata).findall("{*}Image")
+        images = (root := _root(tiff.ome_metadata)).findall("{*}Image")
         _check_header(path, images)
         given = tiff.imagej_metadata or {}
         # If it cannot find the planes that ImageJ lists, tifffile gives those that it can.
         short = len(tiff.pages) < given.get("images", 1)
         if not tiff.series or (tiff.series[0].kind == "generic" and short):
             raise damaged(path, "planes are missing")
-        every = list(enumerate(zip(tiff.series, _layouts(tiff, images), strict=True)))
+        every = list(enumerate(zip(tiff.series, _layouts(tiff, root), strict=True)))
         kept = [(i, s, layout) for i, (s, layout) in every if not (i and _is_beside(s))]
         said = [finding("missing_companion", name=lost)] if lost else []
         left = [s.name for i, (s, _) in every if i and _is_beside(s) and s.name]
@@ -96,11 +96,12 @@ def _check_header(path: Path, images: list[ElementTree.Element]) -> None:
             raise absurd(path, (planes, *shape[3:]))
 
 
-def _layouts(tiff: tifffile.TiffFile, described: list[ElementTree.Element]) -> list[Layout]:
+def _layouts(tiff: tifffile.TiffFile, root: ElementTree.Element) -> list[Layout]:
+    described = root.findall("{*}Image")
     plain = len(tiff.series) == 1 and tiff.series[0].kind in ("scanimage", "uniform", "generic")
     if plain and tiff.pages.first.is_scanimage and (film := layout_of_film(tiff)):
         return [film]
-    images, layouts = [ome_xml.read(each) for each in described], []
+    images, layouts = [ome_xml.read(each, root) for each in described], []
     for series in tiff.series:
         known = images[0] if images else _without_ome(tiff, series)
         if images and "R" in series.axes:  # Micro-Manager's positions

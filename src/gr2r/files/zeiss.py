@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gr2r.files.layout import Position, spacings_of
 from gr2r.files.mosaic import Mosaic
+from gr2r.files.optics import of_czi
 from gr2r.files.series import FileArray, Series, layout_for
 from gr2r.findings import finding
 from gr2r.stacks.regions import Region
@@ -95,5 +96,6 @@ def _known(xml: ElementTree.Element, scene: int, channels: range) -> dict[str, A
         "spacings": spacings_of(steps),
         "channels": tuple(each.get("Name", "") for each in names),
         "colours": tuple(each[-6:].upper() for each in colours if each),
+        "optics": of_czi(xml, names),
         "positions": (Position(name, stage),),
     }

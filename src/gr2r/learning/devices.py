@@ -50,6 +50,11 @@ class Device:
         return f"{self.label} ({self.note})" if self.note else self.label
 
     @property
+    def threads(self) -> int:
+        """How many of the CPU's cores to use, as torch has been told."""
+        return torch.get_num_threads()
+
+    @property
     def site(self) -> Site:
         """Where a single pass prepares its planes. Apple's GPU lacks the float64 for it."""
         if self.kind == "cuda":

@@ -1,37 +1,45 @@
-"""What denoising removed, in standard deviations of the noise."""
+"""What denoising removed, on a scale on which pure noise looks alike at every brightness."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gr2r.measurement.pair import ImagePair
+from gr2r.noise import NoiseModel
+from gr2r.noise.model import Floats
+from gr2r.noise.quantiles import normal_scores
+from gr2r.stacks.held_out import uniform_at
 from gr2r.stacks.lazy_array import LazyArray
-from gr2r.stacks.regions import Region
-from gr2r.stacks.slab import fetched
-
-_LEAST = 0.05  # of the variance at the mean
+from gr2r.stacks.regions import Region, Window, everything, shifted
+from gr2r.stacks.slab import Slab
+from gr2r.stacks.stack import Stack
 
 
 class Removed(LazyArray):
-    """Raw less denoised, over the noise. `means` holds each channel's mean grey level."""
+    """`removed_from` each plane of a stack."""
 
-    def __init__(self, pair: ImagePair, means: Sequence[float]) -> None:
-        self.shape, self.dtype = pair.raw.shape, np.dtype(np.float32)
-        self._pair, self._means = pair, means
+    def __init__(self, pair: ImagePair) -> None:
+        self.shape, self.dtype, self._pair = pair.raw.shape, np.dtype(np.float32), pair
 
     def read(self, region: Region) -> NDArray[np.float32]:
-        x, axis = fetched(self._pair.denoised.data[region]), self._pair.raw.axis_of("C")
-        removed: NDArray[np.float32] = (self._pair.raw.measured(region) - x).astype(np.float32)
-        parts = (
-            each[None] if axis is None else np.moveaxis(each, axis, 0) for each in (removed, x)
-        )
-        own = slice(None) if axis is None else region[axis]
-        for part, level, noise, mean in zip(
-            *parts, self._pair.noise[own], self._means[own], strict=True
-        ):
-            # Where there is next to no light, one photon would stand out without end.
-            if noise.noisy:
-                least = _LEAST * (noise.variance(mean) or 1)
-                part /= np.sqrt(np.maximum(noise.variance(level), least))
-        return removed
+        pair, axes = self._pair, self._pair.raw.axes
+        raw = Stack(pair.raw.measured(region), axes)
+        denoised = replace(raw, data=Slab.read(pair.denoised.data, region).pixels)
+        removed = replace(raw, data=np.zeros(raw.shape, np.float32))
+        window, whole = pair.raw.window_of(region), everything(raw.plane_shape)
+        models = pair.noise[region[axes.index("C")]] if "C" in axes else pair.noise
+        for channel, noise in enumerate(models):
+            for at, plane in enumerate(pair.raw.planes_in(region)):
+                y, x = (each.read(channel, at, whole) for each in (raw, denoised))
+                removed.write(channel, at, whole, removed_from(y, x, noise, plane, window))
+        return np.asarray(removed.data)
+
+
+def removed_from(y: Floats, x: Floats, noise: NoiseModel, plane: int, window: Window) -> Floats:
+    """Return how far each raw pixel y of a window lies from its result x, as a normal score."""
+    if not noise.noisy:
+        return y - x
+    y = noise.sensor.evened(y, (window[0].start, window[1].start), noise.black)
+    chance = uniform_at([shifted(window, (71 + 43 * plane, 67 * plane))], y)[0]
+    return normal_scores(y, x, noise, chance)

@@ -41,7 +41,17 @@ def command_of(result: Outcome, series: int) -> str:
         words = ["apply", _file(model, "MODEL.gr2r"), *words]
     for name, value in settings.items():
         words += [] if value is None else [f"--{name}", str(value)]
-    return " ".join(map(_for_windows if os.name == "nt" else shlex.quote, ["gr2r", *words]))
+    return _line(["gr2r", *words])
+
+
+def with_psfs(command: str, options: list[str]) -> str:
+    """Add each channel's ``--psf`` to a command."""
+    options = options[:1] if len(set(options)) == 1 else options
+    return f"{command} {_line([word for each in options for word in ('--psf', _bare(each))])}"
+
+
+def _line(words: list[str]) -> str:
+    return " ".join(map(_for_windows if os.name == "nt" else shlex.quote, words))
 
 
 def _for_windows(word: str) -> str:

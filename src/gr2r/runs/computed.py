@@ -14,10 +14,12 @@ from gr2r.runs.export import Export
 from gr2r.runs.outcome import Outcome
 from gr2r.runs.progress import Progress
 from gr2r.runs.provenance import record_of
+from gr2r.runs.psfs import PsfRequest, psfs_for
 from gr2r.runs.receipts import Receipt
 from gr2r.runs.record import Record
 from gr2r.runs.request import Destination
 from gr2r.runs.result import Result
+from gr2r.runs.sharpened import sharpening
 from gr2r.runs.targets import outputs_for
 from gr2r.stacks.stack import Image, Stack
 from gr2r.work import reported
@@ -29,6 +31,8 @@ class Computed(Outcome, Result):
 
     @cached_property
     def image(self) -> Image:
+        if self.sharpened:
+            return self.sharpened.image(self.denoised, self.prediction.predictor.sides(self.raw))
         if self.block:
             return self.block.mean
         from gr2r.denoiser.lazy import lazy_result  # dask takes a second to load
@@ -37,6 +41,8 @@ class Computed(Outcome, Result):
 
     def planes(self, spread: bool = False) -> Image:
         """The image or its spread, to browse: if it is lazy, a plane costs only itself."""
+        if self.sharpened and not spread:
+            return self.sharpened.image(self.denoised)
         if self.block:
             return self.block.spread if spread else self.block.mean
         from gr2r.denoiser.lazy import by_plane
@@ -89,6 +95,17 @@ class Computed(Outcome, Result):
         work = assessment(self.prediction, self.findings)
         report = yield from reported(work, partial(Progress, "Assessing the result"))
         return replace(self, report=report)
+
+    def deconvolving(self, psf: PsfRequest) -> Generator[Progress, None, "Computed"]:
+        every, parts = [psfs_for(psf, each.raw, each.layout) for each in self.parts], []
+        for part, psfs in zip(self.parts, every, strict=True):
+            part = part if part.report else (yield from part.assessing())
+            assert part.report is not None
+            device = part.prediction.predictor.device
+            sharpened = yield from sharpening(part.pair, psfs, part.report, device)
+            report = sharpened.added_to(part.report)
+            parts.append(replace(part, sharpened=sharpened, report=report, written=None))
+        return self.with_parts(parts)
 
     def writing(self, destination: Destination) -> Generator[Progress, None, "Computed"]:
         with sole_writer(destination.path):

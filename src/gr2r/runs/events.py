@@ -36,8 +36,17 @@ class Predicted:
 
 
 @dataclass(frozen=True)
+class Assessed:
+    """The denoised result has its report. Its deconvolution follows as `Finished`."""
+
+    result: "Computed"
+
+
+@dataclass(frozen=True)
 class Finished:
     result: "Computed"
 
 
-Event: TypeAlias = Progress | Calibration | Finding | Checked | Trained | Predicted | Finished
+Event: TypeAlias = (
+    Progress | Calibration | Finding | Checked | Trained | Predicted | Assessed | Finished
+)

@@ -14,6 +14,7 @@ from gr2r.findings import Finding, warn
 from gr2r.runs.computed import Computed
 from gr2r.runs.events import Finished, Trained
 from gr2r.runs.progress import Progress
+from gr2r.runs.psfs import PsfRequest
 from gr2r.runs.request import Request
 from gr2r.runs.run import Run
 from gr2r.runs.sources import Source, sources_of
@@ -35,6 +36,7 @@ def run(
     progress: Listener | None = None,
     interleaved: int = 1,
     start: Denoiser | None = None,
+    psf: PsfRequest = None,
 ) -> Computed:
     """Calibrate, train, denoise and assess, as the command and the dock do.
 
@@ -51,6 +53,10 @@ def run(
         Called with each finding, and each step of a per cent. ``str`` makes a line of either.
     interleaved
         How many channels take turns as the image's frames. The result has a C axis for them.
+    psf
+        Deconvolve the result with this point spread function: an array with the image's sampling,
+        the path of a PSF or a bead, `gr2r.Optics`, or ``"auto"`` for the optics that the file
+        states. A list has one for each channel, and None in it leaves that channel as it is.
 
     Examples
     --------
@@ -66,7 +72,7 @@ def run(
     sources = sources_of(image, axes, mask, known.axes if known else "", interleaved=interleaved)
     last = None
     request = Request(
-        sources, noise, settings or Settings(), model=model, start=start, together=True
+        sources, noise, settings or Settings(), model=model, start=start, together=True, psf=psf
     )
     for event in Run(request):
         if progress and isinstance(event, Progress | Finding) and str(event) != last:

@@ -1,13 +1,13 @@
 """A paragraph for the methods section of a paper."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gr2r.assessment.transients import KEPT
 from gr2r.calibration.choice import Basis
 from gr2r.preparation.gaps import WIDEST_FILLED
 from gr2r.preparation.registration import LONG
-from gr2r.runs.record import Record
+from gr2r.runs.record import DeconvolutionRecord, Record
 from gr2r.settings import MOST_CONTEXT
 
 _LOSSES = {"mse": "squared-error", "nll": "negative log-likelihood"}
@@ -18,6 +18,10 @@ _GR2R = (
 _TORCH = (
     "Paszke et al., PyTorch: An Imperative Style, High-Performance Deep Learning Library, "
     "NeurIPS 2019"
+)
+_RICHARDSON_LUCY = (
+    "Richardson, Bayesian-Based Iterative Method of Image Restoration, JOSA 1972; Lucy, An "
+    "iterative technique for the rectification of observed distributions, AJ 1974"
 )
 _PRETRAINED = "pretrained-unet", "primed-unet"
 _MODELS = {"emccd": "EMCCD"}
@@ -63,6 +67,25 @@ def methods_of(record: Record) -> str:
         _filling(record),
     ]
     return f"{' '.join(sentences)}\n\n[1] {_GR2R}.\n[2] {_TORCH}."
+
+
+def with_deconvolution_told(methods: str, channels: Sequence[DeconvolutionRecord | None]) -> str:
+    """Add the deconvolution to the methods of a denoised image."""
+    text, _, references = methods.partition("\n\n")
+    number = references.count("\n") + 2
+    sentences = [
+        f"The denoised image was then deconvolved by Richardson–Lucy iterations [{number}] with "
+        "Nesterov momentum, above the black level, allowing for light from outside the field."
+    ]
+    for index, each in enumerate(channels):
+        which = f"Channel {index}" if len(channels) > 1 else "It"
+        sentences.append(
+            f"{which} took {each.iterations} iterations, a number that the software chose, with "
+            f"a point spread function {each.origin}."
+            if each
+            else f"{which} was not deconvolved."
+        )
+    return f"{text} {' '.join(sentences)}\n\n{references}\n[{number}] {_RICHARDSON_LUCY}."
 
 
 def _start(record: Record) -> Iterator[str]:

@@ -11,6 +11,7 @@ from gr2r.denoiser.record import InputRecord
 from gr2r.denoiser.repairs import Repairs, repair_findings
 from gr2r.findings import Finding, from_training, sentences
 from gr2r.runs.request import Destination, Request
+from gr2r.runs.sharpened import Sharpened
 from gr2r.runs.sources import Source
 
 
@@ -30,6 +31,7 @@ class Outcome:
     repairs: Sequence[Repairs] = ()
     """Known once every pixel has been computed."""
     report: Report | None = None
+    sharpened: Sharpened | None = None
     written: Destination | None = None
     rounding: Sequence[Finding] = ()
 

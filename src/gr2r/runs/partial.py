@@ -37,7 +37,7 @@ _STRAY = (".DS_Store", "._", "Thumbs.db", "desktop.ini", ".gr2r-")
 # What a refusal calls each entry of a run's identity and of its training.
 _CALLED = {
     "input": "input",
-    "model": "model or input",
+    "model": "model, PSF or input",
     "draws": "seed or number of samples",
     "dtype": "output type",
     "block": "size of blocks",
@@ -211,7 +211,6 @@ def identity_of(predictor: Predictor, stack: Stack, output: Output) -> dict[str,
         "model": _digest(map(predictor.delivering, range(stack.channels))),
         "draws": [predictor.seed, predictor.samples],
         "dtype": output.dtype.name,
-        "block": predictor.sides(stack),
     }
 
 

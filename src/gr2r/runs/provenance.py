@@ -1,8 +1,11 @@
 """Filling in the records of a training and of a run."""
 
+from collections.abc import Sequence
+
 from gr2r.calibration.channel import ChannelNoise
 from gr2r.calibration.evidence import Evidence, variance_ratio
 from gr2r.calibration.measure import Calibration, for_each_channel, grounds_of
+from gr2r.deconvolution.blocks import Restoration
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.model import Denoiser, model_of
 from gr2r.denoiser.record import (
@@ -17,10 +20,10 @@ from gr2r.learning.devices import Device
 from gr2r.noise import NoiseModel
 from gr2r.noise.notation import to_text
 from gr2r.noise.sensor_record import sensor_record
-from gr2r.runs.command import command_of
-from gr2r.runs.methods import methods_of
+from gr2r.runs.command import command_of, with_psfs
+from gr2r.runs.methods import methods_of, with_deconvolution_told
 from gr2r.runs.outcome import Outcome
-from gr2r.runs.record import ChannelRecord, Record
+from gr2r.runs.record import ChannelRecord, DeconvolutionRecord, Record
 from gr2r.runs.request import Request
 
 _MOST_LISTED = 100
@@ -42,12 +45,28 @@ def record_of(result: Outcome, series: int) -> Record:
         ),
         training=model_of(result.denoiser).training,
         assessment=result.report.channels if result.report else None,
+        optics=result.source.layout.optics if result.source.layout else (),
         findings=result.findings,
         warnings=result.warnings,
         command=command_of(result, series),
         methods="",
     )
-    return record.model_copy(update={"methods": methods_of(record)})
+    record = record.model_copy(update={"methods": methods_of(record)})
+    sharpened = result.sharpened
+    return with_deconvolution(record, sharpened.deconvolution.channels) if sharpened else record
+
+
+def with_deconvolution(record: Record, channels: Sequence[Restoration | None]) -> Record:
+    """Add the deconvolution of each channel to the record of a denoised image."""
+    entries = tuple(DeconvolutionRecord.of(each) if each else None for each in channels)
+    options = [each.psf.option if each else "none" for each in channels]
+    return record.model_copy(
+        update={
+            "deconvolution": entries,
+            "command": with_psfs(record.command, options),
+            "methods": with_deconvolution_told(record.methods, entries),
+        }
+    )
 
 
 def training_record(request: Request, calibration: Calibration, device: Device) -> TrainingRecord:

@@ -1,12 +1,17 @@
 """The record of a run: all that is needed to report it and to repeat it."""
 
 import json
+import math
+import zlib
+from base64 import b64decode, b64encode
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import PositiveInt
 
-from gr2r.assessment.report import ChannelReport
+from gr2r.assessment.channel_report import ChannelReport
+from gr2r.deconvolution.blocks import Restoration
 from gr2r.denoiser.record import (
     Circumstances,
     InputRecord,
@@ -15,6 +20,7 @@ from gr2r.denoiser.record import (
 from gr2r.errors import InputError
 from gr2r.findings import Finding
 from gr2r.noise import Noiseless, NoiseModel
+from gr2r.noise.model import Floats
 from gr2r.noise.notation import from_record
 from gr2r.stacks.stack import Stack
 from gr2r.stored import Stored, version_of
@@ -46,6 +52,35 @@ class ChannelRecord(Stored):
     """The variance that the image showed, over that of a model that was not measured on it."""
 
 
+class DeconvolutionRecord(Stored):
+    origin: str
+    """Of the PSF, in words."""
+    iterations: int
+    black: float
+    shape: tuple[PositiveInt, PositiveInt, PositiveInt]
+    psf: str
+    """Its fourth root over that of its peak, as bytes up to 255, with zlib, in base64."""
+
+    @classmethod
+    def of(cls, restoration: Restoration) -> "DeconvolutionRecord":
+        kernel = restoration.psf.kernel
+        levels = np.rint(255 * (kernel / kernel.max()) ** 0.25).astype(np.uint8)
+        return cls(
+            origin=restoration.psf.origin,
+            iterations=restoration.iterations,
+            black=restoration.black,
+            shape=kernel.shape,  # type: ignore[arg-type,unused-ignore]
+            psf=b64encode(zlib.compress(levels.tobytes())).decode(),
+        )
+
+    @property
+    def kernel(self) -> Floats:
+        """The PSF, with a sum of 1. Raises ValueError or zlib.error if it is damaged."""
+        levels = zlib.decompressobj().decompress(b64decode(self.psf), math.prod(self.shape))
+        light = np.frombuffer(levels, np.uint8).reshape(self.shape) ** 4.0
+        return np.asarray(light / max(light.sum(), 1), np.float64)
+
+
 class Record(Circumstances):
     """What has a default was not kept in earlier versions."""
 
@@ -59,6 +94,10 @@ class Record(Circumstances):
     channels: tuple[ChannelRecord | None, ...]
     training: TrainingRecord
     assessment: tuple[ChannelReport, ...] | None
+    optics: tuple[dict[str, str | float], ...] = ()
+    """What the input's file states for each channel."""
+    deconvolution: tuple[DeconvolutionRecord | None, ...] = ()
+    """For each channel, if any was deconvolved."""
     written_channels: tuple[int, ...] | None = None
     """Those that its file holds, if not all."""
     findings: tuple[Finding, ...] = ()
@@ -88,9 +127,11 @@ def record_in(note: str, path: Path) -> Record:
         Stack.of(np.broadcast_to(np.zeros((), given.dtype), given.shape), given.axes)
         channels = given.shape[given.axes.index("C")] if "C" in given.axes else 1
         counts = {channels, len(record.channels), len(record.assessment or record.channels)}
+        counts |= {len(each) for each in (record.optics, record.deconvolution) if each}
+        _ = [each.kernel for each in record.deconvolution if each]
         if len(counts) > 1 or not set(record.written_channels or ()) <= set(range(channels)):
             raise ValueError("the channels do not agree")
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, zlib.error) as error:
         raise InputError(f"The record in {path.name} is damaged; use another copy.") from error
     return record
 

@@ -11,6 +11,7 @@ import numpy as np
 from gr2r.assessment.report import Report, graded
 from gr2r.atomic import sole_writer
 from gr2r.calibration.measure import Calibration, NoiseRequest, calibrate_stacks
+from gr2r.deconvolution.reblurred import Reblurred
 from gr2r.errors import InputError
 from gr2r.files.copying import write_copy
 from gr2r.files.layout import Layout
@@ -18,10 +19,13 @@ from gr2r.files.output import Output, check_disk
 from gr2r.files.reading import file_of, in_memory_if_small, open_image
 from gr2r.findings import Finding, bare, finding, of_channel, sentences
 from gr2r.runs.progress import Progress
+from gr2r.runs.provenance import with_deconvolution
+from gr2r.runs.psfs import PsfRequest, psfs_for
 from gr2r.runs.raw_data import raw_in, raw_near
 from gr2r.runs.record import Record, noise_of, record_in
 from gr2r.runs.request import Destination
 from gr2r.runs.result import Result
+from gr2r.runs.sharpened import Sharpened, sharpening
 from gr2r.runs.sources import source_from
 from gr2r.runs.targets import check_target
 from gr2r.stacks.arranged import arranged, to_browse
@@ -43,10 +47,14 @@ class Reopened(Result):
     found: Stack | None = None
     """The raw image, with the record's axes and all its channels."""
     given_noise: NoiseRequest = None
+    sharpened: Sharpened | None = None
+    """A deconvolution since it was reopened. Its record and its image then have that too."""
     denoiser = None  # a result's file does not hold its model
 
     @cached_property
     def image(self) -> Image:
+        if self.sharpened:
+            return self.sharpened.image(self.stored)
         pixels = to_browse(self.stored.data, self.axes)
         return pixels if pixels.dtype == np.float32 else pixels.astype(np.float32)
 
@@ -56,11 +64,16 @@ class Reopened(Result):
 
     @property
     def denoised(self) -> Stack:
-        return self.stored
+        if self.sharpened or not (entries := self.record.deconvolution):
+            return self.stored
+        kernels = [each.kernel if (each := entries[c]) else None for c in self.channels]
+        return Stack(Reblurred(self.stored, kernels), self.axes)
 
     @property
     def layout(self) -> Layout:
-        return self.stored_layout
+        if not (optics := self.record.optics):
+            return self.stored_layout
+        return replace(self.stored_layout, optics=tuple(optics[c] for c in self.channels))
 
     @property
     def record(self) -> Record:
@@ -74,8 +87,7 @@ class Reopened(Result):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         record, found = self.record, list[Finding]()
-        earlier = (finding("earlier_warning", text=text) for text in record.warnings)
-        for each in record.findings or earlier:
+        for each in _findings_in(record):
             if each.channel is None:
                 found.append(each)
             elif each.channel in self.channels:
@@ -158,7 +170,28 @@ class Reopened(Result):
         record = self.record.model_copy(
             update={"written_channels": tuple(self.channels[c] for c in chosen)}
         )
-        return replace(self, stored=stack, stored_layout=layout, stored_record=record)
+        sharpened = self.sharpened and self.sharpened.with_channels(chosen, self.axes, True)
+        return replace(
+            self, stored=stack, stored_layout=layout, stored_record=record, sharpened=sharpened
+        )
+
+    def deconvolving(self, psf: PsfRequest) -> Generator[Progress, None, "Reopened"]:
+        record, count = self.record, len(self.record.channels)
+        if record.deconvolution:
+            raise InputError(
+                "This result is deconvolved already; start from the denoised one.", "psf"
+            )
+        psfs = psfs_for(psf, self.stored, self.layout)
+        sharpened = yield from sharpening(self.pair, psfs, self.report, None)
+        found = (*_findings_in(record), *sharpened.findings(self.channels, count))
+        update = {"version": 3, "findings": found, "warnings": sentences(found)}
+        if self.report and record.assessment:
+            own = dict(zip(self.channels, sharpened.added_to(self.report).channels, strict=True))
+            update["assessment"] = tuple(own.get(*each) for each in enumerate(record.assessment))
+        restorations = dict(zip(self.channels, sharpened.deconvolution.channels, strict=True))
+        channels = [restorations.get(channel) for channel in range(count)]
+        record = with_deconvolution(record.model_copy(update=update), channels)
+        return replace(self, stored_record=record, sharpened=sharpened)
 
     def writing(self, destination: Destination) -> Generator[Progress, None, "Reopened"]:
         path, kind = destination.path, np.dtype(self.record.input.dtype)
@@ -168,7 +201,8 @@ class Reopened(Result):
         with sole_writer(path):
             check_target(path, inputs, destination.overwrite)
             check_disk([output])
-            write_copy(self.image, self.axes, output, self.record.plain())
+            sides = self.sharpened.deconvolution.sides(self.stored) if self.sharpened else ()
+            write_copy(self.image, self.axes, output, self.record.plain(), sides)
         return self
 
     def _as_stored(self, data: Image) -> Image:
@@ -229,6 +263,11 @@ def reopened(path: Path, data: Image, layout: Layout, as_they_are: bool = False)
         pixels, axes, shape = data, own, layout.shape
     layout = replace(layout, shape=shape, chunk=()).named(axes)
     return Reopened(path, Stack(pixels, axes, name=str(path)), layout, record)
+
+
+def _findings_in(record: Record) -> tuple[Finding, ...]:
+    """Version 1 has only sentences."""
+    return record.findings or tuple(finding("earlier_warning", text=t) for t in record.warnings)
 
 
 def _taken(data: Image, axes: str, channels: Sequence[int]) -> Image:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from gr2r.calibration.measure import NoiseRequest
 from gr2r.errors import InputError
 from gr2r.files.reading import file_of
+from gr2r.runs.psfs import PsfRequest, files_in
 from gr2r.runs.sources import Source
 from gr2r.settings import Settings
 from gr2r.stacks.stack import Stack
@@ -54,6 +55,8 @@ class Request:
     """A model whose weights the training goes on from."""
     together: bool = False
     """Whether the sources are the series of one file, and have one result."""
+    psf: PsfRequest = None
+    """To deconvolve each result with."""
     files: list[Path] = field(init=False)
     """All that it reads. Found at once, as the working folder may change before it writes."""
 
@@ -65,7 +68,7 @@ class Request:
         stacks = *self.stacks, *(self.dark or ())
         names = [each.file for each in (self.model, self.start) if each] + [*self.profiles]
         names += [name for each in stacks for name in (each.name, each.mask_name)]
-        names += [name for each in self.sources for name in each.files]
+        names += [name for each in self.sources for name in each.files] + files_in(self.psf)
         object.__setattr__(
             self, "files", [file_of(Path(n)).absolute() for n in names if is_on_disk(n)]
         )

@@ -12,7 +12,7 @@ from gr2r.assessment.report import Report
 from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
 from gr2r.files.layout import Layout
-from gr2r.findings import Finding, warn
+from gr2r.findings import OF_A_PSF, Finding, warn
 from gr2r.measurement.activity import mapping_activity
 from gr2r.measurement.detection import finding_spots
 from gr2r.measurement.pair import ImagePair
@@ -21,6 +21,7 @@ from gr2r.measurement.traces import Traces
 from gr2r.measurement.volumes import time_axis
 from gr2r.noise.model import Floats
 from gr2r.runs.progress import Progress
+from gr2r.runs.psfs import PsfRequest
 from gr2r.runs.record import Record
 from gr2r.runs.request import Destination
 from gr2r.stacks.stack import Image, Stack
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # These say that the result is poor, and nothing against the raw pixels or their noise model.
-_OF_THE_RESULT = {"worse_than_blur"}
+_OF_THE_RESULT = {"worse_than_blur", *OF_A_PSF}
 
 
 class Result(ABC):
@@ -87,7 +88,7 @@ class Result(ABC):
     @property
     @abstractmethod
     def denoised(self) -> Stack:
-        """The result, to read in parts."""
+        """The denoised image, before any deconvolution, to read in parts."""
 
     @property
     @abstractmethod
@@ -110,11 +111,13 @@ class Result(ABC):
     @abstractmethod
     def writing(self, destination: Destination) -> Generator[Progress, None, "Result"]: ...
 
+    @abstractmethod
+    def deconvolving(self, psf: PsfRequest) -> Generator[Progress, None, "Result"]: ...
+
     @property
     def pair(self) -> ImagePair:
         """What measurements are handed."""
-        spacings = self.layout.spacings if self.layout else {}
-        steps = {a: step.size * step.factor for a, step in spacings.items() if step.unit != "pixel"}
+        steps = self.layout.steps if self.layout else {}
         return ImagePair(self.raw, self.denoised, self.calibration.noise, steps, self.slow)
 
     @property
@@ -122,6 +125,18 @@ class Result(ABC):
         """The findings that put the error bars of a measurement in doubt."""
         grave = (f for f in self.findings if f.severity == "unreliable" or f.code == "not_reopened")
         return [each for each in grave if each.code not in _OF_THE_RESULT]
+
+    def deconvolve(self, psf: PsfRequest) -> "Result":
+        """Return a deconvolved result, with no new training. `psf` is as for `gr2r.run`.
+
+        Warns
+        -----
+        NoiseWarning
+            If the PSF does not fit the image.
+        """
+        result = finished(self.deconvolving(psf))
+        warn(each for each in result.findings if each.code in OF_A_PSF and each.severity != "note")
+        return result
 
     def measure(self, labels: Image) -> "pd.DataFrame":
         """Measure each object's light on the raw pixels, and test whether it is real.

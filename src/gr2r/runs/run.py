@@ -1,4 +1,4 @@
-"""The one way from a request to a result: calibrate, train, predict, assess, write."""
+"""The one way from a request to a result: calibrate, train, predict, assess, deconvolve, write."""
 
 import math
 from collections.abc import Generator, Iterator
@@ -18,12 +18,14 @@ from gr2r.denoiser.training import Training
 from gr2r.findings import Finding
 from gr2r.learning.devices import choose_device
 from gr2r.memory import give_back
+from gr2r.optics.psf import Psf
 from gr2r.runs.collection import Collection
 from gr2r.runs.computed import Computed
-from gr2r.runs.events import Checked, Event, Finished, Predicted, Trained
+from gr2r.runs.events import Assessed, Checked, Event, Finished, Predicted, Trained
 from gr2r.runs.partial import earlier_model
 from gr2r.runs.progress import Progress
 from gr2r.runs.provenance import training_record
+from gr2r.runs.psfs import psfs_for
 from gr2r.runs.request import LARGE, Destination, Request
 from gr2r.runs.sources import Source, already_denoised
 from gr2r.runs.targets import outputs_for
@@ -36,6 +38,7 @@ class Run:
 
     def __init__(self, request: Request) -> None:
         self.request, self._enough = request, False
+        self._psfs: dict[Source, tuple[Psf | None, ...]] = {}
         self.training: Training | None = None
         """While it lasts, for previews."""
 
@@ -61,6 +64,8 @@ class Run:
         for source in (each for each in request.sources if each.is_result):
             raise already_denoised(Path(source.stack.name).name)
         choose_device(request.settings.device)
+        for source in request.sources if request.psf is not None else ():
+            self._psfs[source] = psfs_for(request.psf, source.stack, source.layout)
         into = request.destination
         output = outputs_for(into, request.sources, request)[0] if into else None
         if denoiser is None:
@@ -140,8 +145,9 @@ class Run:
         own_model = calibration is not None
         result = Computed(request, source, input_record(stack), denoiser, prediction, own_model)
         yield from result.findings
-        # Before the assessment, so that a model is safe as soon as it is trained.
-        export = (yield from result.export_to(into)) if into else None
+        # Before the assessment if it can be, so that a model is safe as soon as it is trained.
+        psfs = self._psfs.get(source)
+        export = (yield from result.export_to(into)) if into and not psfs else None
         lazy = request.destination or request.lazy or _is_large(source, request)
         if request.until == "pixels" or not lazy:
             denoising = partial(Progress, f"Denoising with {prediction.description}")
@@ -151,6 +157,11 @@ class Run:
         yield Predicted(result)
         result = yield from result.assessing()
         yield from result.findings
+        if psfs:
+            yield Assessed(result)
+            result = yield from result.deconvolving(psfs)
+            yield from result.findings
+            export = (yield from result.export_to(into)) if into else None
         if export:
             result = yield from result.into(export)
             yield from result.findings

@@ -78,5 +78,7 @@ def with_channels(result: Computed, chosen: Sequence[int]) -> Computed:
         ),
         "block": result.block and Block(of(result.block.mean), None, repairs),
         "repairs": repairs,
+        "sharpened": result.sharpened
+        and result.sharpened.with_channels(chosen, stack.axes, len(chosen) > 1),
     }
     return Selection(**given, whole=result, chosen=tuple(chosen))

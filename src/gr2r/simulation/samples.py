@@ -1,12 +1,16 @@
 """The sample stacks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+from scipy.signal import fftconvolve
 
 from gr2r.noise import Camera, Poisson
-from gr2r.simulation.cells import crawling_cells, gaussian_spots, stained_cells, texture
+from gr2r.optics.microscope import Optics
+from gr2r.optics.theory import computed_psf
+from gr2r.simulation.cells import crawling_cells, deposit, gaussian_spots, stained_cells, texture
 from gr2r.simulation.films import calcium_film
 
 
@@ -19,6 +23,8 @@ class Sample:
     scale: tuple[float, ...]
     units: tuple[str, ...]
     channels: tuple[str, ...] = ()
+    optics: Optics | None = None
+    """Without the voxel size. If there are any, the truth is the dye, before their blur."""
 
 
 def time_lapse() -> Sample:
@@ -52,6 +58,28 @@ def spots() -> Sample:
     truth = camera.offset + camera.gain * (light + haze)
     pixels = camera.corrupt(truth, rng).round().astype(np.uint16), truth.astype(np.float32)
     return Sample("molecules", *pixels, "ZYX", (0.3, 0.1, 0.1), ("µm", "µm", "µm"))
+
+
+def confocal() -> Sample:
+    """Filaments and vesicles under a confocal microscope that counts five photons a voxel."""
+    rng, shape, voxel = np.random.default_rng(5), (32, 160, 160), (0.15, 0.05, 0.05)
+    optics, sides = (
+        Optics("confocal", 1.4, 0.52, 1.515, excitation=0.488, pinhole=1),
+        np.array(shape),
+    )
+    headings = rng.normal(size=(30, 1, 3)) + np.cumsum(rng.normal(0, 0.03, (30, 500, 3)), 1)
+    headings *= (0.04, 0.4, 0.4) / np.linalg.norm(headings, axis=2, keepdims=True)
+    filaments = rng.random((30, 1, 3)) * sides + np.cumsum(headings, 1)
+    dye = deposit(filaments.reshape(-1, 3).T, 40, shape)
+    dye += deposit((rng.random((120, 3)) * sides).T, rng.uniform(500, 2500, 120), shape)
+    dye = 0.3 + gaussian_filter(dye, (0.5, 1, 1))
+    image = fftconvolve(dye, computed_psf(replace(optics, voxel=voxel)).kernel, "same")
+    field, scale = np.s_[6:-6, 16:-16, 16:-16], 5 / image[6:-6, 16:-16, 16:-16].mean()
+    pixels = (
+        rng.poisson(scale * image[field]).astype(np.uint16),
+        np.asarray(scale * dye[field], np.float32),
+    )
+    return Sample("filaments", *pixels, "ZYX", voxel, ("µm", "µm", "µm"), optics=optics)
 
 
 def z_stack() -> Sample:

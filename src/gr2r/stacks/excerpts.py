@@ -5,10 +5,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from gr2r.noise.model import Floats
 from gr2r.stacks.arrays import HOST, Site
-from gr2r.stacks.regions import Region, grown, shape_of
+from gr2r.stacks.regions import (
+    Region,
+    Window,
+    everything,
+    grown,
+    shape_of,
+    shifted,
+    tiles,
+    window_around,
+)
 from gr2r.stacks.stack import Stack
 
 # Windows are smaller if only some are read, so that they come from more places.
@@ -86,3 +96,18 @@ def _cut(stack: Stack, channel: int, region: Region, run: int, site: Site) -> It
     for first in range(0, len(planes), run):
         origin = window[0].start, window[1].start
         yield Excerpt(pixels[first : first + run], origin, stack, planes[first])
+
+
+def liveliest(plane: Floats, side: int) -> Window:
+    """Return a window of a plane, with this `side`, that has plenty in it."""
+    known = np.isfinite(plane)
+    smooth = uniform_filter(np.where(known, plane, plane[known].mean() if known.any() else 0), 5)
+    best = max(tiles(everything(plane.shape), side // 2), key=lambda part: smooth[part].std())
+    return window_around([(s.start + s.stop) // 2 for s in best], (side, side), plane.shape)
+
+
+def liveliest_in(stack: Stack, channel: int, plane: int, side: int) -> Window:
+    """Return such a window from the middle of one of a stack's planes."""
+    searched = stack.middle(max(_SIDE_OF_ALL, side))
+    window = liveliest(stack.read(channel, plane, searched), side)
+    return shifted(window, [span.start for span in searched])

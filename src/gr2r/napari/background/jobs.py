@@ -29,10 +29,12 @@ from gr2r.measurement.traces import Traces
 from gr2r.napari.background.messages import (
     Activity,
     Controls,
+    Deconvolved,
     Foreseen,
     Found,
     Measured,
     Outcome,
+    Planned,
     Preview,
     Residual,
     Saved,
@@ -45,8 +47,9 @@ from gr2r.napari.background.worker import Job
 from gr2r.napari.layers.channels import Together
 from gr2r.noise.model import Floats
 from gr2r.runs.batch import summarised
-from gr2r.runs.events import Finished, Predicted, Trained
+from gr2r.runs.events import Assessed, Finished, Predicted, Trained
 from gr2r.runs.progress import Progress
+from gr2r.runs.psfs import PsfRequest
 from gr2r.runs.request import Destination, Request
 from gr2r.runs.sources import Source, sources_of
 from gr2r.runs.targets import check_target, targets_in
@@ -101,9 +104,12 @@ def follow(request: Request, controls: Controls) -> Job:
         yield from _first_look(request, *controls.view)
     controls.run, due = (run := Run(request)), 0.0
     for event in run:
-        if isinstance(event, Predicted | Finished):
+        if isinstance(event, Predicted | Assessed | Finished):
             _ = event.result.record  # made here, so that the window does not wait for it
-        yield event
+        if isinstance(event, Finished) and event.result.sharpened:
+            yield Deconvolved(event.result)
+        else:
+            yield event
         if run.training and (view := controls.view) and (began := time.monotonic()) >= due:
             stack, (point, window) = request.stacks[0], view
             planes = [
@@ -164,8 +170,7 @@ def write(result: "Result", destination: Destination) -> Job:
 def residual(result: "Result") -> Job:
     in_memory = isinstance(result.denoised.data, np.ndarray)
     check_room(result.raw.shape if in_memory else (), copies=3)
-    means = [each.mean for each in result.calibration.evidence]
-    removed = to_browse(Removed(result.pair, means), result.axes, _BROWSED)
+    removed = to_browse(Removed(result.pair), result.axes, _BROWSED)
     yield Residual(removed.compute() if in_memory else removed)
 
 
@@ -173,6 +178,19 @@ def assess(result: "Computed") -> Job:
     assessed = yield from result.assessing()
     _ = assessed.record
     yield Finished(assessed)
+
+
+def deconvolve(result: "Computed | Reopened", psfs: PsfRequest) -> Job:
+    deconvolved = yield from result.deconvolving(psfs)
+    _ = deconvolved.record
+    yield Deconvolved(deconvolved)
+
+
+def plan_dose(request: Request) -> Job:
+    _load_torch()
+    from gr2r.dose.planning import planning
+
+    yield Planned((yield from planning(replace(request, sources=request.sources[:1]))))
 
 
 def find_raw(result: "Reopened", path: Path) -> Job:

@@ -13,6 +13,8 @@ from gr2r.stacks.stack import Image
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gr2r.dose.plan import DosePlan
+    from gr2r.runs.computed import Computed
     from gr2r.runs.reopened import Reopened
     from gr2r.runs.run import Run
 
@@ -76,6 +78,16 @@ class Measured:
 @dataclass(frozen=True)
 class WithRaw:
     result: "Reopened"
+
+
+@dataclass(frozen=True)
+class Deconvolved:
+    result: "Computed | Reopened"
+
+
+@dataclass(frozen=True)
+class Planned:
+    plan: "DosePlan"
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from typing import TypeAlias
 
 from qtpy.QtCore import QObject, QTimer
 
-from gr2r.napari.background.messages import Preview, Residual
+from gr2r.napari.background.messages import Deconvolved, Preview, Residual
 from gr2r.runs.events import Predicted
 
 Job: TypeAlias = Generator[object, None, None]
 THREAD_NAME = "gr2r-worker"
 _END = object()
-_LAYERS = Preview, Predicted, Residual
+_LAYERS = Preview, Predicted, Residual, Deconvolved
 
 
 class Worker(QObject):

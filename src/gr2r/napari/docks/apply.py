@@ -32,9 +32,9 @@ class ApplyDock(RunDock):
         self.log.setReadOnly(True)
         top.add("Model", self.load, "A model that was trained with the same detector settings.")
         top.rows.addRow(self.about)
-        top.add("Samples (J)", self.samples, TIPS["samples"])
+        top.add("Monte Carlo\nsamples", self.samples, TIPS["samples"])
         top.add("Apply to", self.target, "Open layers, or files that go straight back to disk.")
-        self.source.hide_row(self.source.dark.native)
+        self.source.show_row(self.source.dark.native, False)
         self._locked += [top, self.folders]
         self._denoiser: Denoiser | None = None
         self._states = Counter[str]()

@@ -9,16 +9,18 @@ from napari.layers import Image
 
 from gr2r.calibration.measure import Calibration
 from gr2r.errors import InputError
+from gr2r.files.layout import Layout
 from gr2r.findings import Finding
 from gr2r.napari.background import jobs
 from gr2r.napari.docks.remedies import Controls, remedy_for
 from gr2r.napari.docks.run_dock import RunDock
-from gr2r.napari.layers.metadata import range_in_view
+from gr2r.napari.layers.metadata import range_in_view, scaled_like
 from gr2r.napari.layers.results import results_in
 from gr2r.napari.panels.grades import Remedy
 from gr2r.napari.panels.learning_curve import LearningCurve
 from gr2r.napari.panels.model import ModelPanel
 from gr2r.napari.panels.noise import NoisePanel
+from gr2r.napari.panels.psf import PsfPanel, Subject
 from gr2r.napari.panels.settings import SettingsPanel
 from gr2r.napari.widgets.dialogs import ask_where_to_save
 from gr2r.napari.widgets.forms import primary_button
@@ -35,13 +37,16 @@ class DenoiseDock(RunDock):
         tip = "Learn from this layer, and add the denoised copy."
         super().__init__(napari_viewer, primary_button("Denoise", tip))
         self.noise, self.settings, self.models = NoisePanel(), SettingsPanel(), ModelPanel()
-        self.curve = LearningCurve()
-        self._locked += [self.noise, self.settings, self.models]
-        parts = self.report, self.curve, self.source, self.noise, self.settings, self.models
-        self.stack_up(*parts, fixed=[self.verdict, self.progress])
+        self.curve, self.psf = LearningCurve(), PsfPanel(napari_viewer)
+        self._locked += (choices := [self.noise, self.settings, self.psf, self.models])
+        self.stack_up(
+            self.report, self.curve, self.source, *choices, fixed=[self.verdict, self.progress]
+        )
 
         self.source.changed.connect(self._follow_source)
         self.settings.in_view.clicked.connect(self._train_on_view)
+        self.psf.now.clicked.connect(self._deconvolve)
+        self.psf.fold.toggled.connect(self._offer_psf)
         self.models.apply.clicked.connect(self._apply)
         self.models.resume.clicked.connect(self._resume)
         self.models.save.clicked.connect(self._save)
@@ -61,9 +66,33 @@ class DenoiseDock(RunDock):
     def _close(self) -> None:
         super()._close()
         self.noise.halt()
+        self.psf.source.detach()
 
     def _follow_source(self) -> None:
         self.noise.follow(self.source.read_if_valid())
+        self._offer_psf()
+
+    def _offer_psf(self, *_: object) -> None:
+        """For the selected result, or else for the layer that would be denoised."""
+        kept, subject = self.shown, None
+        if not self.psf.fold.isExpanded():
+            self.psf.follow(None, False)  # and let go of the pixels
+            return
+        if kept and (layers := kept.among(self._viewer.layers)):
+            stack = kept.result.denoised
+            layout = scaled_like(
+                kept.result.layout or Layout(stack.shape, stack.axes), layers[min(layers)]
+            )
+            subject = Subject(stack, layout, kept.channel_names)
+        elif (request := self.source.read_if_valid()) and (source := request.sources[0]).layout:
+            subject = Subject(source.stack, source.layout, self.source.channel_names(source))
+        self.psf.follow(subject, kept is not None)
+
+    def _deconvolve(self) -> None:
+        if self.shown:
+            self._offer_psf()  # its layers may have another scale by now
+            with suppress(InputError):
+                self._continue(jobs.deconvolve(self.shown.result, self.psf.psfs()))
 
     def _train_on_view(self) -> None:
         if self.source.read_if_valid() and self.source.layer is not None:
@@ -78,6 +107,7 @@ class DenoiseDock(RunDock):
         self.curve.draw(kept.checks if kept else self._checks * bool(self._images))
         self.noise.leave_out(kept.result.findings if kept else ())
         self._list_models(kept.result.denoiser if kept else None)
+        self._offer_psf()
 
     def _layer_removed(self, *_: object) -> None:
         super()._layer_removed()
@@ -96,7 +126,9 @@ class DenoiseDock(RunDock):
 
     def _request(self, channels: int | None = None) -> Request:
         request, spread = self.source.read(channels), self.settings.spread.isChecked()
-        return replace(request, settings=self.settings.settings(), spread=spread)
+        wanted = self.psf.wanted.isChecked()
+        psf = self.psf.request(request.stacks[0].channels) if wanted else None
+        return replace(request, settings=self.settings.settings(), spread=spread, psf=psf)
 
     def _resume(self) -> None:
         with suppress(InputError):
@@ -141,6 +173,9 @@ class DenoiseDock(RunDock):
                     self.verdict.say(f"Model ready: {summary}.")
             case InputError(field="alpha" | "device" | "train_on"):
                 self.settings.object_to(message)
+            case InputError(field="psf"):
+                self.psf.object_to(message)
+                self.verdict.say(str(message), "error")
             case InputError(field="noise"):
                 self.noise.receive(message)
             case _:

@@ -11,7 +11,7 @@ from gr2r.errors import InputError
 from gr2r.files.formats import SUFFIXES
 from gr2r.findings import Finding, by_name
 from gr2r.napari.background import jobs
-from gr2r.napari.background.messages import Residual, Saved, Timed, WithRaw
+from gr2r.napari.background.messages import Deconvolved, Residual, Saved, Timed, WithRaw
 from gr2r.napari.background.worker import Job
 from gr2r.napari.docks.working import WorkingDock
 from gr2r.napari.layers.channels import ChannelAxis, siblings_of
@@ -19,6 +19,7 @@ from gr2r.napari.layers.comparison import compare, compared, end_comparison
 from gr2r.napari.layers.metadata import axes_of, role_of
 from gr2r.napari.layers.results import (
     Kept,
+    add_deconvolved,
     chosen_layers,
     removed_layers,
     results_in,
@@ -30,7 +31,7 @@ from gr2r.napari.panels.report import ReportPanel
 from gr2r.napari.widgets.dialogs import ask_what_to_open, ask_where_to_save
 from gr2r.napari.widgets.forms import Note
 from gr2r.napari.widgets.layer_menu import RAW
-from gr2r.runs.events import Finished
+from gr2r.runs.events import Assessed, Finished
 from gr2r.runs.progress import Progress
 from gr2r.runs.request import Destination
 
@@ -90,8 +91,12 @@ class ResultDock(WorkingDock):
         match message, self._at_work:
             case Progress() as status, _:
                 self.progress.show_status(status)
-            case Finished(result) | WithRaw(result), Kept() as kept:
+            case Assessed(result) | Finished(result) | WithRaw(result), Kept() as kept:
                 kept.update(result)
+            case Deconvolved(result), Kept() as kept:
+                end_comparison(self._viewer)
+                add_deconvolved(self._viewer, kept, result)
+                self._scroll_to_top()
             case Timed(seconds), Kept() as kept:
                 kept.seconds = seconds
                 self._follow_selection()

@@ -12,6 +12,8 @@ from gr2r.napari.docks.frame import Dock
 from gr2r.napari.panels.progress import ProgressPanel
 from gr2r.runs.progress import Progress
 
+_STOPPING = "Stopping…"
+
 
 class WorkingDock(Dock):
     def __init__(self, button: QPushButton) -> None:
@@ -20,7 +22,7 @@ class WorkingDock(Dock):
         self._locked: list[QWidget] = []
         self._running = False
         """Until a job has been tidied up after."""
-        self._worker = Worker(self, self._receive, self._finish)
+        self._worker = Worker(self, self._hear, self._finish)
         button.clicked.connect(self._run_or_stop)
 
     @property
@@ -32,6 +34,12 @@ class WorkingDock(Dock):
 
     def _receive(self, message: object) -> None:
         """What the job yields, or raises."""
+
+    def _hear(self, message: object) -> None:
+        # A training that was cut short goes on to its result, and that can be stopped too.
+        if not self._controls.stop.is_set() and self.button.text() == _STOPPING:
+            self.button.setText("Stop")
+        self._receive(message)
 
     def _run_or_stop(self) -> None:
         with suppress(InputError):
@@ -45,6 +53,7 @@ class WorkingDock(Dock):
     def _stop(self) -> None:
         if self.busy:
             self._controls.stop.set()
+            self.button.setText(_STOPPING)
             # Such work has no steps between which to stop, and nothing to keep.
             if self.progress.indefinite:
                 self._finish()

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from gr2r.errors import InputError
 from gr2r.files.layout import Layout, Spacing, colour_code, spacings_of
 from gr2r.files.reading import layout_of
-from gr2r.files.units import standard
+from gr2r.files.units import LENGTHS, TIMES, standard
 from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.stack import Stack
 
@@ -79,10 +79,13 @@ def layout_known(layers: Sequence[Image], shape: tuple[int, ...], axes: str) -> 
         file = _layout_behind(layers[0]) or Layout(shape, None)
         letters = file.axes or assumed_axes(file.shape)
         found = Layout(shape, letters, chunk=file.chunk, holes=file.holes, findings=file.findings)
-        found = replace(found, spacings=file.spacings, record=file.record)
+        found = replace(found, spacings=file.spacings, record=file.record, optics=file.optics)
     sides = dict(zip(found.axes or "", found.chunk, strict=False))
     chunk = tuple(sides.get(axis, 1) for axis in axes) if sides else ()
     names = tuple(each.name for each in layers) if len(layers) > 1 else found.channels
+    own = [entry_of(each).get("channel") for each in layers]
+    if found.optics and all(at is not None and at < len(found.optics) for at in own):
+        found = replace(found, optics=tuple(found.optics[at] for at in own if at is not None))
     return replace(found, shape=shape, channels=names, chunk=chunk).named(axes)
 
 
@@ -169,7 +172,8 @@ def layout_from(results: Sequence[Image], stack: Stack, known: Layout | None = N
         names = sources if len(results) > 1 else list(stored.channels) * whole
     if len(results) == stack.channels:
         for index, each in enumerate(results):
-            if not each.name.startswith(f"{entry_of(each)['source']} denoised"):  # it was renamed
+            given = tuple(f"{entry_of(each)['source']} {w}" for w in ("denoised", "deconvolved"))
+            if not each.name.startswith(given):  # it was renamed
                 names = names or [""] * len(results)
                 names[index] = each.name
         colours, limits = look_of(results)
@@ -194,6 +198,27 @@ def steps_of(layer: Image) -> list[Spacing | None]:
     given = zip(_sizes(layer).tolist(), layer.units, strict=True)
     steps = (Spacing(*standard(size, str(unit))) for size, unit in given)
     return [None if each == Spacing(1, "pixel") else each for each in steps]
+
+
+def micrometres_and_seconds(layer: Image, axes: Sequence[str]) -> dict[str, float]:
+    """Return the layer's step along each of its `axes` that has one."""
+    steps = {}
+    for axis, step in zip(axes, steps_of(layer), strict=False):
+        # Our reader gives a file's unnamed axis a step of 1 µm, which means nothing.
+        idle = step and step.size == 1 and axis not in "YX" and files_behind(layer)
+        if step and not idle and step.unit in (TIMES if axis == "T" else LENGTHS):
+            steps[axis] = step.size * step.factor
+    return steps
+
+
+def scaled_like(layout: Layout, layer: Image) -> Layout:
+    """Return a layout with the voxel size that its layer now has, as far as that has one."""
+    axes = layout.axes or ""
+    steps = micrometres_and_seconds(
+        layer, axes if len(axes) == layer.ndim else axes.replace("C", "")
+    )
+    new = {a: Spacing(s, "µm") for a, s in steps.items() if a in "ZYX" and s != layout.steps.get(a)}
+    return replace(layout, spacings=layout.spacings | new)
 
 
 def _sizes(layer: Image) -> NDArray[np.float64]:

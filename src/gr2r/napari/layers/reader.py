@@ -77,7 +77,8 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
     chunk = layout.chunk and tuple(layout.chunk[axis] for axis in order)
     layout = replace(layout, shape=data.shape, chunk=chunk).named(moved)
     shown = moved.replace("C", "") if split or rgb else moved
-    entry = {"channels": layout.channels, "file": str(file), "layout": layout, "in_file": axes}
+    entry: dict[str, Any] = {"channels": layout.channels, "file": str(file), "layout": layout}
+    entry["in_file"] = axes
     if layout.is_result:
         entry |= _reopened(file, data, layout, name, ChannelAxis(at if split else None))
     options: dict[str, Any] = {"name": name, "rgb": rgb, "metadata": {KEY: entry}}
@@ -101,7 +102,8 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
     )
     if split:
         options |= look | channel_options(layout, prefix, entry)
-        options["name"] = [each + " denoised" * ("kept" in entry) for each in options["name"]]
+        word = " deconvolved" if entry.get("record", {}).get("deconvolution") else " denoised"
+        options["name"] = [each + word * ("kept" in entry) for each in options["name"]]
         return data, options, "image"
     return data, options | {key: each[0] for key, each in look.items()}, "image"
 

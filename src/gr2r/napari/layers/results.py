@@ -10,18 +10,16 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from psygnal import SignalInstance
 
-from gr2r.files.units import LENGTHS, TIMES
 from gr2r.measurement.pair import ImagePair
 from gr2r.napari.layers.channels import ChannelAxis
 from gr2r.napari.layers.metadata import (
     KEY,
     entry_of,
-    files_behind,
     layer_like,
     layout_from,
+    micrometres_and_seconds,
     role_of,
     step_aside,
-    steps_of,
 )
 from gr2r.runs.events import Checked
 
@@ -101,12 +99,8 @@ class Kept:
 
     def scaled_as(self, image: Image) -> "Callable[[], ImagePair]":
         """Return a call that gives what is measured, with any scale that this layer now has."""
-        result, steps = self.result, dict[str, float]()
-        for axis, step in zip(self.axis.removed(result.axes), steps_of(image), strict=False):
-            # Our reader gives a file's unnamed axis a step of 1 µm, which means nothing.
-            idle = step and step.size == 1 and axis not in "YX" and files_behind(image)
-            if step and not idle and step.unit in (TIMES if axis == "T" else LENGTHS):
-                steps[axis] = step.size * step.factor
+        result = self.result
+        steps = micrometres_and_seconds(image, self.axis.removed(result.axes))
         return lambda: replace(pair := result.pair, steps={**pair.steps, **steps})
 
     def to_write(self, layers: dict[int, Image]) -> "Computed | Reopened":
@@ -160,11 +154,41 @@ def add_result(
     for layer in (*layers, *denoised):
         viewer.add_layer(layer)
     # Where layers show through each other, the noise or an earlier result would be added in.
-    if any(each.blending in ("additive", "minimum") or each.opacity < 1 for each in sources):
+    if any(map(_shows_through, sources)):
         for each in (*sources, *earlier):
             each.visible = False
     viewer.layers.selection.update(denoised)
     return kept
+
+
+def add_deconvolved(viewer: Viewer, of: Kept, result: "Computed | Reopened") -> Kept | None:
+    """Add the layers of a result's deconvolution, over its own. Those stay, as a result too."""
+    if not (below := of.among(viewer.layers)):
+        return None
+    kept = Kept(result, of.axis, of.names, of.sources, of.checks)
+    pixels = computed.planes() if (computed := kept.computed) else result.image
+    layers = kept.beside(pixels, "deconvolved", "result", below)
+    for (index, denoised), layer in zip(below.items(), layers, strict=True):
+        layer.metadata[KEY]["source"] = entry_of(denoised).get("source", denoised.name)
+        kept.attach(index, layer)
+        # Light gathers, so the earlier contrast would burn every structure out.
+        low, high = denoised.contrast_limits
+        high = low + 2 * (high - low)
+        if isinstance(layer.data, np.ndarray) and np.isfinite(layer.data).any():
+            high = float(np.nanquantile(layer.data.flat[:: 1 + layer.data.size // 2**20], 0.998))
+        if high > low and not layer.rgb:
+            layer.contrast_limits_range = low, low + 4 * (high - low)
+            layer.contrast_limits = low, high
+    kept.update(result)
+    for denoised, layer in zip(below.values(), layers, strict=True):
+        viewer.add_layer(layer)
+        denoised.visible &= not _shows_through(layer)
+    viewer.layers.selection.update(layers)
+    return kept
+
+
+def _shows_through(layer: Image) -> bool:
+    return layer.blending in ("additive", "minimum") or layer.opacity < 1
 
 
 def kept_in(layer: Layer) -> Kept | None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gr2r.files.layout import Layout
+from gr2r.napari.layers.metadata import KEY
 from gr2r.napari.layers.reader import LayerData, channel_options
 from gr2r.simulation import samples
 
@@ -25,6 +26,10 @@ def spots() -> list[LayerData]:
     return _layers(samples.spots())
 
 
+def confocal() -> list[LayerData]:
+    return _layers(samples.confocal())
+
+
 def _layers(sample: samples.Sample) -> list[LayerData]:
     own = [index for index, axis in enumerate(sample.axes) if axis != "C"]
     placed = {"axis_labels": sample.axes, "scale": sample.scale, "units": sample.units}
@@ -35,6 +40,9 @@ def _layers(sample: samples.Sample) -> list[LayerData]:
     limits = [(float(each.min()), float(np.quantile(each, 0.999))) for each in channels]
     noisy: dict[str, Any] = {"name": sample.name, "contrast_limits": limits[0]}
     truth = noisy | {"name": f"{sample.name} truth"}
+    if sample.optics:
+        layout = Layout(sample.noisy.shape, sample.axes, optics=(sample.optics.given,))
+        noisy["metadata"] = {KEY: {"layout": layout}}
     if sample.channels:
         layout = Layout(sample.noisy.shape, sample.axes, channels=sample.channels)
         look = {"contrast_limits": limits, "colormap": ["magenta", "green"]}

@@ -33,7 +33,7 @@ class ChannelForm(Form):
         self.menu, self.parameters, self.note = QComboBox(), ParameterForm(), Note("Measuring…")
         self.menu.addItem("Auto")
         add_models(self.menu, list(MODELS.values()))
-        self.add("Noise", self.menu, _MODEL_TIP)
+        self.add("Noise model", self.menu, _MODEL_TIP)
         self.rows.addRow(self.parameters)
         self.rows.addRow(self.note)
         self.typed = False

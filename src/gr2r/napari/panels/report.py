@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QApplication
 
 from gr2r.findings import Finding, by_name
 from gr2r.napari.layers.results import Kept
+from gr2r.napari.panels.details import DetailsPanel
 from gr2r.napari.panels.grades import GradesPanel, Remedy
 from gr2r.napari.panels.write import WritePanel
 from gr2r.napari.widgets.forms import Form, Note, collapsed
@@ -35,13 +36,15 @@ class ReportPanel(Form):
             ("Compare", "Show the raw image beside it, with the same contrast. Again to end that."),
             (
                 "Removed",
-                "Add what was removed, in units of the noise. It should show no structure.",
+                "Add what was removed. It should be even grain: any shape in it was lost.",
             ),
             ("Measure", "Find spots, and measure objects on the raw pixels, with error bars."),
             ("Traces", "Plot regions through the frames, raw and denoised."),
         )
         self.rows.addRow(self.writing)
-        (inside := Form()).rows.addRow(self.text)
+        self.figures, inside = DetailsPanel(), Form()
+        inside.rows.addRow(self.figures)
+        inside.rows.addRow(self.text)
         self.methods, self.save = inside.add_buttons(
             ("Copy methods", "Copy a paragraph for your paper, with its citations."),
             ("Report…", "Save all this, with pictures, as one HTML file."),
@@ -57,10 +60,9 @@ class ReportPanel(Form):
         self.setVisible(result is not None)
         if not (kept and result):
             self.headline.clear()
+            self.figures.present([])
             self.text.say("")
             return
-        from gr2r.assessment.report import details, figures
-
         names, report = kept.channel_names, result.report
         self.headline.present(result, names, remedy)
         self.assess.setVisible(report is None and kept.computed is not None)
@@ -70,12 +72,9 @@ class ReportPanel(Form):
             button.setVisible(result.has_raw)
         self.save.setEnabled(report is not None and result.has_raw)
         self.traces.setVisible(result.has_raw and result.denoised.planes > 1)
-        lines = []
-        for name, each in zip(names, report.channels if report else (), strict=False):
-            if each.grade != "unreliable":
-                lines += [f"{name}: {figures(each)}", *map(": ".join, details(each))]
+        self.figures.present(list(zip(names, report.channels if report else (), strict=False)))
         rest = [each for each in result.findings if each not in self.headline.shown]
-        lines += [f"{each.severity.capitalize()}: {by_name(each, names)}" for each in rest]
+        lines = [f"{each.severity.capitalize()}: {by_name(each, names)}" for each in rest]
         self.text.say("\n\n".join([*lines, f"Settings: {result.summary}."]))
 
     def _copy_methods(self) -> None:

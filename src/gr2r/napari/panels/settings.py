@@ -10,14 +10,14 @@ from gr2r.napari.widgets.preferences import Remembered
 from gr2r.noise.notation import number
 from gr2r.settings import EFFORTS, MOST_CONTEXT, Settings, checked_alpha
 
-_TRADE = "Low α: a cleaner input. High α: a cleaner target."
+_TRADE = "Best left on auto. A higher α gives a smoother image, and loses faint detail."
 _IN_VIEW, _FOLDED = ("alpha", "effort", "samples"), ("context", "loss", "steps", "seed", "device")
 TIPS = {
-    "alpha": "Each pixel's photons are split at random. This share becomes the target, and the "
-    "network learns to predict it from the rest. Leave it on auto unless you have a reason.",
+    "alpha": "The share of each pixel's photons that is set aside: the network learns by "
+    "predicting them from the rest. Auto is mostly 0.15; much lower, it learns more slowly.",
     "effort": "How long to learn: quick for a look, standard for most work, best for a figure. "
     "Best pays most on large data.",
-    "samples": "J: the result is the mean of this many passes, on random splits of the photons. "
+    "samples": "The result is the mean of this many passes, on random splits of the photons. "
     "More is slower; beyond 8 it changes little. On auto, large data gets a single pass instead.",
     "loss": "Squared error cares most about bright structures. Likelihood gives dim regions more "
     "weight.",
@@ -59,7 +59,7 @@ class SettingsPanel(Form):
         self.add("α", self.alpha, TIPS["alpha"])
         self.rows.addRow(self.alpha_note)
         self.add("Effort", self.effort, TIPS["effort"])
-        self.add("Samples (J)", self.samples, TIPS["samples"])
+        self.add("Monte Carlo\nsamples", self.samples, TIPS["samples"])
         inside = Form()
         inside.add("Train on", part, TIPS["train_on"])
         for name in _FOLDED:

@@ -21,6 +21,7 @@ from gr2r.napari.layers.metadata import (
     layout_known,
     name_of,
     role_of,
+    scaled_like,
 )
 from gr2r.napari.layers.regions import mask_of, regions_of
 from gr2r.napari.widgets.axes_field import AxesField
@@ -114,6 +115,14 @@ class SourcePanel(Form):
             return None if self.layer is None else self.read()
         return None
 
+    def channel_names(self, source: Source) -> list[str]:
+        """Return what to call each channel of the first source."""
+        layers, count = self.images[0], source.stack.channels
+        if len(layers) == count:
+            return [each.name for each in layers]
+        named = source.layout.channels if source.layout else ()
+        return list(named) or [f"Channel {index}" for index in range(count)]
+
     def choose(self, layer: Image, axes: str) -> None:
         self.layers.value = layer
         if axes != self.axes.text():
@@ -145,7 +154,7 @@ class SourcePanel(Form):
             else choice == _KEEP or None
         )
         pixels, axes = channels.joined(layers), "".join(channels.added(axes, "C"))
-        layout = layout_known(layers, tuple(pixels.shape), axes)
+        layout = scaled_like(layout_known(layers, tuple(pixels.shape), axes), layers[0])
         stack = replace(
             Stack.of(pixels, axes, mask, layout.chunk, layout.holes),
             name=name_of(*layers),

@@ -110,11 +110,11 @@ class Form(QWidget):
         self.rows.addRow(row)
         return buttons
 
-    def hide_row(self, field: QWidget) -> None:
-        """As setRowVisible does, which Qt 5 lacks."""
-        field.hide()
+    def show_row(self, field: QWidget, shown: bool) -> None:
+        """Show or hide a field with its label, as setRowVisible does, which Qt 5 lacks."""
+        field.setVisible(shown)
         if label := self.rows.labelForField(field):
-            label.hide()
+            label.setVisible(shown)
 
 
 class _WheelGuard(QObject):

@@ -1,0 +1,1 @@
+"""Undoing the blur of the optics in a denoised image."""

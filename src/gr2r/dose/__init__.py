@@ -1,0 +1,1 @@
+"""How little light is enough: dimmer exposures, foretold from an ordinary one."""

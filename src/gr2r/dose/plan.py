@@ -1,0 +1,135 @@
+"""What a dose plan found, as a table and in words."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gr2r.findings import Finding, Grade, sentences
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LIGHTS = 1.0, 0.5, 0.25, 0.1, 0.05
+_SHARES = {0.5: "half", 0.25: "a quarter of", 0.1: "a tenth of", 0.05: "a twentieth of"}
+
+
+@dataclass(frozen=True)
+class Dose:
+    """One channel at one share of the light. Errors are in the grey levels of the full light."""
+
+    light: float
+    channel: int
+    rmse: float
+    """Of the denoised image."""
+    raw_rmse: float
+    photons: float
+    """In a pixel, on average."""
+    faintest_spot: float
+    """The least light, in photons at the full dose, of a spot that keeps half of its height."""
+    smallest_transient: float
+    """The least ΔF/F that keeps 80 % of its height; NaN if none does, or if it is no film."""
+    grade: Grade | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DosePlan:
+    """What less light would give. Get one from `gr2r.plan_dose`, and `print` it."""
+
+    doses: tuple[Dose, ...]
+    findings: tuple[Finding, ...]
+    channels: int
+    """Of the image. Those that cannot be planned have no doses."""
+    pictures: dict[tuple[float, int], NDArray[np.float32]] = field(default_factory=dict)
+    """By light and channel: part of the middle plane, raw and denoised, at full brightness."""
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each share of the light and each channel."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.doses))
+
+    @property
+    def lights(self) -> list[float]:
+        return sorted({each.light for each in self.doses}, reverse=True)
+
+    @property
+    def least_light(self) -> float:
+        """The least share at which every channel, denoised, is as good as its raw image is now."""
+        now, least = {each.channel: each.raw_rmse for each in self.at(1)}, 1.0
+        for light in self.lights[1:]:
+            if not all(each.rmse <= now[each.channel] for each in self.at(light)):
+                break
+            least = light
+        return least
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return sentences(self.findings)
+
+    @property
+    def verdict(self) -> str:
+        """The answer, in one sentence."""
+        if any(each.code == "too_dim_to_plan" for each in self.findings):
+            return "This image is too dim to plan from."
+        if (least := self.least_light) == 1:
+            return (
+                f"Keep the light as it is: with {_in_words(self.lights[1])} it, the denoised image "
+                "is worse than your raw one is now."
+            )
+        return (
+            f"With {_in_words(least)} the light, the denoised image is as good as your raw one "
+            "is now."
+        )
+
+    @property
+    def losses(self) -> list[str]:
+        """What `least_light` costs each channel."""
+        return self.losses_of([f"Channel {index}" for index in range(self.channels)])
+
+    def losses_of(self, names: Sequence[str]) -> list[str]:
+        """Return the `losses`, for channels with these `names`."""
+        lines = []
+        for now, then in zip(self.at(1), self.at(self.least_light), strict=True):
+            if then.light < 1 and math.isfinite(now.faintest_spot + then.faintest_spot):
+                text = (
+                    f"A spot must then have {_rough(then.faintest_spot)} of today's photons to "
+                    f"keep half its height; now {_rough(now.faintest_spot)} are enough."
+                )
+                lines.append(f"{names[now.channel]}: " * (self.channels > 1) + text)
+            if then.light < 1 and math.isfinite(now.smallest_transient):
+                needed = (
+                    f"A transient must then reach ΔF/F {_rough(then.smallest_transient)} to keep"
+                    if math.isfinite(then.smallest_transient)
+                    else "No transient that was tried would then keep"
+                )
+                text = (
+                    f"{needed} 80% of its height; now {_rough(now.smallest_transient)} is enough."
+                )
+                lines.append(f"{names[now.channel]}: " * (self.channels > 1) + text)
+        return lines
+
+    def at(self, light: float) -> list[Dose]:
+        """Return each channel's figures at this share of the light."""
+        return [each for each in self.doses if each.light == light]
+
+    def __str__(self) -> str:
+        table = self.table.dropna(axis="columns", how="all").to_string(
+            index=False, float_format="{:.3g}".format
+        )
+        return "\n".join([self.verdict, *self.losses, table])
+
+    def __repr__(self) -> str:
+        return f"<gr2r.DosePlan: {self.verdict}>"
+
+
+def _in_words(light: float) -> str:
+    return _SHARES.get(light, f"{100 * light:.3g}% of")
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}"
