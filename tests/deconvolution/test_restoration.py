@@ -12,6 +12,7 @@ from scipy.signal import fftconvolve
 import gr2r
 from gr2r.deconvolution.blocks import Deconvolution, Deconvolved, Restoration
 from gr2r.deconvolution.reblurred import Reblurred
+from gr2r.deconvolution.trial import tried
 from gr2r.learning.devices import Device, cpu
 from gr2r.optics.psf import Psf
 from gr2r.optics.theory import computed_psf
@@ -21,7 +22,7 @@ from gr2r.stacks.stack import Stack
 from gr2r.work import finished
 
 CONFOCAL = computed_psf(gr2r.Optics("confocal", 1.3, 0.52, 1.515, (0.25, 0.08, 0.08)))
-WIDEFIELD = computed_psf(gr2r.Optics("widefield", 1.3, 0.52, 1.515, (0.4, 0.1, 0.1)))
+WIDEFIELD = computed_psf(gr2r.Optics("widefield", 1.3, 0.52, 1.515, (0.4, 0.1, 0.1))).near
 PLANE = Psf.of(gaussian_spots(np.array([[8, 8]]), np.ones(1), (2, 2), (17, 17))[None], "", "")
 
 
@@ -101,3 +102,17 @@ def test_blurred_again_it_gives_the_image():
     sharp = Stack(deconvolved(image, "YX", PLANE)[:], "YX")
     again = Reblurred(sharp, [PLANE.kernel])[:]
     np.testing.assert_allclose(again[6:-6, 6:-6], image[6:-6, 6:-6], atol=0.03 * image.max())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("layer", [True, False])
+def test_far_haze_is_taken_off_only_where_the_stack_shows_it(layer, rng):
+    psf = computed_psf(gr2r.Optics("widefield", 1.3, 0.52, 1.515, (0.8, 0.5, 0.5)))
+    dye, place = np.zeros((20, 36, 36)), np.s_[8:12, 12:24, 12:24] if layer else np.s_[:]
+    dye[place] = 100 * rng.random(dye[place].shape) ** 4
+    image, noise = Stack(1 + fftconvolve(dye, psf.kernel, "same"), "ZYX"), gr2r.Poisson()
+    restoration, *_ = finished(tried(psf, image, image, 0, noise, (1, 10), cpu()))
+    assert restoration.psf is (psf if layer else psf.near)
+    if layer:
+        light = Deconvolved(Deconvolution((restoration,)), image)[:] - 1
+        assert light[7:13].sum() > 0.8 * dye.sum() > 2 * (image.data[7:13] - 1).sum()

@@ -6,6 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
 
 from gr2r.deconvolution.blocks import Restoration, volumes_of
 from gr2r.deconvolution.richardson_lucy import iterates
@@ -22,12 +23,13 @@ from gr2r.work import Work, reported
 
 # The fewest iterations, for a PSF without haze, and the power by which haze slows them. No more
 # than twice the fewest are taken: beyond, a PSF that is a little too wide turns lines into dots.
-_FEWEST, _HAZE, _MOST = 13, 0.7, 100
+_FEWEST, _HAZE, _MOST = 13, 0.7, 96
 # In squared errors of the denoised image: what the latter half of the iterations must still gain
 # for them to go on, the misfit of a PSF that fits for certain, and that of one that does not.
 _WORTHWHILE, _FITS, _MISFIT = 0.3, 0.5, 1.0
 # Of what the PSF changes in the image: a misfit that does no harm, and one that spoils the result.
 _HARMLESS, _GRAVE = 0.01, 0.2
+_LIT, _BLURRED = 0.5, 0.15  # of the sharpest slice's light, and of its detail for that light
 _LEAST_ERROR = 0.005  # of the contrast; no PSF is known better
 _VOLUME, _PLANE = (40, 128, 128), (1, 512, 512)
 
@@ -57,6 +59,8 @@ def tried(
     device: Device,
 ) -> Work[tuple[Restoration, Sharpening, list[Finding]]]:
     """Try a PSF where the channel is liveliest. `errors` are the denoised and the raw RMSE."""
+    if psf.near and not _shows_far_haze(denoised, _liveliest(raw, channel, psf), psf):
+        psf = psf.near
     region = _liveliest(raw, channel, psf)
     parts = Slab.read(denoised.data, region).pixels.astype(np.float32), raw.measured(region)
     pixels, y = (v.reshape(1, *v.shape[-3:]) for v in (volumes_of(p, raw.axes) for p in parts))
@@ -72,12 +76,14 @@ def tried(
     error = share * float(noise.variance(d + black).mean())
     error = max(error, _LEAST_ERROR**2 * float(d.var()), 1e-10 * float(d.mean()) ** 2, 1e-60)
 
-    fewest = min(round(_FEWEST / psf.core**_HAZE), _MOST)
-    most, distances, iterations = min(2 * fewest, _MOST), list[float](), 0
+    fewest = min(round(_FEWEST / psf.core**_HAZE), _MOST // 2)
+    most, distances, iterations = 2 * fewest, list[float](), 0
     for step, (estimate, blurred) in enumerate(islice(iterates(light, psf, device), _MOST), 1):
         again = on_host(blurred)[known] if known.any() else d
         distances.append(float(np.mean(np.square(again - d, dtype=float))) / error)
         settled = distances[max(step // 2 - 1, 0)] - distances[-1] < _WORTHWHILE
+        if step == fewest:
+            gentlest = on_host(estimate)[0]
         if not iterations and step >= fewest and (settled or step == most):
             iterations, before = step, on_host(estimate)[0]
         # The check goes on, as it asks whether any estimate would fit.
@@ -88,11 +94,32 @@ def tried(
     if min(misfit, distances[-1]) > max(_MISFIT, _HARMLESS * distances[0]):
         code = "wrong_psf" if distances[-1] > _GRAVE * distances[0] else "psf_too_wide"
         found.append(finding(code, misfit=misfit))
+    if distances[-1] > _MISFIT:
+        iterations, before = fewest, gentlest  # more would only chase the misfit
 
     restoration = replace(restoration, iterations=iterations)
     work = _added_points(restoration, light, before, 2 * float(d.std()) or 1.0, device)
     after, kept = yield from reported(work, lambda share: (1 + share) / 2)
     return restoration, Sharpening(iterations, misfit, tuple(psf.widths), tuple(after), kept), found
+
+
+def _shows_far_haze(denoised: Stack, region: Region, psf: Psf) -> bool:
+    """Whether a slice with nothing in focus is still well lit, which only distant dye can do.
+
+    Otherwise far haze cannot be told from diffuse dye, and taking it off could take off too much.
+    """
+    volume = volumes_of(Slab.read(denoised.data, region).pixels.astype(float), denoised.axes)
+    volume, sigma = (
+        np.nan_to_num(volume.reshape(volume.shape[-3:])),
+        max(psf.widths[2] / 2.355, 0.7),
+    )
+    fine, coarse = (gaussian_filter(volume, (0, each, each)) for each in (sigma, 2 * sigma))
+    detail, light = np.abs(fine - coarse).mean((1, 2)), fine.mean((1, 2)) - np.quantile(fine, 0.01)
+    detail, light = (
+        detail / (detail[sharpest := detail.argmax()] or 1),
+        light / (light[sharpest] or 1),
+    )
+    return bool(((light > _LIT) & (detail < _BLURRED * light)).any())
 
 
 def _below(pixels: NDArray[np.floating]) -> float:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
-from gr2r.optics.psf import EXTENT, faded, widths_of
+from gr2r.optics.psf import extent_of, faded, widths_of
 
 _CLEAR = 3  # standard deviations, from which light counts as the bead's
 _FAINTEST = 8  # the same, for its peak
@@ -36,7 +36,7 @@ def point_in(pixels: Floats, zoom: Sequence[float], name: str) -> Floats:
         )
     if noise:
         widths = np.array(widths_of(light, peak))
-        radii = np.minimum(radii, np.ceil(EXTENT * widths))
+        radii = np.minimum(radii, extent_of(widths / zoom, len(light) > 1) * np.array(zoom))
         radii[1:] = np.minimum(radii[1:], _room(light[peak[0]], peak[1:], widths[1:].max()))
         near = tuple(
             slice(max(at - r, 0), at + r + 1) for at, r in zip(peak, radii.astype(int), strict=True)

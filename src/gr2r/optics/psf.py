@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gr2r.findings import Finding, finding
 from gr2r.noise.model import Floats
 
 _NEGLIGIBLE = 0.005  # of the light, along each axis
 _COARSE = 1.3  # voxels: a narrower PSF leaves next to all its light in one
-# How far a PSF is kept along Z, Y and X, in its own widths. Haze from further away stays.
-EXTENT = 4, 8, 8
+# How far a PSF is kept along Z, Y and X: without its far haze, so many of its own widths, and with
+# that, so many voxels at least. Time and memory go with this extent.
+_WIDTHS, _VOXELS = (4, 8, 8), (32, 40, 40)
 _FADING = 0.4  # of that extent
 
 
@@ -26,6 +28,8 @@ class Psf:
     """Where it came from, as words for a methods paragraph."""
     option: str
     """As ``--psf`` takes it."""
+    near: "Psf | None" = None
+    """The same without its far haze, if theory gave it any."""
 
     @classmethod
     def of(cls, light: Floats, origin: str, option: str) -> "Psf":
@@ -75,6 +79,12 @@ def _half_width(falling: Floats) -> float:
         return 0.0
     last = int(np.argmax(line < half)) - 1
     return last + float((line[last] - half) / (line[last] - line[last + 1]))
+
+
+def extent_of(widths: Floats, haze: bool) -> NDArray[np.int64]:
+    """Return the radii to keep of a PSF with these widths, all in voxels. No width gives none."""
+    radii = np.maximum(np.ceil(_WIDTHS * widths), np.multiply(_VOXELS, haze))
+    return np.where(widths > 0, radii, 0).astype(np.int64)
 
 
 def faded(light: Floats) -> Floats:

@@ -5,6 +5,8 @@ too narrow a PSF leaves some blur, but too wide a one makes detail that is not t
 """
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import j0, j1
@@ -12,15 +14,22 @@ from scipy.special import j0, j1
 from gr2r.errors import InputError
 from gr2r.noise.model import Floats
 from gr2r.optics.microscope import Optics, to_text
-from gr2r.optics.psf import EXTENT, Psf, faded
+from gr2r.optics.psf import Psf, extent_of, faded
 
-_RINGS, _RADII = 256, 600  # over the pupil, and across the image
+_RINGS, _RADII = 1024, 1000  # over the pupil, and across the image
+_FURTHEST = 120  # widths, up to which those are enough
 _WIDEST = 200  # voxels, of the central peak
 _INFRARED, _TWO_PHOTONS = 0.68, 1.75  # the shortest laser, and a usual one over its emission
 
 
 def computed_psf(optics: Optics) -> Psf:
     """Return the PSF of optics that lack no number. A voxel of two steps gives a plane's."""
+    near = _psf_of(optics, haze=False)
+    hazy = optics.kind == "widefield" and len(near.kernel) > 1
+    return replace(_psf_of(optics, haze=True), near=near) if hazy else near
+
+
+def _psf_of(optics: Optics, haze: bool) -> Psf:
     assert optics.aperture
     assert optics.wavelength
     assert optics.voxel
@@ -40,9 +49,13 @@ def computed_psf(optics: Optics) -> Psf:
             "and the voxel size, which is in µm.",
             "psf",
         )
-    radii = np.ceil(EXTENT * widths / steps).astype(int).clip(0, _WIDEST // 2)
+    radii = extent_of(widths / steps, haze).clip(0, _WIDEST // 2)
     depths = np.abs(np.arange(-radii[0], radii[0] + 1)) * (steps[0] if volume else 0)
-    distances = np.linspace(0, 1.5 * (EXTENT[1] * across + steps[1:].max()), _RADII)
+    furthest = min(1.5 * float(((radii + 1) * steps)[1:].max()), _FURTHEST * across)
+    distances = np.linspace(0, furthest, _RADII)
+
+    # Coarse slices would reach depths at which the pupil's phase turns faster than it is sampled.
+    depths = depths[depths <= _FURTHEST * widths[0]]
 
     def focus(wavelength: float) -> Floats:
         return _focus(aperture / wavelength, index / wavelength, depths, distances)
@@ -71,14 +84,14 @@ def _through(profiles: Floats, distances: Floats, radius: float, cutoff: float) 
     """Convolve radial profiles with a pinhole of this `radius`, by Hankel transforms."""
     if not radius:
         return profiles
-    k = (np.arange(4 * _RINGS) + 0.5) / (4 * _RINGS) * cutoff
+    k = (np.arange(_RINGS) + 0.5) / _RINGS * cutoff
     waves = j0(2 * np.pi * np.outer(distances, k))
     passed: Floats = ((profiles * distances) @ waves * j1(2 * np.pi * radius * k)) @ waves.T
     return passed.clip(0)
 
 
 def _on_pixels(
-    profiles: Floats, distances: Floats, radii: Floats, steps: Floats, finest: float
+    profiles: Floats, distances: Floats, radii: Iterable[int], steps: Floats, finest: float
 ) -> Floats:
     """Turn radial profiles into planes. A pixel that is wider than `finest` sums over its area."""
     places = []

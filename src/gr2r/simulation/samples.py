@@ -61,7 +61,7 @@ def spots() -> Sample:
 
 
 def confocal() -> Sample:
-    """Filaments and vesicles under a confocal microscope that counts five photons a voxel."""
+    """Filaments and vesicles under a confocal microscope that counts two photons a voxel."""
     rng, shape, voxel = np.random.default_rng(5), (32, 160, 160), (0.15, 0.05, 0.05)
     optics, sides = (
         Optics("confocal", 1.4, 0.52, 1.515, excitation=0.488, pinhole=1),
@@ -74,7 +74,7 @@ def confocal() -> Sample:
     dye += deposit((rng.random((120, 3)) * sides).T, rng.uniform(500, 2500, 120), shape)
     dye = 0.3 + gaussian_filter(dye, (0.5, 1, 1))
     image = fftconvolve(dye, computed_psf(replace(optics, voxel=voxel)).kernel, "same")
-    field, scale = np.s_[6:-6, 16:-16, 16:-16], 5 / image[6:-6, 16:-16, 16:-16].mean()
+    field, scale = np.s_[6:-6, 16:-16, 16:-16], 2 / image[6:-6, 16:-16, 16:-16].mean()
     pixels = (
         rng.poisson(scale * image[field]).astype(np.uint16),
         np.asarray(scale * dye[field], np.float32),

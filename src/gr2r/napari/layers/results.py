@@ -216,7 +216,7 @@ def selected_result(viewer: Viewer, before: Kept | None) -> Kept | None:
     images = [
         each
         for each in viewer.layers
-        if each in viewer.layers.selection and isinstance(each, Image)
+        if each in viewer.layers.selection and isinstance(each, Image) and role_of(each) != "dose"
     ]
     if not images:
         return before if before in present else None

@@ -42,6 +42,7 @@ def _layers(sample: samples.Sample) -> list[LayerData]:
     truth = noisy | {"name": f"{sample.name} truth"}
     if sample.optics:
         layout = Layout(sample.noisy.shape, sample.axes, optics=(sample.optics.given,))
+        noisy["contrast_limits"] = 0.0, float(np.quantile(sample.noisy, 0.995))
         noisy["metadata"] = {KEY: {"layout": layout}}
     if sample.channels:
         layout = Layout(sample.noisy.shape, sample.axes, channels=sample.channels)

@@ -25,7 +25,7 @@ _THEORY, _NONE = "the optics below", "none: leave it as it is"
 _NANOMETRES = "wavelength", "excitation"
 _FIELDS = {
     "aperture": ("Aperture", "The numerical aperture (NA), as it is written on the objective."),
-    "wavelength": ("Emission, nm", "The middle of the emission filter."),
+    "wavelength": ("Emission\nin nm", "The middle of the emission filter."),
     "index": ("Immersion", "Its refractive index: air 1, water 1.33, glycerol 1.47, oil 1.52."),
     "voxel": ("Voxel, µm", "The steps along Z, Y and X, as in 0.3 x 0.1 x 0.1."),
     "excitation": ("Laser, nm", "Optional: the wavelength that excites the dye."),
