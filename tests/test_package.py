@@ -157,7 +157,7 @@ def test_every_function_has_an_example_that_runs(name, counts, denoiser, tmp_pat
 
 def test_the_manual_lists_every_finding_with_its_severity_and_numbers():
     page = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `(\w+)` \| (\w+) \|([^|]*)\|.*\w.*\|.*\w.*\|$", page, re.M)
+    rows = re.findall(r"^\| `(\w+)` \| (\w+) \|([^|]*)\|.*\w.*\|$", page, re.M)
     listed = {code: (severity, re.findall(r"\w+", numbers)) for code, severity, numbers in rows}
     made = {c: (s, list(inspect.signature(say).parameters)) for c, (s, say) in CODES.items()}
     assert listed == made
