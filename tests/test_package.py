@@ -21,7 +21,7 @@ from gr2r.runs.computed import Computed
 
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "gr2r"
-PRIVATE = {"self", "sensor", "origin", "name", "nll", "check"}
+PRIVATE = {"self", "sensor", "origin", "name", "nll", "check", "black"}
 ORDER = [
     *("__init__", "errors", "atomic", "findings", "stored", "work", "memory", "settings", "noise"),
     *(

@@ -133,3 +133,41 @@ def test_workers_give_the_same_pixels(channels, tmp_path):
         words = ["apply", model, channels, "-o", tmp_path / "out.zarr", "--psf", psf]
         assert main([*map(str, words), "--scheduler", own.scheduler_address]) == 0
     np.testing.assert_allclose(read_image(tmp_path / "out.zarr")[0], result.image, atol=0.05)
+
+
+def test_an_image_that_goes_below_zero_keeps_its_levels(rng):
+    levels = np.array([-30, -10, 10, 50])[:, None, None]
+    image = rng.normal(levels + 3 * fftconvolve(crawling_cells(1, 88)[0], blur(2), "valid"), 2)
+    result = gr2r.run(image, "SYX", noise=gr2r.Gaussian(2), psf=blur(2), settings=BRIEF)
+    np.testing.assert_allclose(result.image.mean((1, 2)), image.mean((1, 2)), atol=0.5)
+
+
+def test_the_psf_is_checked_where_the_specimen_is(rng):
+    wells = np.full((3, 96, 96), 2.0)
+    wells[2] += 30 * crawling_cells(1, 96)[0]
+    result = gr2r.run(rng.poisson(wells), "SYX", psf=blur(5), settings=BRIEF)
+    assert {"psf_too_wide", "wrong_psf"} & {each.code for each in result.findings}
+
+
+def test_a_border_stays_blank_through_a_rounded_file_and_a_deconvolved_one(rng, tmp_path):
+    raw = gr2r.Camera(4, 100, 3).corrupt(np.full((96, 96), 900), rng).astype(np.uint16)
+    raw[:, :24] = 0
+    gr2r.run(raw, settings=BRIEF).write(path := tmp_path / "rounded.tif", dtype="input")
+    gr2r.reopen(path, raw).deconvolve(blur(2)).write(path := tmp_path / "sharp.tif")
+    sharp = gr2r.reopen(path, raw)
+    for image in (sharp.image, sharp.denoised.data[:]):
+        assert not image[:, :24].any()
+        np.testing.assert_allclose(image[:, 24:].mean(0), 900, rtol=0.05)
+
+
+def test_clipping_and_the_psf_s_own_file_are_minded_after_a_run(rng, tmp_path):
+    spots = gaussian_spots(rng.uniform(10, 86, (8, 2)), np.full(8, 3500), (2, 2), (96, 96))
+    raw = rng.poisson(5 + spots).clip(0, 255).astype(np.uint8)
+    tifffile.imwrite(psf := tmp_path / "psf.tif", blur(2), resolution=(300, 300))
+    result = gr2r.run(raw, settings=BRIEF).write(path := tmp_path / "denoised.tif")
+    for each in (result, gr2r.reopen(path, raw)):
+        sharp = each.deconvolve(psf)
+        with pytest.raises(gr2r.InputError, match="is an input"):
+            sharp.write(psf, overwrite=True)
+        with pytest.warns(gr2r.NoiseWarning, match=r"and [1-9]\d* pixel.* were clipped"):
+            sharp.write(tmp_path / "bytes.tif", dtype="input", overwrite=True)

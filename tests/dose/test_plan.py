@@ -63,6 +63,14 @@ def test_too_dim_an_image_says_so(rng):
         assert "too dim" in gr2r.plan_dose(dim, settings=BRIEF, lights=[0.5]).verdict
 
 
+@pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+def test_a_channel_that_is_too_dim_has_no_say(rng):
+    image = rng.poisson(np.multiply.outer([0.3, 20], crawling_cells(1, 96)[0]))
+    plan = gr2r.plan_dose(image, "CYX", settings=BRIEF, lights=[0.5])
+    assert plan.verdict.endswith("in 1 of its 2 channels.")
+    assert [line.split(":")[0] for line in plan.losses] == ["Channel 1"]
+
+
 def test_a_processed_image_is_refused(counts, truth, rng):
     for image in (zoom(counts[0].astype(float), 3), rng.normal(truth[0], 1)):
         with pytest.raises(gr2r.InputError, match="too processed"):

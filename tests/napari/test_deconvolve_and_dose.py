@@ -71,6 +71,16 @@ def test_a_bead_s_layer_is_resampled_by_its_scale(user, filaments):
     user.dock.source.layers.value = filaments
     user.dock.psf.source.value = layer
     np.testing.assert_allclose(user.dock.psf.psfs()[0].widths, [2.45, 3.55, 3.55], atol=0.1)
+    user.viewer.layers.remove(layer)
+    assert "confocal" in user.dock.psf.psfs()[0].option
+
+
+def test_what_was_typed_for_one_image_gives_way_to_another_s_own(user):
+    panel = user.dock.psf
+    panel.fold.expand(animate=False)
+    user.type(panel.fields["voxel"], "0.2 x 0.2")
+    user.viewer.open_sample("napari-gr2r", "confocal")
+    assert "voxel=0.15x0.05x0.05" in panel.psfs()[0].option
 
 
 def test_a_dose_is_planned_stopped_and_saved(user, open_dock, truth, rng, answer, tmp_path):

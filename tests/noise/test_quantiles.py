@@ -39,3 +39,8 @@ def test_a_lost_structure_shows(rng):
     assert scores[20:40, 20:40].mean() > 0.6
     assert abs(scores[45:].mean()) < 0.1
     assert np.isnan(scores).sum() == 1
+
+
+def test_padding_shows_as_no_loss():
+    noise, zeros = gr2r.Camera(2, 100, 3, sensor=Sensor(padding=0.0)), np.zeros((64, 64))
+    assert abs(removed_from(zeros, zeros, noise, 0, everything(zeros.shape)).mean()) < 0.1

@@ -75,6 +75,12 @@ def test_an_array_that_is_clean_stays_as_it_is_whatever_its_scale(side):
     np.testing.assert_allclose(psf.kernel, psf.kernel[:, ::-1, ::-1], atol=1e-9)
 
 
+def test_a_tightly_cropped_bead_loses_its_offset():
+    true = gaussian_spots(np.array([[10, 4, 4]]), np.ones(1), (2, 1.3, 1.3), (21, 9, 9))
+    (psf,) = psfs_for(100 + 2e4 * true, VOLUME, None)
+    assert psf.kernel.max() == pytest.approx(true.max(), rel=0.03)
+
+
 def test_an_array_has_the_image_s_order_of_axes():
     point = gaussian_filter(np.pad([[[1.0]]], 8), (1, 1, 2))
     (psf,) = psfs_for(point, Stack.of(np.ones((32, 32, 8)), "YXZ"), None)
@@ -95,6 +101,7 @@ def test_an_array_has_the_image_s_order_of_axes():
         (np.random.default_rng(0).normal(100, 3, (9, 40, 40)), "no clear point"),
         (-np.pad([[[1.0]]], 2), "no clear point"),
         (np.zeros((0, 5, 5)), "shape"),
+        (True, "must be an array"),
         ({"aperture": 1}, "must be an array"),
         ([OIL, OIL], "2 PSFs for 1"),
         ("none", "No channel"),

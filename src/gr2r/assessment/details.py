@@ -26,7 +26,7 @@ class Curve(NamedTuple):
 def figures(channel: ChannelReport) -> str:
     """Return the main figures, as the sentences that follow a grade."""
     if math.isnan(channel.rmse):
-        return "Left as it is."
+        return "There was no noise to remove." if channel.sharpening else "Left as it is."
     blur = f"{_against(channel.gain_over_blur)} the best 2-D blur"
     if channel.series_blur:
         along = channel.series_blur[0]
@@ -97,7 +97,7 @@ def _denoising(channel: ChannelReport) -> Iterator[tuple[str, str]]:
 
 
 def _deconvolution(sharpening: Sharpening) -> Iterator[tuple[str, str]]:
-    yield "Deconvolution", f"{sharpening.iterations} iterations"
+    yield "Deconvolution", f"{sharpening.iterations} iterations, after the figures above"
     before, after = sharpening.widths_before, sharpening.widths_after
     across = [math.sqrt(each[1] * each[2]) for each in (before, after)]
     deep = f"; {before[0]:.1f} → {after[0]:.1f} slices" * (before[0] > 1)

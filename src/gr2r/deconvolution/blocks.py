@@ -13,7 +13,6 @@ from gr2r.deconvolution.richardson_lucy import iterates
 from gr2r.denoiser.turns import turn
 from gr2r.learning.devices import Device, cpu, is_out_of_memory
 from gr2r.optics.psf import Psf
-from gr2r.stacks.arrays import on_host
 from gr2r.stacks.lazy_array import LazyArray
 from gr2r.stacks.regions import Region, blocks, everything, inside, overlap, widened
 from gr2r.stacks.slab import Slab
@@ -36,6 +35,8 @@ class Restoration:
     iterations: int
     blanks: tuple[float, ...] = ()
     """The values that stand where nothing was recorded. They stay as they are."""
+    bounded: bool = True
+    """Whether `black` is the detector's. Under a guessed one, what lies lower is kept as it is."""
 
     def light_in(self, pixels: NDArray[np.floating]) -> NDArray[np.float32]:
         """Return the light above black, with NaN where there is no measurement."""
@@ -48,9 +49,9 @@ class Restoration:
         """Deconvolve volumes × Z × Y × X of light. The CPU stands in for a GPU that has no room."""
         try:
             steps = islice(iterates(light, self.psf, device), self.iterations)
-            for done, (estimate, _) in enumerate(steps, 1):  # noqa: B007 (the last is wanted)
+            for done, step in enumerate(steps, 1):  # noqa: B007 (the last is wanted)
                 yield done / self.iterations
-            return on_host(estimate)
+            return step.estimate() + (0 if self.bounded else np.fmin(light, 0))
         except RuntimeError as error:
             if device.kind == "cpu" or not is_out_of_memory(error):
                 raise
@@ -79,7 +80,11 @@ class Deconvolution:
         """Return the shape of a block. One of planes has as many as a block of `frames` has."""
         tile, volume = _tile_of(stack), stack.length("Z") > 1
         return [
-            _BLOCK if letter in "YX" else frames[axis] if frames and not volume else tile[axis]
+            max(_BLOCK, tile[axis])
+            if letter in "YX"
+            else frames[axis]
+            if frames and not volume
+            else tile[axis]
             for axis, letter in enumerate(stack.axes)
         ]
 

@@ -17,9 +17,11 @@ from gr2r.stacks.stack import Stack
 class Reblurred(LazyArray):
     """`kernels` has each channel's PSF. Outside the field, the light counts as like that inside."""
 
-    def __init__(self, stack: Stack, kernels: Sequence[Floats | None]) -> None:
+    def __init__(
+        self, stack: Stack, kernels: Sequence[Floats | None], blanks: Sequence[float] = ()
+    ) -> None:
         self.shape, self.dtype = stack.shape, np.dtype(np.float32)
-        self._stack, self._kernels = stack, kernels
+        self._stack, self._kernels, self._blanks = stack, kernels, blanks
 
     def read(self, region: Region) -> NDArray[np.float32]:
         axes, shapes = self._stack.axes, [k.shape for k in self._kernels if k is not None]
@@ -33,10 +35,10 @@ class Reblurred(LazyArray):
         ):
             volumes = volumes_of(part, axes)
             for at in np.ndindex(volumes.shape[:-3]) if kernel is not None else ():
-                known = np.isfinite(volume := volumes[at])
+                known = np.isfinite(volume := volumes[at]) & ~np.isin(volume, self._blanks)
                 light, weight = (
                     fftconvolve(each, np.asarray(kernel), "same")
-                    for each in (np.nan_to_num(volume).astype(float), 1.0 * known)
+                    for each in (np.where(known, volume, 0).astype(float), 1.0 * known)
                 )
                 np.divide(light, weight, out=volume, where=known, casting="unsafe")
         return pixels[inside(region, around)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from scipy.ndimage import distance_transform_edt
 
 from gr2r.learning.devices import Device
 from gr2r.optics.psf import Psf
-from gr2r.stacks.arrays import Array, library_of, scientific
+from gr2r.stacks.arrays import Array, library_of, on_host, scientific
 
 # Of the light that leaves a voxel, this share counts as seen at least: so far outside the field,
 # the image says too little for full steps.
@@ -20,8 +21,23 @@ _RANGE = 16.0  # e-folds below and above the mean light, well within float32
 _DARK = 1e-4  # of the mean light: what rounding in the transforms can leave
 
 
-def iterates(light: NDArray[np.float32], psf: Psf, device: Device) -> Iterator[tuple[Array, Array]]:
-    """Yield ever sharper estimates x of the dye, each with the blurred image A·x that led to it.
+class Iterate(NamedTuple):
+    """An estimate x of the dye, as it lies on the device, in units of each volume's mean light."""
+
+    log_x: Array
+    ax: Array
+    """The blurred image that led to it."""
+    unit: NDArray[np.float32]
+
+    def estimate(self) -> NDArray[np.float32]:
+        return np.asarray(np.exp(on_host(self.log_x)) * self.unit)
+
+    def blurred(self) -> NDArray[np.float32]:
+        return np.asarray(on_host(self.ax) * self.unit)
+
+
+def iterates(light: NDArray[np.float32], psf: Psf, device: Device) -> Iterator[Iterate]:
+    """Yield ever sharper estimates of the dye.
 
     `light` is y, as volumes × Z × Y × X above the black level, with NaN where it is unknown. Each
     step is x ← x·(1 + Aᵀ(y/Ax − 1) / Aᵀ1), on a grid that extends beyond the field by the PSF's
@@ -46,13 +62,14 @@ def iterates(light: NDArray[np.float32], psf: Psf, device: Device) -> Iterator[t
     library, misfit = library_of(y), send(np.pad(known.astype(np.float32), margins))
     weights = 1 / blur(misfit, back=True).clip(_LEAST_SEEN, None)
     last = library.log(send(np.pad(_filled(light / unit, known), margins, "edge")) + _DARK)
-    ahead, unit = last + 0, send(unit)
+    ahead = last + 0
     del light, known
     for step in count():
         blurred = blur(library.exp(ahead))[field].clip(0, None)
-        misfit[field] = (y - blurred) / (blurred + _DARK)
+        ratio = library.subtract(y, blurred, out=misfit[field])
+        ratio /= blurred + _DARK
         if measured is not None:
-            misfit[field] *= measured
+            ratio *= measured
         # In place from here on, as these arrays are most of the memory.
         new = blur(misfit, back=True)
         new *= weights
@@ -63,7 +80,7 @@ def iterates(light: NDArray[np.float32], psf: Psf, device: Device) -> Iterator[t
         ahead *= step / (step + 3)
         ahead += (last := new)
         library.clip(ahead, -_RANGE, _RANGE, out=ahead)
-        yield library.exp(new[field]) * unit, blurred * unit
+        yield Iterate(new[field], blurred, unit)
 
 
 class _Blur:
@@ -76,7 +93,10 @@ class _Blur:
         kernel = np.roll(
             np.pad(psf.kernel.astype(np.float32), ends), np.negative(psf.radii), (0, 1, 2)
         )
-        self._transfer = device.site.send(np.asarray(fft.rfftn(kernel, axes=self._axes)))
+        transfer = np.asarray(fft.rfftn(kernel, axes=self._axes))
+        # A symmetric PSF, as theory gives, has a real one, which halves a product's cost.
+        symmetric = np.allclose(psf.kernel, np.flip(psf.kernel), rtol=0, atol=1e-9)
+        self._transfer = device.site.send(transfer.real.copy() if symmetric else transfer)
 
     def __call__(self, x: Array, back: bool = False) -> Array:
         """Return A·x, or Aᵀ·x to go `back`."""

@@ -162,7 +162,10 @@ class Predictor:
                 plane, estimate = item
                 tally = repairs[channel] if plane in own_planes else Repairs()
                 if estimate.missing is not None and estimate.missing.any():
-                    tally.leave_blank(raw, channel, plane, window, estimate)
+                    first_block = not (own[0].start or own[1].start)  # which counts blank planes
+                    (tally if first_block else Repairs()).leave_blank(
+                        raw, channel, plane, window, estimate
+                    )
                 if min(shape_of(part := overlap(window, own))) > 0:
                     seen, sensor = (
                         estimate.within(inside(part, window)),

@@ -1,7 +1,7 @@
 """What a dose plan found, as a table and in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
@@ -44,7 +44,7 @@ class DosePlan:
     channels: int
     """Of the image. Those that cannot be planned have no doses."""
     pictures: dict[tuple[float, int], NDArray[np.float32]] = field(default_factory=dict)
-    """By light and channel: part of the middle plane, raw and denoised, at full brightness."""
+    """By light and channel: a lively part of a plane, raw and denoised, at full brightness."""
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -60,9 +60,9 @@ class DosePlan:
     @property
     def least_light(self) -> float:
         """The least share at which every channel, denoised, is as good as its raw image is now."""
-        now, least = {each.channel: each.raw_rmse for each in self.at(1)}, 1.0
+        now, least = {each.channel: each.raw_rmse for each in self._bright(1) or self.at(1)}, 1.0
         for light in self.lights[1:]:
-            if not all(each.rmse <= now[each.channel] for each in self.at(light)):
+            if not all(each.rmse <= now.get(each.channel, math.inf) for each in self.at(light)):
                 break
             least = light
         return least
@@ -74,16 +74,17 @@ class DosePlan:
     @property
     def verdict(self) -> str:
         """The answer, in one sentence."""
-        if any(each.code == "too_dim_to_plan" for each in self.findings):
+        if not (planned := len(self._bright(1))):
             return "This image is too dim to plan from."
+        some = f", in {planned} of its {self.channels} channels" * (planned < self.channels)
         if (least := self.least_light) == 1:
             return (
                 f"Keep the light as it is: with {_in_words(self.lights[1])} it, the denoised image "
-                "is worse than your raw one is now."
+                f"is worse than your raw one is now{some}."
             )
         return (
             f"With {_in_words(least)} the light, the denoised image is as good as your raw one "
-            "is now."
+            f"is now{some}."
         )
 
     @property
@@ -93,25 +94,16 @@ class DosePlan:
 
     def losses_of(self, names: Sequence[str]) -> list[str]:
         """Return the `losses`, for channels with these `names`."""
-        lines = []
-        for now, then in zip(self.at(1), self.at(self.least_light), strict=True):
-            if then.light < 1 and math.isfinite(now.faintest_spot + then.faintest_spot):
-                text = (
-                    f"A spot must then have {_rough(then.faintest_spot)} of today's photons to "
-                    f"keep half its height; now {_rough(now.faintest_spot)} are enough."
-                )
-                lines.append(f"{names[now.channel]}: " * (self.channels > 1) + text)
-            if then.light < 1 and math.isfinite(now.smallest_transient):
-                needed = (
-                    f"A transient must then reach ΔF/F {_rough(then.smallest_transient)} to keep"
-                    if math.isfinite(then.smallest_transient)
-                    else "No transient that was tried would then keep"
-                )
-                text = (
-                    f"{needed} 80% of its height; now {_rough(now.smallest_transient)} is enough."
-                )
-                lines.append(f"{names[now.channel]}: " * (self.channels > 1) + text)
-        return lines
+        return [
+            f"{names[now.channel]}: " * (self.channels > 1) + text
+            for now, then in zip(self._bright(1), self._bright(self.least_light), strict=True)
+            for text in _losses(now, then)
+            if then.light < 1
+        ]
+
+    def _bright(self, light: float) -> list[Dose]:
+        dim = {each.channel for each in self.findings if each.code == "too_dim_to_plan"}
+        return [each for each in self.at(light) if each.channel not in dim]
 
     def at(self, light: float) -> list[Dose]:
         """Return each channel's figures at this share of the light."""
@@ -125,6 +117,26 @@ class DosePlan:
 
     def __repr__(self) -> str:
         return f"<gr2r.DosePlan: {self.verdict}>"
+
+
+def _losses(now: Dose, then: Dose) -> Iterator[str]:
+    if then.grade == "unreliable":
+        yield "That result was graded unreliable, so look at its picture, or take more light."
+        return
+    if math.isfinite(now.faintest_spot):
+        needed = (
+            f"A spot must then have {_rough(then.faintest_spot)} of today's photons to keep"
+            if math.isfinite(then.faintest_spot)
+            else "No spot that was tried would then keep"
+        )
+        yield f"{needed} half its height; now {_rough(now.faintest_spot)} photons are enough."
+    if math.isfinite(now.smallest_transient):
+        needed = (
+            f"A transient must then reach ΔF/F {_rough(then.smallest_transient)} to keep"
+            if math.isfinite(then.smallest_transient)
+            else "No transient that was tried would then keep"
+        )
+        yield f"{needed} 80% of its height; now ΔF/F {_rough(now.smallest_transient)} is enough."
 
 
 def _in_words(light: float) -> str:

@@ -24,8 +24,8 @@ from gr2r.runs.request import Request
 from gr2r.runs.run import Run
 from gr2r.runs.sources import Source, sources_of
 from gr2r.settings import Settings
-from gr2r.stacks.excerpts import liveliest
-from gr2r.stacks.regions import shape_of
+from gr2r.stacks.excerpts import liveliest_of
+from gr2r.stacks.regions import Window, shape_of
 from gr2r.stacks.stack import Image, Stack
 from gr2r.work import Work, finished, reported
 
@@ -102,6 +102,7 @@ def planning(
             calibration.evidence[channel],
         )
         results, reports = dict[float, Floats](), dict[float, ChannelReport]()
+        shown = liveliest_of(Stack(full.pixels, full.axes), 0, _PICTURE)
         exposures = dimmer(full, lights[1:], np.random.default_rng(settings.seed or 0))
         for index, light in enumerate(lights):
             exposure, reference = next(exposures) if index else (full, full.pixels)
@@ -109,9 +110,7 @@ def planning(
             results[light], reports[light] = yield from reported(
                 work, _telling(begun, len(channels) * len(lights))
             )
-            pictures[light, channel] = _pictures(
-                exposure.scaled_up(exposure.pixels), results[light], results[1]
-            )
+            pictures[light, channel] = _pictures(exposure, results[light], *shown)
         if not reports[1].rmse > 0:
             raise InputError("The image has too few pixels with noise to plan from.", "image")
         errors = errors_of(full, results, reference, reports[1], evidence.uncertainty)
@@ -204,8 +203,9 @@ def _doubts(
     ]
 
 
-def _pictures(raw: Floats, denoised: Floats, best: Floats) -> np.ndarray:
-    """Return a part of the middle plane of both, where the `best` result is liveliest."""
-    middle = tuple(length // 2 for length in raw.shape[:-2])
-    window = liveliest(best[middle], _PICTURE)
-    return np.array([raw[middle][window], denoised[middle][window]], np.float32)
+def _pictures(exposure: Exposure, denoised: Floats, plane: int, window: Window) -> np.ndarray:
+    """Return a window of one plane, raw and denoised, at full brightness."""
+    images = (
+        Stack(each, exposure.axes) for each in (exposure.scaled_up(exposure.pixels), denoised)
+    )
+    return np.array([each.read(0, plane, window) for each in images], np.float32)

@@ -20,21 +20,25 @@ _SIDE = 2048
 
 def write_copy(
     data: Image, axes: str, output: Output, record: object = None, sides: Sequence[int] = ()
-) -> None:
+) -> int:
     """Write `data`, which has these `axes`, by tiles or by blocks with these `sides`.
 
-    The file appears when it is whole.
+    The file appears when it is whole. Return how many pixels were clipped.
     """
+    clipped = 0
 
     def fill(put: Put) -> None:
+        nonlocal clipped
         tile = [_SIDE if axis in "YX" or "X" in axes[:at] else 1 for at, axis in enumerate(axes)]
         for region in blocks(everything(data.shape), sides or tile):
-            put(0, region, output.converted(fetched(data[region]))[0])
+            pixels, more = output.converted(fetched(data[region]))
+            put(0, region, pixels)
+            clipped += more
 
     if output.kind != "zarr":
         with draft([output], lambda: record or {}) as put:
             fill(put)
-        return
+        return clipped
     try:
         with TemporaryDirectory(prefix=".gr2r-", dir=output.path.parent) as folder:
             (paths,), root, levels = pyramid.paths_of([output]), Path(folder, "image"), []
@@ -56,3 +60,4 @@ def write_copy(
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"Could not write {output.path} ({cause}); choose another.") from error
+    return clipped

@@ -145,8 +145,14 @@ def _lif_detectors(scan: Element, main: Element) -> list[Stated]:
 def of_lsm(given: dict[str, Any]) -> tuple[Stated, ...]:
     """Read tifffile's LSM metadata, which names the objective as in ``63x/1.4 Oil``."""
     scan, channels = given.get("ScanInformation", {}), given["DimensionChannels"]
-    named = re.search(r"\dx/(\d\.\d+) *(Oil|W |Water|Glyc|Sil|Imm)?", f"{scan.get('Objective')} ")
-    lens = {"aperture": named[1], "index": index_of(named[2] or "air")} if named else {}
+    name = str(scan.get("Objective"))
+    named, medium = (
+        re.search(r"\dx/(\d\.\d+)", name),
+        re.search(r"\b(W\b|Oil|Water|Glyc|Sil|Imm)", name),
+    )
+    lens = (
+        {"aperture": named[1], "index": index_of(medium[1] if medium else "air")} if named else {}
+    )
     bands = list(given.get("ChannelWavelength", ()))
     lasers = [
         micrometres(laser.get("Wavelength"))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from gr2r.measurement.pair import ImagePair
 from gr2r.noise import NoiseModel
@@ -40,6 +41,7 @@ def removed_from(y: Floats, x: Floats, noise: NoiseModel, plane: int, window: Wi
     """Return how far each raw pixel y of a window lies from its result x, as a normal score."""
     if not noise.noisy:
         return y - x
+    kept = (y == x) & np.isin(y, noise.sensor.plateaus)  # padding, and saturated patches
     y = noise.sensor.evened(y, (window[0].start, window[1].start), noise.black)
     chance = uniform_at([shifted(window, (71 + 43 * plane, 67 * plane))], y)[0]
-    return normal_scores(y, x, noise, chance)
+    return np.where(kept, ndtri(chance), normal_scores(y, x, noise, chance))

@@ -27,7 +27,7 @@ def point_in(pixels: Floats, zoom: Sequence[float], name: str) -> Floats:
     peak = _peak_of(pixels)
     radii = np.array([max(at, n - 1 - at) for at, n in zip(peak, pixels.shape, strict=True)])
     background = _background(pixels[peak[0]], peak[1:])
-    level, noise = background or (0.0, 0.0)
+    level, noise = background or (_pedestal(pixels), 0.0)
     light = pixels - level
     if not light[*peak] > _FAINTEST * noise or (pixels.size > 1 and not np.ptp(pixels)):
         raise InputError(
@@ -76,6 +76,12 @@ def _background(plane: Floats, peak: list[int]) -> tuple[float, float] | None:
     chance = _CLEAR * noise * math.sqrt(1 / inner.size + 1 / outer.size)
     flat = abs(inner.mean() - level) <= 0.2 * abs(level) + chance
     return (level, noise) if flat else None
+
+
+def _pedestal(pixels: Floats) -> float:
+    """Return the offset under a tightly cropped bead, whose darkest fifth is flat; else 0."""
+    lowest, level, fifth = np.quantile(pixels, (0.01, 0.1, 0.2))
+    return float(level) if fifth - lowest < 0.2 * level else 0.0
 
 
 def _room(plane: Floats, peak: list[int], width: float) -> float:

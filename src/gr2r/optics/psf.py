@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +29,12 @@ class Psf:
     """Where it came from, as words for a methods paragraph."""
     option: str
     """As ``--psf`` takes it."""
+    file: Path | None = None
     near: "Psf | None" = None
     """The same without its far haze, if theory gave it any."""
 
     @classmethod
-    def of(cls, light: Floats, origin: str, option: str) -> "Psf":
+    def of(cls, light: Floats, origin: str, option: str, file: Path | None = None) -> "Psf":
         """Normalise a centred image of a point, and drop the margins that hold no light."""
         kernel = light / light.sum()
         # In a volume, they are most of the cost.
@@ -41,7 +43,7 @@ class Psf:
             profile = np.moveaxis(kernel, axis, 0).sum((1, 2))
             cut = int((np.cumsum(profile + profile[::-1])[: side // 2] < least).sum())
             kernel = kernel.take(range(cut, side - cut), axis)
-        return cls(kernel / kernel.sum(), origin, option)
+        return cls(kernel / kernel.sum(), origin, option, file)
 
     @property
     def radii(self) -> list[int]:

@@ -108,11 +108,14 @@ def _in_words(optics: Optics, laser: float) -> str:
     parts += [f"refractive index {optics.index:g}"] if optics.index else []
     if optics.kind != "two-photon":
         parts.append(f"emission at {1000 * (optics.wavelength or 0):.0f} nm")
+    stated = optics.excitation, optics.kind == "two-photon" and optics.wavelength
     if optics.kind != "widefield":
-        parts.append(f"excitation at {1000 * laser:.0f} nm")
+        parts.append(f"excitation {'' if laser in stated else 'assumed '}at {1000 * laser:.0f} nm")
     if optics.kind == "confocal":
         parts.append(
-            f"pinhole {optics.pinhole:.2g} Airy units" if optics.pinhole else "closed pinhole"
+            f"pinhole {optics.pinhole:.2g} Airy units"
+            if optics.pinhole
+            else "pinhole assumed closed"
         )
     parts.append(f"voxels of {' × '.join(f'{step:.3g}' for step in optics.voxel or ())} µm")
     return f"computed by scalar diffraction for {optics.kind} optics ({', '.join(parts)})"

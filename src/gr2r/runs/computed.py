@@ -20,7 +20,7 @@ from gr2r.runs.record import Record
 from gr2r.runs.request import Destination
 from gr2r.runs.result import Result
 from gr2r.runs.sharpened import sharpening
-from gr2r.runs.targets import outputs_for
+from gr2r.runs.targets import check_target, outputs_for
 from gr2r.stacks.stack import Image, Stack
 from gr2r.work import reported
 
@@ -113,6 +113,8 @@ class Computed(Outcome, Result):
 
     def export_to(self, destination: Destination) -> Generator[Progress, None, Export]:
         """Take up any unfinished output, and keep the model there. The caller holds its lock."""
+        if self.sharpened and self.sharpened.files:
+            check_target(destination.path, self.sharpened.files, overwrite=True)
         outputs = outputs_for(destination, [each.source for each in self.parts], self.request)
         export = Export(self.parts, outputs, destination)
         if resumed := (yield from reported(export.take_up(), partial(Progress, "Resuming"))):

@@ -67,6 +67,7 @@ class _Job:
         if self.deconvolution is None:
             return (yield from work)
         block = yield from reported(work, lambda share: share / 2)
+        give_back()  # what the network has freed would lie idle under the transforms
         denoised = Stack(Slab(block.mean, around, stack.shape), stack.axes)
         sharpening = self.deconvolution.refine(denoised, region, device)
         pixels = yield from reported(sharpening, lambda share: (1 + share) / 2)

@@ -21,7 +21,8 @@ from gr2r.stacks.stack import Image, Stack
 
 # An array, a path, `Optics` or their text, "auto" or "none"; or a list with one for each channel.
 PsfRequest: TypeAlias = Any
-_MOST_VOXELS = 2**27
+_MOST_VOXELS, _MOST_ZOOM = 2**27, 20
+_PRINTED = 40  # µm. A wider pixel is a screen's or a printer's, and says nothing.
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +86,19 @@ def psf_for(
     if not isinstance(request, Bead):
         return request
     name = f"The PSF in {Path(request.name).name}" if request.name else "The PSF"
-    known = steps.keys() & request.steps.keys()
+    known = {a for a, step in request.steps.items() if a in steps and step < _PRINTED}
     zoom = [round(steps[a] / request.steps[a], 3) if a in known else 1.0 for a in "ZYX"]
+    if not 1 / _MOST_ZOOM <= min(zoom) <= max(zoom) <= _MOST_ZOOM:
+        raise InputError(
+            f"{name} has steps over {_MOST_ZOOM} times finer or coarser than the image's; check "
+            "the scale of both.",
+            "psf",
+        )
     light = point_in(_upright(request, stack, axes, channel), zoom, name)
     origin = f"taken from {Path(request.name).name or 'an array'}"
     on_disk = os.path.exists(request.name)  # noqa: PTH110 (a layer's name may be no path)
-    return Psf.of(light, origin, request.name if on_disk else "PSF.tif")
+    file = Path(request.name).absolute() if on_disk else None
+    return Psf.of(light, origin, request.name if file else "PSF.tif", file)
 
 
 def _opened(request: PsfRequest) -> Optics | Bead | Psf | None:
@@ -105,7 +113,7 @@ def _opened(request: PsfRequest) -> Optics | Bead | Psf | None:
         return Bead(stored, layout.axes or "ZYX"[-len(layout.shape) :], layout.steps, str(request))
     try:
         pixels = request if hasattr(request, "dtype") else np.asarray(request, float)
-        if np.dtype(pixels.dtype).kind in "fiub":
+        if np.dtype(pixels.dtype).kind in "fiub" and len(pixels.shape):
             return Bead(pixels)
     except (TypeError, ValueError):
         pass

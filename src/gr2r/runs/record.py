@@ -57,6 +57,7 @@ class DeconvolutionRecord(Stored):
     """Of the PSF, in words."""
     iterations: int
     black: float
+    blanks: tuple[float, ...]
     shape: tuple[PositiveInt, PositiveInt, PositiveInt]
     psf: str
     """Its fourth root over that of its peak, as bytes up to 255, with zlib, in base64."""
@@ -69,6 +70,7 @@ class DeconvolutionRecord(Stored):
             origin=restoration.psf.origin,
             iterations=restoration.iterations,
             black=restoration.black,
+            blanks=restoration.blanks,
             shape=kernel.shape,  # type: ignore[arg-type,unused-ignore]
             psf=b64encode(zlib.compress(levels.tobytes())).decode(),
         )

@@ -33,6 +33,7 @@ from gr2r.stacks.axes import resolve_axes
 from gr2r.stacks.lazy_array import Stacked, Taken
 from gr2r.stacks.stack import Image, Stack
 
+_QUIETEST = 2  # grey levels of raw noise; under that, rounding outweighs a result's own error
 _DARK_MAPS = {"offsets", "variances", "gains"}
 
 
@@ -67,7 +68,8 @@ class Reopened(Result):
         if self.sharpened or not (entries := self.record.deconvolution):
             return self.stored
         kernels = [each.kernel if (each := entries[c]) else None for c in self.channels]
-        return Stack(Reblurred(self.stored, kernels), self.axes)
+        blanks = [value for each in entries if each for value in each.blanks]
+        return Stack(Reblurred(self.stored, kernels, blanks), self.axes)
 
     @property
     def layout(self) -> Layout:
@@ -181,6 +183,13 @@ class Reopened(Result):
             raise InputError(
                 "This result is deconvolved already; start from the denoised one.", "psf"
             )
+        errors = [each.raw_rmse for each in self.report.channels] if self.report else []
+        if self.stored.data.dtype.kind != "f" and any(each < _QUIETEST for each in errors):
+            raise InputError(
+                f"{self.path.name} was rounded to whole numbers, which undid its denoising; "
+                "denoise the raw image again, and deconvolve that.",
+                "psf",
+            )
         psfs = psfs_for(psf, self.stored, self.layout)
         sharpened = yield from sharpening(self.pair, psfs, self.report, None)
         found = (*_findings_in(record), *sharpened.findings(self.channels, count))
@@ -197,13 +206,17 @@ class Reopened(Result):
         path, kind = destination.path, np.dtype(self.record.input.dtype)
         output = Output.of(path, self.layout, kind, destination.keep_type)
         inputs = [self.path, *([Path(self.found.name)] if self.found and self.found.name else [])]
+        inputs += self.sharpened.files if self.sharpened else ()
         yield Progress(f"Writing {path.name}", 0.0)
         with sole_writer(path):
             check_target(path, inputs, destination.overwrite)
             check_disk([output])
             sides = self.sharpened.deconvolution.sides(self.stored) if self.sharpened else ()
-            write_copy(self.image, self.axes, output, self.record.plain(), sides)
-        return self
+            clipped = write_copy(self.image, self.axes, output, self.record.plain(), sides)
+        if not clipped:
+            return self
+        found = (*_findings_in(self.record), *output.rounding(clipped))
+        return replace(self, stored_record=self.record.model_copy(update={"findings": found}))
 
     def _as_stored(self, data: Image) -> Image:
         """Return an array of the run's shape with the channels and the axes of the file."""

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,11 @@ class Sharpened:
     """Without their channel's number."""
     pixels: NDArray[np.float32] | None = None
     """If they are in memory."""
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that its PSFs came from, which are never written over."""
+        return [each.psf.file for each in self.deconvolution.channels if each and each.psf.file]
 
     def image(self, denoised: Stack, frames: Sequence[int] = ()) -> Image:
         """Return the pixels, or a dask array whose blocks of planes hold so many `frames`."""

@@ -111,3 +111,21 @@ def liveliest_in(stack: Stack, channel: int, plane: int, side: int) -> Window:
     searched = stack.middle(max(_SIDE_OF_ALL, side))
     window = liveliest(stack.read(channel, plane, searched), side)
     return shifted(window, [span.start for span in searched])
+
+
+def liveliest_of(stack: Stack, channel: int, side: int) -> tuple[int, Window]:
+    """Return such a window from any of some planes across the stack, with its plane's number."""
+    count = min(stack.planes, _FEWEST_PLACES)
+    # Evenly spaced ones could all be the same slice of different volumes.
+    edges = np.linspace(0, stack.planes, count + 1).round().astype(np.int64)
+    planes = np.random.default_rng(0).integers(edges[:-1], edges[1:]).tolist()
+    found = [(plane, liveliest_in(stack, channel, plane, side)) for plane in planes]
+    return max(found, key=lambda each: _liveliness(stack.read(channel, *each)))
+
+
+def _liveliness(pixels: Floats) -> float:
+    """Return the contrast of the detail that stands above the noise; −1 if none was measured."""
+    if not (known := np.isfinite(pixels)).any():
+        return -1.0
+    filled = np.where(known, pixels, pixels[known].mean())
+    return float((uniform_filter(filled, 5) - uniform_filter(filled, 25)).std())

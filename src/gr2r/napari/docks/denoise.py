@@ -38,6 +38,7 @@ class DenoiseDock(RunDock):
         super().__init__(napari_viewer, primary_button("Denoise", tip))
         self.noise, self.settings, self.models = NoisePanel(), SettingsPanel(), ModelPanel()
         self.curve, self.psf = LearningCurve(), PsfPanel(napari_viewer)
+        self._psf_source: Image | None = None
         self._locked += (choices := [self.noise, self.settings, self.psf, self.models])
         self.stack_up(
             self.report, self.curve, self.source, *choices, fixed=[self.verdict, self.progress]
@@ -70,12 +71,13 @@ class DenoiseDock(RunDock):
 
     def _follow_source(self) -> None:
         self.noise.follow(self.source.read_if_valid())
-        self._offer_psf()
+        self._offer_psf(for_source=self.source.layer != self._psf_source)
+        self._psf_source = self.source.layer
 
-    def _offer_psf(self, *_: object) -> None:
-        """For the selected result, or else for the layer that would be denoised."""
-        kept, subject = self.shown, None
-        if not self.psf.fold.isExpanded():
+    def _offer_psf(self, *_: object, for_source: bool = False) -> None:
+        """Show the PSFs of the selected result, or else of the layer that would be denoised."""
+        kept, subject = None if for_source else self.shown, None
+        if not (self.psf.fold.isExpanded() or self.psf.wanted.isChecked()):
             self.psf.follow(None, False)  # and let go of the pixels
             return
         if kept and (layers := kept.among(self._viewer.layers)):
@@ -86,7 +88,7 @@ class DenoiseDock(RunDock):
             subject = Subject(stack, layout, kept.channel_names)
         elif (request := self.source.read_if_valid()) and (source := request.sources[0]).layout:
             subject = Subject(source.stack, source.layout, self.source.channel_names(source))
-        self.psf.follow(subject, kept is not None)
+        self.psf.follow(subject, self.shown is not None)
 
     def _deconvolve(self) -> None:
         if self.shown:
@@ -126,7 +128,8 @@ class DenoiseDock(RunDock):
 
     def _request(self, channels: int | None = None) -> Request:
         request, spread = self.source.read(channels), self.settings.spread.isChecked()
-        wanted = self.psf.wanted.isChecked()
+        if wanted := self.psf.wanted.isChecked():
+            self._offer_psf(for_source=True)
         psf = self.psf.request(request.stacks[0].channels) if wanted else None
         return replace(request, settings=self.settings.settings(), spread=spread, psf=psf)
 

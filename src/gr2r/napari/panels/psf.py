@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,7 @@ class PsfPanel(Form):
         self.rows.addRow(self.fold)
         self._subject: Subject | None = None
         self._choices: dict[int, _Choice] = {}
+        self._by_image: dict[object, dict[int, _Choice]] = {}
         self._filling = False
         self.channel.activated.connect(self._fill)
         self.kind.activated.connect(self._edited)
@@ -95,6 +96,12 @@ class PsfPanel(Form):
     def follow(self, subject: Subject | None, has_result: bool) -> None:
         self._subject, at = subject, self.channel.currentIndex()
         self.now.setEnabled(has_result)
+        if subject:
+            key = tuple(subject.names), subject.stack.shape
+            inherited = {
+                c: _without(each, _stated(subject, c)) for c, each in self._choices.items()
+            }
+            self._choices = self._by_image.setdefault(key, inherited)
         self.channel.clear()
         self.channel.addItems(subject.names if subject else [])
         self.channel.setCurrentIndex(at if 0 <= at < self.channel.count() else 0)
@@ -130,7 +137,10 @@ class PsfPanel(Form):
     def _choice(self, channel: int) -> _Choice:
         """A channel that was not touched has the first one's microscope, but not its colour."""
         if channel in self._choices or not channel:
-            return self._choices.get(channel, _Choice())
+            choice = self._choices.get(channel, _Choice())
+            return (
+                choice if choice.source in self.source.choices else replace(choice, source=_THEORY)
+            )
         first = self._choice(0)
         typed = {name: text for name, text in first.typed.items() if name not in _NANOMETRES}
         return _Choice(_THEORY, first.kind, typed)
@@ -162,7 +172,7 @@ class PsfPanel(Form):
         subject, channel = self._subject, max(self.channel.currentIndex(), 0)
         choice, known = self._choice(channel), _stated(subject, channel)
         self._filling = True
-        self.source.value = choice.source if choice.source in self.source.choices else _THEORY
+        self.source.value = choice.source
         self._filling = False
         self.kind.setItemText(0, f"{known['kind']} (the image's)" if "kind" in known else "choose…")
         self.kind.setCurrentIndex(max(self.kind.findData(choice.kind), 0))
@@ -215,6 +225,13 @@ def _stated(subject: Subject | None, channel: int) -> dict[str, str]:
     }
     axes, steps = "ZYX" if subject.stack.length("Z") > 1 else "YX", subject.layout.steps
     return texts | {"voxel": " x ".join(f"{steps[a]:.3g}" if a in steps else "?" for a in axes)}
+
+
+def _without(choice: _Choice, stated: dict[str, str]) -> _Choice:
+    """Carry a choice over to another image, but not in place of what that image states."""
+    own = {name for name, text in stated.items() if "?" not in text}
+    typed = {name: text for name, text in choice.typed.items() if name not in own}
+    return _Choice(choice.source, None if "kind" in own else choice.kind, typed)
 
 
 def _show(psf: Psf, views: Sequence[Picture], aspect: float) -> None:
