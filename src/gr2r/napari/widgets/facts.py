@@ -17,8 +17,6 @@ class Facts(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(2)
         self.rows: list[Sequence[str]] = []
-        for column, width in enumerate(widths):
-            self._grid.setColumnStretch(column, width)
 
     def fill(self, rows: Iterable[Sequence[str]], bold: Sequence[int] = ()) -> None:
         """Show these rows. One of a single cell is a heading, and those numbered in `bold` too."""
@@ -27,12 +25,14 @@ class Facts(QWidget):
             cell.hide()
             cell.deleteLater()
         self.rows = list(rows)
+        for column, width in enumerate(self._widths):
+            used = any("".join(row[column : column + 1]) for row in self.rows)
+            self._grid.setColumnStretch(column, width * used)
         for at, row in enumerate(self.rows):
             for column, text in enumerate(row):
                 self._cells.append(cell := Note())
                 span = len(self._widths) if len(row) == 1 else 1
-                cell.setAlignment(Qt.AlignmentFlag.AlignTop)
-                self._grid.addWidget(cell, at, column, 1, span)
+                self._grid.addWidget(cell, at, column, 1, span, Qt.AlignmentFlag.AlignTop)
                 cell.say(text, bold=len(row) == 1 or at in bold)
 
     def text(self) -> str:
