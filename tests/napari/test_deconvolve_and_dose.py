@@ -83,6 +83,18 @@ def test_what_was_typed_for_one_image_gives_way_to_another_s_own(user):
     assert "voxel=0.15x0.05x0.05" in panel.psfs()[0].option
 
 
+def test_after_a_run_the_dose_dock_takes_the_hidden_raw_layer_and_a_tab(user, open_dock):
+    user.viewer.layers.clear()
+    for each in user.viewer.open_sample("napari-gr2r", "z_stack"):
+        each.data = each.data[:3, :48, :48]
+    user.finish()
+    dock = open_dock(user.viewer, "Plan the dose")
+    assert [each.name for each in dock.source.images[0]] == ["nuclei", "mitochondria"]
+    frame = dock.parent()
+    user.wait(lambda: frame.parent().tabifiedDockWidgets(frame) == [user.dock.parent()])
+    dock.noise.halt()
+
+
 def test_a_dose_is_planned_stopped_and_saved(user, open_dock, truth, rng, answer, tmp_path):
     user.viewer.add_image(rng.poisson(5 * truth[0, :96, :96]), name="<b>bright</b>")
     dock = open_dock(user.viewer, "Plan the dose")

@@ -10,6 +10,7 @@ from gr2r.deconvolution.trial import Sharpening
 
 BEHIND = -0.3  # in dB
 NO_BETTER = 1.05  # the raw squared error over the result's
+_VAGUE = 0.05  # the standard error of a ratio
 _LEAST_ERROR = 0.001  # of the noise's variance; a smaller one cannot be measured
 
 
@@ -56,14 +57,15 @@ def curves(channel: ChannelReport) -> Iterator[Curve]:
         return
     if spots := channel.spots:
         amounts, kept = [s.amount for s in spots], [_percent(s.kept) for s in spots]
-        yield Curve("height kept (%)", f"{spots[0].unit} in a spot", amounts, kept)
+        yield Curve("peak kept (%)", f"{spots[0].unit} in a spot", amounts, kept)
     if events := channel.transients:
         heights, kept = [t.height for t in events], [_percent(t.kept) for t in events]
         yield Curve("height kept (%)", "transient, over its noise (σ)", heights, kept)
-    if bands := channel.flux_bands:
+    # Where there is next to no light, a ratio is mostly chance.
+    if bands := [each for each in channel.flux_bands if each.error < _VAGUE]:
         levels, changes = [b.brightness for b in bands], [100 * (b.ratio - 1) for b in bands]
         most = max(1.1 * max(map(abs, changes)), 10)
-        yield Curve("change (%)", "intensity (grey levels)", levels, changes, (-most, most))
+        yield Curve("change (%)", "grey levels above darkness", levels, changes, (-most, most))
 
 
 def _denoising(channel: ChannelReport) -> Iterator[tuple[str, str]]:
@@ -74,22 +76,22 @@ def _denoising(channel: ChannelReport) -> Iterator[tuple[str, str]]:
         )
     low, high = channel.rmse_interval
     yield (
-        "Error",
+        "Error of a pixel",
         f"{channel.rmse:.3g} grey levels, likely {rough(low)} to {rough(high)} "
         f"(raw: {channel.raw_rmse:.3g})",
     )
-    yield "Against a blur", f"{channel.gain_over_blur:+z.1f} dB"
+    yield "Against a Gaussian blur", _lead(channel.gain_over_blur)
     if channel.series_blur:
         yield (
             f"Against one along {channel.series_blur[0]} too",
-            f"{channel.gain_over_series_blur:+z.1f} dB",
+            _lead(channel.gain_over_series_blur),
         )
-    yield "Mean intensity", f"{channel.flux_ratio - 1:+z.1%}"
+    yield "Change in mean intensity", f"{channel.flux_ratio - 1:+z.1%}"
     yield "Removed", "noise and some structure" if channel.removed_structure else "only noise"
     if channel.spots:
         spot, brightest = channel.faintest_spot, channel.spots[-1]
         amount = rough(spot.amount) if spot else f"over {rough(brightest.amount)}"
-        yield "Faintest spot", f"{amount} {brightest.unit}, to keep half its height"
+        yield "Faintest spot", f"{amount} {brightest.unit}, to keep half its peak"
     if channel.transients:
         least = channel.smallest_transient
         size = _size(least) if least else f"over {_size(channel.transients[-1])}"
@@ -97,13 +99,16 @@ def _denoising(channel: ChannelReport) -> Iterator[tuple[str, str]]:
 
 
 def _deconvolution(sharpening: Sharpening) -> Iterator[tuple[str, str]]:
-    yield "Deconvolution", f"{sharpening.iterations} iterations, after the figures above"
+    yield (
+        "Deconvolution",
+        f"{sharpening.iterations} iterations; the figures above are from before it",
+    )
     before, after = sharpening.widths_before, sharpening.widths_after
     across = [math.sqrt(each[1] * each[2]) for each in (before, after)]
     deep = f"; {before[0]:.1f} → {after[0]:.1f} slices" * (before[0] > 1)
     yield (
         "Width of a point",
-        f"{across[0]:.1f} → {across[1]:.1f} pixels{deep} (sharper, not better resolved)",
+        f"{across[0]:.1f} → {across[1]:.1f} pixels{deep}; no gain in true resolution",
     )
     yield "Light of a point", f"{sharpening.light_kept:.0%} kept"
 
@@ -122,6 +127,11 @@ def _signal_to_noise(channel: ChannelReport) -> str:
     if low < least:
         return f"{rough(channel.contrast / max(high, least))} or more"
     return rough(channel.contrast / channel.rmse)
+
+
+def _lead(gain: float) -> str:
+    change = 10 ** (-gain / 20) - 1
+    return f"{abs(change):.0%} {'more' if change > 0 else 'less'} error ({gain:+z.1f} dB)"
 
 
 def _against(gain: float) -> str:

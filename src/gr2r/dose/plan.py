@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from gr2r.assessment.channel_report import rough
 from gr2r.findings import Finding, Grade, sentences
 
 if TYPE_CHECKING:
@@ -124,24 +125,21 @@ def _losses(now: Dose, then: Dose) -> Iterator[str]:
         yield "That result was graded unreliable, so look at its picture, or take more light."
         return
     if math.isfinite(now.faintest_spot):
-        needed = (
-            f"A spot must then have {_rough(then.faintest_spot)} of today's photons to keep"
+        lost = (
+            f"Spots that now give under {rough(then.faintest_spot)} photons"
             if math.isfinite(then.faintest_spot)
-            else "No spot that was tried would then keep"
+            else "All faint spots"
         )
-        yield f"{needed} half its height; now {_rough(now.faintest_spot)} photons are enough."
+        yield f"{lost} would lose over half their peak (today, under {rough(now.faintest_spot)})."
     if math.isfinite(now.smallest_transient):
-        needed = (
-            f"A transient must then reach ΔF/F {_rough(then.smallest_transient)} to keep"
+        lost = (
+            f"Transients under ΔF/F {rough(then.smallest_transient)}"
             if math.isfinite(then.smallest_transient)
-            else "No transient that was tried would then keep"
+            else "All faint transients"
         )
-        yield f"{needed} 80% of its height; now ΔF/F {_rough(now.smallest_transient)} is enough."
+        least = rough(now.smallest_transient)
+        yield f"{lost} would lose over a fifth of their height (today, under {least})."
 
 
 def _in_words(light: float) -> str:
     return _SHARES.get(light, f"{100 * light:.3g}% of")
-
-
-def _rough(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,g}"

@@ -17,7 +17,11 @@ from gr2r.noise.pilot import Singles, pilot_of
 from gr2r.noise.response import Response
 from gr2r.noise.steps import OFF_RUNG, step_of
 
-GAIN = about("Grey levels for each detected photon: 1 for a photon counter.", POSITIVE)
+GAIN = about(
+    "Grey levels for each detected photon: 1 for a photon counter. It is not the "
+    "microscope's gain setting.",
+    POSITIVE,
+)
 SLOPE = about(
     "The rise of the variance with the mean, in grey levels: the mean pulse of one photon, times "
     "1 + the excess noise (so twice the nominal gain of an EMCCD).",

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow
 
 from gr2r.errors import InputError
 from gr2r.napari.background import jobs
 from gr2r.napari.background.messages import Planned, Saved
+from gr2r.napari.docks.frame import Dock
 from gr2r.napari.docks.working import WorkingDock
 from gr2r.napari.layers.metadata import KEY
 from gr2r.napari.panels.dose import DosePanel
@@ -39,6 +42,22 @@ class DoseDock(WorkingDock):
         self.result.save.clicked.connect(self._save)
         self.result.enlarge.clicked.connect(self._enlarge)
         self._follow_source()
+        self._placing = QTimer(self)  # once napari has docked it
+        self._placing.setSingleShot(True)
+        self._placing.timeout.connect(self._share_a_place)
+        self._placing.start()
+
+    def _share_a_place(self) -> None:
+        """Become a tab beside another of our docks, as two above each other leave no room."""
+        frame = self.parent()
+        if isinstance(frame, QDockWidget) and isinstance(window := frame.parent(), QMainWindow):
+            for other in window.findChildren(QDockWidget):
+                beside = window.dockWidgetArea(other) == window.dockWidgetArea(frame)
+                if other is not frame and beside and other.isVisible() and other.findChild(Dock):
+                    window.tabifyDockWidget(other, frame)
+                    frame.show()
+                    frame.raise_()
+                    return
 
     def _close(self) -> None:
         super()._close()

@@ -134,8 +134,10 @@ def _summary(rows: "pd.DataFrame", coloured: bool) -> str:
     if rows.empty:
         return "There is no object."
     what = "objects" if rows.label.is_unique else "rows"
-    said = f"The raw photons support {rows.supported.sum()} of {len(rows)} {what}"
-    said += " (blue; the others are orange)" * coloured + ", at a false-discovery rate of 5%."
+    said = (
+        f"{rows.supported.sum()} of {len(rows)} {what} are supported: they stand out from the noise"
+    )
+    said += " (blue; the others are orange)" * coloured + ". Up to about 5% of them may be chance."
     if saturated := rows.saturated.sum():
         said += f" {saturated} saturated the detector, so their signal is only a lower bound."
     if lost := rows.signal.isna().sum():

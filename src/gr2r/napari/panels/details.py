@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 _COLOURS = BLUE, "#e3a008", "#2fb380", "#d46ad0"
 _TABLE_TIP = (
     "<p>All is estimated from this image alone. Signal-to-noise is the specimen's contrast over "
-    "the error. 3 dB is half the squared error of the best Gaussian blur. σ is the noise of a "
-    "cell's raw trace.</p>"
+    "the error. The blur has the best width there is. The faintest spot lies in a single plane. "
+    "In a film, σ is the noise of a cell's raw intensity over time.</p>"
 )
-_PLOT_TIP = "<p>What denoising does to spots and events that were added, and to each intensity.</p>"
+_PLOT_TIP = "<p>What denoising does to simulated test spots and events, and to each intensity.</p>"
 
 
 class DetailsPanel(Form):

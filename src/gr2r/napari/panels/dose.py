@@ -23,8 +23,8 @@ _PLOT_TIP = (
     "is under the dotted one, the denoised image is as good as your raw one is now.</p>"
 )
 _TABLE_TIP = (
-    "<p>The faintest spot that keeps half of its height, by the photons that it has at today's "
-    "light; and the smallest rise (ΔF/F) that keeps 80% of its height.</p>"
+    "<p>A spot in a single plane loses over half its peak if it now gives fewer photons than "
+    "this. In a film, a smaller rise over the resting level (ΔF/F) loses over a fifth.</p>"
 )
 _SIDE, _ACROSS = 90, 3
 
@@ -63,7 +63,7 @@ class DosePanel(Form):
         grave = any(each.severity != "note" for each in plan.findings)
         self.verdict.say(plan.verdict, "warning" if grave else "verdict", bold=True)
         found = [by_name(each, names) for each in plan.findings]
-        self.remarks.say(" ".join([*found, *plan.losses_of(names)]))
+        self.remarks.say("\n".join([*found, *plan.losses_of(names)]), "undecided")
         self.channel.clear()
         for each in plan.at(1):
             self.channel.addItem(names[each.channel], each.channel)
@@ -73,6 +73,8 @@ class DosePanel(Form):
     def _draw(self, *_: object) -> None:
         if (plan := self.plan) is None:
             return
+        from gr2r.assessment.channel_report import rough
+
         channel = self.channel.currentData()
         own = [each for each in plan.doses if each.channel == channel]
         percent, now = [100 * each.light for each in own], own[0].raw_rmse
@@ -99,12 +101,12 @@ class DosePanel(Form):
             self.pictures[index].draw((part - low) / (high - low or 1), caption)
 
         film = any(math.isfinite(each.smallest_transient) for each in own)
-        rows = [("Light", "Error", "Faintest spot", "Smallest ΔF/F" * film)]
+        rows = [("Light", "Error (grey levels)", "Faintest spot", "Smallest ΔF/F" * film)]
         rows += [
             (
                 f"{each.light:.0%}",
                 f"{each.rmse:.3g}",
-                f"{each.faintest_spot:.0f} photons" if each.faintest_spot > 0 else "all lost",
+                f"{rough(each.faintest_spot)} photons" if each.faintest_spot > 0 else "all lost",
                 (f"{each.smallest_transient:.2g}" if each.smallest_transient > 0 else "all lost")
                 * film,
             )

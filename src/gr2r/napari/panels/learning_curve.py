@@ -7,21 +7,22 @@ from gr2r.napari.widgets.plots import BLUE, INK, add_legend, still_plot
 from gr2r.runs.events import Checked
 
 _CURVE_TIP = (
-    "<p>The change in error since training began, as a share of the noise's variance. Held-out "
-    "pixels are never trained on: if their curve turns upwards the network has begun to memorise "
-    "noise, and the earlier weights are kept.</p>"
+    "<p>How the error has changed since learning began; lower is better. Blue is measured on "
+    "pixels that are kept out of learning. If it rises clearly, an earlier step is used.</p>"
 )
 
 
 class LearningCurve(Form):
     def __init__(self) -> None:
         super().__init__()
-        self.plot = still_plot("error change", "step", _CURVE_TIP)
+        self.plot = still_plot("error change", "learning step", _CURVE_TIP)
         self.plot.setFixedHeight(120)
         add_legend(self.plot, 2)
-        self._trained = self.plot.plot(pen=pyqtgraph.mkPen(INK), name="trained", antialias=True)
+        self._trained = self.plot.plot(
+            pen=pyqtgraph.mkPen(INK), name="learnt pixels", antialias=True
+        )
         pen = pyqtgraph.mkPen(BLUE, width=2)
-        self._held_out = self.plot.plot(pen=pen, name="held out", antialias=True)
+        self._held_out = self.plot.plot(pen=pen, name="test pixels", antialias=True)
         self.rows.addRow(self.plot)
         self.checks: list[Checked] = []
         self.hide()

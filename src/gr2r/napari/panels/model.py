@@ -16,7 +16,9 @@ class ModelPanel(Form):
         self.menu = QComboBox()
         self.menu.setPlaceholderText("none yet")
         self.add(
-            "Model", self.menu, "That of the selected result, of any other, or one that was loaded."
+            "Model",
+            self.menu,
+            "A model is what was learnt from an image. Reuse it on similar ones.",
         )
         self.apply, self.save, self.load, self.export = self.add_buttons(
             ("Apply again", "Denoise the layer above, from the same detector, with this model."),

@@ -24,7 +24,7 @@ from gr2r.stacks.stack import Stack
 _THEORY, _NONE = "the optics below", "none: leave it as it is"
 _NANOMETRES = "wavelength", "excitation"
 _FIELDS = {
-    "aperture": ("Aperture", "The numerical aperture (NA), as it is written on the objective."),
+    "aperture": ("Objective NA", "The numerical aperture (NA), as it is written on the objective."),
     "wavelength": ("Emission\nin nm", "The middle of the emission filter."),
     "index": ("Immersion", "Its refractive index: air 1, water 1.33, glycerol 1.47, oil 1.52."),
     "voxel": ("Voxel, µm", "The steps along Z, Y and X, as in 0.3 x 0.1 x 0.1."),
@@ -73,7 +73,7 @@ class PsfPanel(Form):
         inside.add("PSF from", self.source.native, _SOURCE_TIP)
         inside.add("Microscope", self.kind, "For a light sheet, or any other kind, use a bead.")
         for name, (title, tip) in _FIELDS.items():
-            inside.add(title, self.fields[name], f"{tip} A grey number is the image's own.")
+            inside.add(title, self.fields[name], f"{tip} A grey number was read from the file.")
             self.fields[name].textEdited.connect(self._edited)
         inside.rows.addRow(row := QHBoxLayout())
         for view in self.views:

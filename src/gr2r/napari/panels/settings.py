@@ -12,23 +12,23 @@ from gr2r.settings import EFFORTS, MOST_CONTEXT, Settings, checked_alpha
 
 _TRADE = "Best left on auto. A higher α gives a smoother image, and loses faint detail."
 _IN_VIEW, _FOLDED = ("alpha", "effort", "samples"), ("context", "loss", "steps", "seed", "device")
+_TITLES = {"context": "Context\n(planes)", "seed": "Random seed"}
 TIPS = {
-    "alpha": "The share of each pixel's photons that is set aside: the network learns by "
+    "alpha": "The share of each pixel's photons that is set aside: the denoiser learns by "
     "predicting them from the rest. Auto is mostly 0.15; much lower, it learns more slowly.",
     "effort": "How long to learn: quick for a look, standard for most work, best for a figure. "
     "Best pays most on large data.",
-    "samples": "The result is the mean of this many passes, on random splits of the photons. "
+    "samples": "The result is the mean of this many runs, each on a random share of the photons. "
     "More is slower; beyond 8 it changes little. On auto, large data gets a single pass instead.",
-    "loss": "Squared error cares most about bright structures. Likelihood gives dim regions more "
-    "weight.",
+    "loss": "Which parts count most in learning: bright (squared error) or dim (likelihood).",
     "steps": "Training steps for each channel, in place of the number that the effort implies.",
-    "context": "How many planes on each side, along T or Z, the network also sees. Auto takes as "
+    "context": "How many planes on each side, along T or Z, help to denoise a plane. Auto takes as "
     "many as resemble the plane; 0 denoises each alone.",
     "train_on": "Learn from a part only, as in T=0:100, Y=50:300; all is still denoised. View "
     "fills in the region that is on the screen.",
     "seed": "On the same CPU, the same seed and settings give the same result.",
-    "device": "Where to compute. Auto takes a GPU if torch can use one. CUDA is for NVIDIA cards, "
-    "MPS for Apple's chips.",
+    "device": "Where to compute. Auto takes a GPU if there is a usable one. CUDA is for NVIDIA "
+    "cards, MPS for Apple's chips.",
     "spread": "Also add a layer with the standard deviation of the passes. It shows where the "
     "result is sensitive to noise; it is not an error bar.",
 }
@@ -63,7 +63,7 @@ class SettingsPanel(Form):
         inside = Form()
         inside.add("Train on", part, TIPS["train_on"])
         for name in _FOLDED:
-            inside.add(name.capitalize(), getattr(self, name), TIPS[name])
+            inside.add(_TITLES.get(name, name.capitalize()), getattr(self, name), TIPS[name])
         inside.add("Extra layer", self.spread, TIPS["spread"])
         inside.rows.addRow(self.advanced_note)
         inside.rows.addRow(self.reset)

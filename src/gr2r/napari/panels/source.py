@@ -36,15 +36,16 @@ _FIND, _KEEP = "find them", "none: keep every pixel"
 _ASSUMED = " (assumed). Click the axes to name them. Planes help each other along T or Z."
 _AXES_TIP = (
     "One letter for each axis of the layer, in order: T time, Z depth, C channel, Y, X, and S for "
-    "separate wells or positions. Each channel gets its own noise model and network."
+    "separate wells or positions. Each channel is denoised separately."
 )
 _MORE_TIP = (
-    "The layer's other channels are found, and each gets its own noise model and network. More "
+    "The layer's other channels are found, and each is denoised separately. More "
     "images from the same detector, of any sizes, train one model together."
 )
 _MISSING_TIP = (
-    "Hot, dead and NaN pixels and dropped lines are found and filled from their surroundings. "
-    "To mark more, paint them in a Labels layer and choose it here. Wide gaps stay empty."
+    "Hot, dead and empty (NaN) pixels and dropped lines are found and filled from their "
+    "surroundings. To mark more, paint them in a Labels layer and choose it here. Wide gaps stay "
+    "empty."
 )
 _DARK_TIP = (
     "Optional: what the detector gives without light. Choose a layer of dark frames, or a Shapes "

@@ -16,19 +16,19 @@ from gr2r.napari.widgets.forms import Form, Note
 from gr2r.runs.request import is_on_disk
 
 KEEP_TYPE_TIP = (
-    "Round and clip to the input's type, for smaller files. At a few photons a pixel that undoes "
-    "much of the gain."
+    "Save at the raw image's bit depth and not 32-bit, for smaller files. In dim images, rounding "
+    "undoes much of the denoising."
 )
 _TIP = (
-    "<p>Save the whole result with its axes, scale and record. If it is stopped, an OME-Zarr "
-    "resumes when you choose the same name again.</p>"
+    "<p>Save the whole result with its axes, scale and settings. An OME-Zarr, the format for large "
+    "data, resumes after a stop if you choose the same name again.</p>"
 )
 
 
 class WritePanel(Form):
     def __init__(self) -> None:
         super().__init__()
-        self.button, self.keep_type = QPushButton("Write to disk…"), QCheckBox("input's type")
+        self.button, self.keep_type = QPushButton("Write to disk…"), QCheckBox("keep bit depth")
         self.button.setToolTip(_TIP)
         self.keep_type.setToolTip(f"<p>{KEEP_TYPE_TIP}</p>")
         self.note, row = Note(), QHBoxLayout()

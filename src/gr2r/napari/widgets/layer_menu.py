@@ -33,7 +33,9 @@ class LayerMenu(ComboBox):
         self._follows_any = follows_any
         super().__init__(choices=self._entries)
         candidates = [viewer.layers.selection.active, *reversed(viewer.layers)]
-        if suited := [layer for layer in candidates if self._suits(layer)]:
+        # A result hides the layers that it was made from.
+        hidden = (e for e in candidates if isinstance(e, Image) and role_of(e) in follows)
+        if suited := [layer for layer in candidates if self._suits(layer)] or list(hidden):
             self.value = suited[0]
         events = viewer.layers.events
         self._events = (events.inserted, events.removed, events.renamed)

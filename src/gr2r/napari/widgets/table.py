@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 _TIPS = {
     "size": "Its area or volume. For points, that of a typical spot above half its height.",
     "signal": "Its light above the local background, in summed grey levels of the raw image.",
-    "signal_error": "The standard error of the signal.",
+    "signal_error": "The ± on the signal: one standard error.",
     "background": "The raw grey level under it.",
     "photons": "The signal in detected photons.",
-    "p_value": "The share of chance objects among those as clear as this, of all places searched.",
-    "supported": "Of the objects that have a yes, at most 5% are expected to be chance.",
+    "p_value": "Smaller is surer; 0.05 or less gets a yes. It allows for all the places searched.",
+    "supported": "Whether it stands out from the noise. Up to about 5% of the yeses may be chance.",
 }
 _ROOT = QModelIndex()
 
