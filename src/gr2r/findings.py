@@ -301,8 +301,9 @@ CODES: dict[str, _Kind] = {
     "planned_on_a_part": ("note", lambda shape, axes:
         f"The plan is for the middle {' × '.join(map(str, shape))} pixels ({axes})."),
     "rounded": ("note", lambda dtype, clipped:
-        f"The result was rounded to {dtype}, and {clipped} pixel(s) were clipped or, being empty, "
-        "set to 0; write a float32 TIFF to measure from it."),
+        f"The result was rounded to {dtype}"
+        + f", and {clipped} pixel(s) were clipped or, being empty, set to 0" * bool(clipped)
+        + "; write a float32 TIFF to measure from it."),
     "not_reopened": ("note", lambda what, argument:
         f"This result was made with the {what}, which its file does not hold, so measurements do "
         f"without; in Python, give {argument}= to gr2r.reopen."),

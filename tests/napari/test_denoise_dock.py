@@ -8,6 +8,7 @@ import tifffile
 from napari.settings import get_settings
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
+from scipy.stats import norm, poisson
 
 import gr2r
 from gr2r.denoiser.blocks import Predictor
@@ -262,6 +263,12 @@ def test_a_shape_on_the_background_gives_the_noise(user, truth, rng):
     assert "background" in form.note.text()
 
 
+def assert_are_poisson_scores(scores, counts, means):
+    """Each score's probability lies within the step that its count makes in the distribution."""
+    below, up_to = (poisson.cdf(counts - fewer, means) for fewer in (1.0, 0.0))
+    np.testing.assert_allclose(norm.cdf(scores).clip(below, up_to), norm.cdf(scores), atol=1e-3)
+
+
 def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, tmp_path):
     result, panel = user.finish(), user.dock.report
     assert panel.headline.text().startswith("cells: Good")
@@ -274,9 +281,7 @@ def test_every_run_ends_with_a_verdict_and_a_record(user, counts, monkeypatch, t
     panel.details.expand(animate=False)
     user.qtbot.wait(100)
     removed, lit = user.finish(panel.residual).data, result.data > 0.5
-    np.testing.assert_allclose(
-        removed[lit], (counts - result.data)[lit] / result.data[lit] ** 0.5, atol=1e-4
-    )
+    assert_are_poisson_scores(removed[lit], counts[lit], result.data[lit])
     assert removed[lit].std() == pytest.approx(1, abs=0.1)
     assert user.dock.source.layer.name == "cells"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "page"), ""))
@@ -332,9 +337,7 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
     user.dock.report.residual.click()
     user.wait(lambda: not user.dock.busy)
     removed, lit = np.asarray(user.viewer.layers.pop().data), expected > 0.5
-    np.testing.assert_allclose(
-        removed[lit], (counts - expected)[lit] / expected[lit] ** 0.5, atol=1e-3
-    )
+    assert_are_poisson_scores(removed[lit], counts[lit], expected[lit])
     user.viewer.layers.remove(result)
     user.dock.writing.live.click()
     (opened,) = user.viewer.open(tmp_path / "out.ome.zarr", plugin="napari-gr2r")

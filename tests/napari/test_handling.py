@@ -46,7 +46,8 @@ def test_the_keyboard_alone_runs_and_stops(user, monkeypatch):
     assert visited[3:] == [
         *(form.menu, *form.parameters.fields.values()),
         *(settings.alpha, settings.effort, settings.samples),
-        *(settings.advanced.toggleButton(), dock.models.load, dock.button),
+        *(settings.advanced.toggleButton(), dock.psf.fold.toggleButton()),
+        *(dock.models.load, dock.button),
     ]
     press(user, Qt.Key.Key_Return)
     user.wait(lambda: not dock.busy)

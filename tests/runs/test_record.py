@@ -63,7 +63,7 @@ def test_a_model_carries_its_training_into_the_record_and_the_report():
     assert repeats(record, "a.tif", "a-repeat.tif")
     page = Path("r.html").read_text(encoding="utf-8")
     assert "Signal-to-noise" in page
-    assert page.count('src="data:image/png') == page.count("src=") == 2
+    assert page.count('src="data:image/png') == page.count("src=") == 3
     assert "<b>" not in page
     assert "&lt;b&gt;" in page
     assert main(["apply", "m.gr2r", f"./{NAME}", "-o", "b.tif", "--report", "r.html"]) == 2

@@ -20,14 +20,23 @@ def restoration_for(
     psf: Psf, raw: Stack, channel: int, noise: NoiseModel, rounded: bool
 ) -> Restoration:
     """Return a restoration with the channel's black level and blanks, and no iterations yet."""
-    black = noise.black
+    black = darkest = noise.black
     if not noise.shot_noise:  # it has no level of darkness, so go well under the image
-        parts = (np.nan_to_num(each.planes) for each in excerpts([raw], channel, _SAMPLED))
-        black = 1.5 * min(float(uniform_filter(each, (0, 5, 5)).min(initial=0)) for each in parts)
+        parts = (each.planes for each in excerpts([raw], channel, _SAMPLED))
+        darkest = min(_darkest(each, noise.sensor.padding) for each in parts)
+        black = 1.5 * min(darkest, 0.0)
     # In a file of whole numbers, zeros may be real values.
-    blank = noise.noisy and (not rounded or black > 1)
+    blank = noise.noisy and (not rounded or darkest > 1)
     blanks = tuple({0.0, noise.sensor.padding or 0.0}) if blank else ()
     return Restoration(psf, black, 0, blanks, noise.shot_noise)
+
+
+def _darkest(planes: NDArray[np.floating], padding: float | None) -> float:
+    """Return the lowest local mean of what was recorded."""
+    if not (recorded := np.isfinite(planes) & (planes != padding)).any():
+        return np.inf
+    filled = np.where(recorded, planes, np.median(planes[recorded]))
+    return float(uniform_filter(filled, (0, 5, 5)).min())
 
 
 def liveliest_part(raw: Stack, channel: int, psf: Psf) -> Region:
