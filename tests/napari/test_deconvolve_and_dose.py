@@ -65,6 +65,28 @@ def test_a_finished_and_a_reopened_result_are_deconvolved(user, filaments, answe
     np.testing.assert_allclose(again.data, sharp.data, atol=0.01 * sharp.data.max())
 
 
+def test_a_channel_without_a_psf_is_not_called_deconvolved(user, counts, answer, tmp_path):
+    user.viewer.layers.clear()
+    user.viewer.add_image(counts[:2, :48, :48], channel_axis=0, name=["a", "b"])
+    user.select("a", "b")
+    panel = user.dock.psf
+    panel.fold.expand(animate=False)
+    user.finish()
+    panel.kind.setCurrentText("widefield")
+    for name, text in (("aperture", "1.2"), ("wavelength", "520"), ("voxel", "0.1 x 0.1")):
+        user.type(panel.fields[name], text)
+    panel.channel.setCurrentIndex(1)
+    panel.channel.activated.emit(1)
+    panel.source.native.setCurrentIndex(1)
+    user.finish(panel.now)
+    assert user.names[-2:] == ["a deconvolved", "b denoised [1]"]
+    path = answer(tmp_path / "both.tif")
+    user.finish(user.dock.writing.button)
+    user.viewer.layers.clear()
+    user.viewer.open(path, plugin="napari-gr2r")
+    assert user.names == ["a deconvolved", "b denoised"]
+
+
 def test_a_bead_s_layer_is_resampled_by_its_scale(user, filaments):
     bead = gaussian_spots(np.array([[20, 12, 12]]), np.ones(1), (3, 1.5, 1.5), (41, 25, 25))
     layer = user.viewer.add_image(bead, name="bead", scale=(0.05, 0.05, 0.05), units="µm")

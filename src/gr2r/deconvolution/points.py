@@ -34,9 +34,10 @@ def added_points(
     )
     places, lit, amount = list(product(*lines)), light.copy(), height / float(psf.kernel.max())
     if not (known := np.isfinite(light[0])).all():
-        room = np.asarray(distance_transform_cdt(np.pad(known, [(bool(r),) * 2 for r in radii])))
+        rims = [min(radius, 1) for radius in radii]
+        room = np.asarray(distance_transform_cdt(np.pad(known, [(rim, rim) for rim in rims])))
         deepest = np.unravel_index(room.argmax(), room.shape)
-        places = [tuple(int(at) - bool(r) for at, r in zip(deepest, radii, strict=True))]
+        places = [tuple(int(at) - rim for at, rim in zip(deepest, rims, strict=True))]
     for place in places:
         part, within = _around(place, psf.radii, shape)
         lit[0][part] += amount * psf.kernel[within]

@@ -102,8 +102,8 @@ def _layer(lazy: LazyArray, layout: Layout, file: Path, name: str, prefix: str =
     )
     if split:
         options |= look | channel_options(layout, prefix, entry)
-        word = " deconvolved" if entry.get("record", {}).get("deconvolution") else " denoised"
-        options["name"] = [each + word * ("kept" in entry) for each in options["name"]]
+        if kept := entry.get("kept"):
+            options["name"] = [f"{n} {kept.treatment(i)}" for i, n in enumerate(options["name"])]
         return data, options, "image"
     return data, options | {key: each[0] for key, each in look.items()}, "image"
 

@@ -84,6 +84,14 @@ class Kept:
             return self.names
         return (layout and layout.channels) or tuple(f"Channel {i}" for i in range(count))
 
+    def treatment(self, index: int) -> str:
+        """Return the word for what was done to this layer. A channel with no PSF is not sharper."""
+        record = self.result.record
+        psfs = dict(enumerate(record.deconvolution))
+        channels = record.written_channels or tuple(psfs)
+        own = channels if self.axis.at is None else channels[index : index + 1]
+        return "deconvolved" if any(map(psfs.get, own)) else "denoised"
+
     def among(self, layers: Any) -> dict[int, Image]:
         """Those of its layers, by their number."""
         return {
@@ -169,6 +177,7 @@ def add_deconvolved(viewer: Viewer, of: Kept, result: "Computed | Reopened") -> 
     pixels = computed.planes() if (computed := kept.computed) else result.image
     layers = kept.beside(pixels, "deconvolved", "result", below)
     for (index, denoised), layer in zip(below.items(), layers, strict=True):
+        layer.name = f"{kept.names[index]} {kept.treatment(index)}"
         layer.metadata[KEY]["source"] = entry_of(denoised).get("source", denoised.name)
         kept.attach(index, layer)
         # Light gathers, so the earlier contrast would burn every structure out.
