@@ -149,6 +149,15 @@ def test_the_psf_is_checked_where_the_specimen_is(rng):
     assert {"psf_too_wide", "wrong_psf"} & {each.code for each in result.findings}
 
 
+def test_empty_voxels_stay_empty_and_the_rest_keeps_its_light(volume, rng):
+    _, optics, _ = volume
+    raw = rng.poisson(20, (6, 48, 48)).astype(np.float32)
+    raw[..., :12] = np.nan
+    image = gr2r.run(raw, "ZYX", settings=BRIEF, psf=optics).image
+    np.testing.assert_array_equal(np.isnan(image), np.isnan(raw))
+    np.testing.assert_allclose(image[..., 12:].mean((0, 1)), 20, rtol=0.05)
+
+
 def test_a_border_stays_blank_through_a_rounded_file_and_a_deconvolved_one(rng, tmp_path):
     raw = gr2r.Camera(4, 100, 3).corrupt(np.full((96, 96), 900), rng).astype(np.uint16)
     raw[:, :24] = 0
