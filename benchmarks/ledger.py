@@ -44,14 +44,19 @@ def _run(task):
     return repr(task), task(), time.perf_counter() - began
 
 
+# A child's peak starts from its parent's, so a small process stands in between.
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def cost(*command: object) -> list[float]:
     """Its seconds, and its peak resident memory in GB."""
     began = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), process.args)
-    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = subprocess.check_output([sys.executable, "-c", _MEASURE, *map(str, command)])
+    memory = int(peak) * (1 if sys.platform == "darwin" else 1024)
     return [time.perf_counter() - began, memory / 1e9]
 
 
