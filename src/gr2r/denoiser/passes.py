@@ -8,7 +8,7 @@ import numpy as np
 
 from gr2r.denoiser.channel import TrainedChannel
 from gr2r.denoiser.estimate import Estimate, estimates
-from gr2r.denoiser.reading import CELL, Reader, Reading
+from gr2r.denoiser.reading import CELL, Reader, Reading, windows_of
 from gr2r.learning.devices import Device
 from gr2r.learning.placed import Placed
 from gr2r.learning.thread_pool import ThreadPool
@@ -67,7 +67,9 @@ class Passes:
     ) -> Iterator[tuple[int, Estimate] | float]:
         """Yield each plane's number with its estimate, and meanwhile the share that is done."""
         draws = not self._trained.unsplit
-        batches = ([p] for p in planes) if draws else reader.site.batches(planes, shape_of(window))
+        # Around a small window, most of what the network sees is halo.
+        seen, _ = windows_of(self._trained.network, window, reader.stack.plane_shape, draws)
+        batches = ([p] for p in planes) if draws else reader.site.batches(planes, shape_of(seen))
         readings = (reader.read(batch, window, draws) for batch in batches)
         passes = (each for batch in readings for each in self._delivering(batch))
         for done, _, f in self._threads.map(self._run, passes):
