@@ -13,9 +13,12 @@ import torch
 from scipy.ndimage import shift
 
 import gr2r
+from gr2r.deconvolution.blocks import Restoration
 from gr2r.denoiser.model import model_of
 from gr2r.learning import devices
+from gr2r.optics.theory import computed_psf
 from gr2r.simulation.cells import crawling_cells
+from gr2r.work import finished
 
 DEVICE = os.environ.get("GR2R_DEVICE") or next(iter(devices._gpus()), None)
 pytestmark = [
@@ -28,6 +31,7 @@ only_cuda = pytest.mark.skipif(
 )
 # The stand-in computes on the CPU, and slowly.
 STEPS, FRAMES, SIDE = (2, 17, 52) if STAND_IN else (40, 80, 96)
+SERIES = "stack", "shaking film", *["film"] * (not STAND_IN)
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -51,7 +55,9 @@ def test_it_passes_its_trial():
     assert (device.name, device.note) == (DEVICE, "")
 
 
-@pytest.mark.parametrize("kind", ["plane", "stack", "shaking film", *["film"] * (not STAND_IN)])
+@pytest.mark.parametrize(
+    "kind", ["plane", *(pytest.param(each, marks=pytest.mark.long) for each in SERIES)]
+)
 def test_it_learns_as_well_and_predicts_the_same(kind, rng, monkeypatch):
     (noisy, clean), settings = scene(kind, rng), gr2r.Settings(steps=STEPS, device="cpu")
     theirs = gr2r.run(noisy, "TYX", settings=replace(settings, device=DEVICE))
@@ -84,6 +90,17 @@ def test_a_preview_a_spread_and_training_further(about_to_train, counts):
     *_, last = events
     assert np.std(preview - last.result.image) < np.std(y - last.result.image) / 2
     assert last.result.block.spread.mean() > 0
+
+
+def test_it_deconvolves_the_same():
+    light = (1 + 20 * crawling_cells(6, SIDE)[None]).astype(np.float32)
+    light[0, 2, 5] = np.nan
+    psf = computed_psf(gr2r.Optics("confocal", 1.3, 0.52, 1.515, (0.25, 0.08, 0.08)))
+    ours, theirs = (
+        finished(Restoration(psf, 0, 8).restoring(light, devices.choose_device(each)))
+        for each in ("cpu", DEVICE)
+    )
+    np.testing.assert_allclose(theirs, ours, rtol=0.01, atol=1e-3 * ours.mean())
 
 
 @only_cuda

@@ -73,6 +73,7 @@ def test_ome_zarr_passes_an_independent_validator(tmp_path, monkeypatch, counts,
     assert "--dtype input" in zarr.open("a.ome.zarr").attrs["gr2r"]["command"]
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_result(long_film, run, capsys):
     line = "apply m.gr2r long.tif -o out.ome.zarr --samples 1"
     with subprocess.Popen([sys.executable, "-c", HASTY, *line.split()]) as process:

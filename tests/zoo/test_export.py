@@ -45,6 +45,7 @@ def test_a_plane_model_gives_our_single_pass_in_any_tiles(single_pass, counts, t
     np.testing.assert_allclose(tile, graph(y)[..., 64:], atol=1e-4)
 
 
+@pytest.mark.long
 def test_a_film_model_takes_a_stack_and_needs_no_torch(single_pass, rng, tmp_path):
     film = rng.poisson(3 * calcium_film(70, 40).film[..., :32])
     with pytest.warns(gr2r.NoiseWarning, match="does not register frames"):
