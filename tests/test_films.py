@@ -120,6 +120,7 @@ def test_a_long_shaking_film_is_the_same_in_any_blocks(rng, small_blocks, monkey
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
+@pytest.mark.long
 def test_a_film_with_gaps_trains_beside_a_single_plane(rng):
     truth = 4 * calcium_film(16, 40).film
     noisy = np.where(rng.random(truth.shape) < 0.03, np.nan, rng.poisson(truth))

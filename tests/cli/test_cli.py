@@ -87,6 +87,7 @@ def test_a_mistake_gets_one_line_before_any_training(line, words, capsys):
     assert [path.read_bytes() for path in Path().iterdir()] == [before]
 
 
+@pytest.mark.long
 def test_demo_without_a_display_writes_a_picture(monkeypatch):
     monkeypatch.setattr("gr2r.cli.demo._why_no_window", lambda: "There is no display")
     assert run("demo --steps 2") == 0

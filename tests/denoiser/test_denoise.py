@@ -153,6 +153,7 @@ def test_an_empty_channel_is_left_as_it_is(counts):
 
 
 @pytest.mark.parametrize("loss", ["mse", "nll"])
+@pytest.mark.long
 def test_sparse_counts_stay_finite_and_keep_their_mean(loss, rng):
     sparse = rng.poisson(0.01, (4, 128, 128))
     result = gr2r.denoise(sparse, settings=Settings(steps=20, samples=4, loss=loss))

@@ -12,6 +12,7 @@ BRIEF = gr2r.Settings(steps=8, samples=2)
 
 
 @pytest.mark.parametrize("earlier", ["denoiser", "with_context"])
+@pytest.mark.long
 def test_what_was_learnt_carries_over_to_another_field_and_gain(earlier, request, rng):
     start, clean = request.getfixturevalue(earlier), 3 * crawling_cells(5, 96, seed=8)
     weights = [each.clone() for each in model_of(start).channels[0].network.parameters()]

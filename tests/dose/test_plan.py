@@ -38,7 +38,9 @@ def test_stripes_do_not_fall_with_the_light(rng):
 
 
 @pytest.mark.filterwarnings("ignore::gr2r.NoiseWarning")
-@pytest.mark.parametrize("noise", DETECTORS[:2], ids=str)
+@pytest.mark.parametrize(
+    "noise", [pytest.param(DETECTORS[0], marks=pytest.mark.long), DETECTORS[1]], ids=str
+)
 def test_the_foretold_errors_are_those_of_fresh_exposures(noise, rng):
     light, lights = 25 * noise.gain * crawling_cells(1, 192)[0], [0.5, 0.1, 0.02]
     plan = gr2r.plan_dose(noise.corrupt(noise.offset + light, rng), settings=BRIEF, lights=lights)

@@ -227,6 +227,7 @@ def test_blank_frames_stay_blank_and_darken_no_neighbour(samples, film, with_con
         assert result.image[frame].mean() == pytest.approx(film[0][frame].mean(), rel=0.03)
 
 
+@pytest.mark.long
 def test_blank_frames_teach_nothing(truth, rng):
     frames = gr2r.Camera(2, 100, 2).corrupt(100 + 2 * np.tile(truth[:1], (8, 1, 1)), rng).round()
     stopped = np.concatenate([frames, 0 * frames]).astype(np.uint16)

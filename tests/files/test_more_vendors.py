@@ -76,6 +76,7 @@ def test_a_real_lsm_keeps_its_scale_and_its_bands(real_data, copied):
         assert layout.channels == tuple(map(str, range(423, 700, 10)))
 
 
+@pytest.mark.long
 def test_real_ndtiffs(real_data, denoiser, valid_ome):
     old, new, places = (real_data / "vendor" / f"ndtiff{n}" for n in ("2", "3", "3_positions"))
     data, layout = open_image(old)

@@ -102,6 +102,7 @@ def test_colours_and_stage_positions_of_real_files(real_data):
     assert leica.positions[3].stage == pytest.approx({"X": 186.4, "Y": 286.4, "Z": 0}, abs=0.03)
 
 
+@pytest.mark.long
 def test_a_folder_of_real_files_goes_through_the_command(real_data):
     few = ["--steps", "1", "--samples", "1", "--context", "0"]
     files = [str(real_data / "vendor" / name) for name in ("tiles.lif", "volume.h5")]

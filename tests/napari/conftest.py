@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import pytest
@@ -6,6 +7,12 @@ from qtpy.QtCore import QSettings, Qt
 from qtpy.QtWidgets import QApplication, QFileDialog, QLabel
 
 from gr2r.napari.background.worker import THREAD_NAME
+
+
+def pytest_runtest_setup():
+    # napari collects garbage at each change of layers, through all that earlier tests have left.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -190,6 +190,7 @@ def test_the_user_can_choose_a_model_and_override_a_number(user):
     assert user.dock.noise.request() == [None]
 
 
+@pytest.mark.long
 def test_multiscale_and_rgb_layers(user, counts):
     pyramid = [da.from_array(counts[0]), da.from_array(counts[0, ::2, ::2])]
     user.viewer.add_image(pyramid, multiscale=True)
@@ -345,6 +346,7 @@ def test_a_large_result_is_lazy_cached_and_written_out(user, counts, monkeypatch
     assert (tuple(opened.scale), opened.units) == ((2, 0.5, 0.5), user.viewer.layers[0].units)
 
 
+@pytest.mark.long
 def test_every_real_file_goes_through(real_file, user, monkeypatch, tmp_path):
     path, axes, pixel = real_file
     user.viewer.layers.clear()

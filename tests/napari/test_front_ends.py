@@ -168,6 +168,7 @@ def test_applying_a_model_finds_saturation_and_stronger_stripes(front, truth, tm
     assert worse["stronger_stripes"] == pytest.approx({"sigma": 8, "expected": 2}, rel=0.3)
 
 
+@pytest.mark.long
 def test_the_methods_tell_all_that_was_done(front, tmp_path, rng):
     faint = rng.poisson(0.2 * crawling_cells(1, 256)[0]).astype(np.float32)
     faint[50, 50], faint[90, 20:22] = 900, np.nan

@@ -102,6 +102,7 @@ def test_a_written_result_reopens_with_its_grade_and_is_measured(
     assert gr2r.reopen(tmp_path / "green.tif").report.channels == first.report.channels[1:]
 
 
+@pytest.mark.long
 def test_a_raw_file_that_has_gone_is_asked_for(reopened, answer, tmp_path):
     opened, raw, (grades, *_) = reopened
     (tmp_path / "far" / "away").mkdir(parents=True)

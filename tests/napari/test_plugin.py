@@ -69,6 +69,7 @@ def test_a_layer_that_was_changed_in_place_is_measured_anew(user, counts):
     assert user.dock.models.denoiser.noise == (gr2r.Poisson(3),)
 
 
+@pytest.mark.long
 def test_four_channels_last_are_no_rgba_and_the_command_has_the_files_axes(user, counts, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", counts[:, :40, :48].T.astype("u1"), photometric="rgb")
     *_, layer = user.viewer.open(tmp_path / "a.tif", plugin="napari-gr2r")

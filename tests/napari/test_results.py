@@ -181,6 +181,7 @@ def test_a_second_result_is_not_added_to_the_first_on_screen(two):
     assert shown == ["DAPI denoised [1]", "GFP denoised [1]"]
 
 
+@pytest.mark.long
 def test_one_channel_of_a_lazy_result_is_written_as_it_is_shown(two, answer, tmp_path, monkeypatch):
     monkeypatch.setattr("gr2r.runs.run.LARGE", 1000)
     painted = np.zeros((2, 64, 128), np.uint8)

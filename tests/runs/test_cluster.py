@@ -35,7 +35,10 @@ def client(cluster):
         yield client
 
 
-@pytest.mark.parametrize("wrap", [np.asarray, lambda y: da.from_array(y, 50).persist()])
+@pytest.mark.parametrize(
+    "wrap",
+    [pytest.param(np.asarray, marks=pytest.mark.long), lambda y: da.from_array(y, 50).persist()],
+)
 def test_predict_lazy_on_two_workers(wrap, client, long_film, with_context):
     lazy = with_context.predict_lazy(wrap(read_image(Path("long.tif"))[0]), samples=1)
     np.testing.assert_allclose(lazy.compute(), long_film, atol=1e-4)

@@ -48,7 +48,14 @@ def interrupt(run, monkeypatch, small_blocks):
     return interrupted
 
 
-@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.btf", "a.ome.zarr"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a.tif",
+        "a.ome.zarr",
+        *(pytest.param(n, marks=pytest.mark.long) for n in ("a.ome.tif", "a.btf")),
+    ],
+)
 def test_every_format_streams_the_same_result(name, expected, run, small_blocks):
     assert run(f"apply m.gr2r in.tif -o {name}") == 0
     result, layout = read_image(Path(name))
@@ -275,6 +282,7 @@ def test_more_channels_than_a_block_holds(tmp_path, monkeypatch, counts, run):
     assert [each["window"]["max"] for each in channels] == pixels("a.zarr").max((1, 2)).tolist()
 
 
+@pytest.mark.long
 def test_an_edited_profile_does_not_resume_the_old_model(expected, interrupt, run, capsys):
     assert run("calibrate in.tif -o p.json") == 0
     interrupt(line := "denoise in.tif --steps 1 --samples 1 --noise p.json -o out.zarr")
