@@ -77,6 +77,7 @@ def test_a_written_result_reopens_with_its_grade_and_is_measured(
     assert points.features.signal.tolist() == own.signal.tolist()
     assert (points.border_color[:, 2] > 0.5).tolist() == own.supported.tolist()
     assert f"{own.supported.sum()} of {len(own)} objects are supported" in dock.note.text()
+    assert "ringed in one slice only" in dock.note.text()
 
     dock.view.sortByColumn(6, Qt.SortOrder.DescendingOrder)
     cell = dock.view.visualRect(dock.view.model().index(0, 0)).center()

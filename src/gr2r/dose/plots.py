@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from gr2r.assessment.plots import BLUE, as_png, limits_of, show
 from gr2r.dose.plan import DosePlan
@@ -22,7 +23,9 @@ def plan_png(plan: DosePlan) -> bytes:
         axes.set(xlabel="light (%)", ylabel="error (grey levels)")
         axes.set_title(f"Channel {channel}" * (plan.channels > 1))
         axes.set_xticks(percent, [f"{each:.3g}" for each in percent])
-        axes.set_xticks([], minor=True)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
         axes.invert_xaxis()
         axes.legend(frameon=False)
         limits = limits_of(plan.pictures[1, channel][1], 0.001, 0.999)

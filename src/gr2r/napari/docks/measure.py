@@ -138,6 +138,8 @@ def _summary(rows: "pd.DataFrame", coloured: bool) -> str:
         f"{rows.supported.sum()} of {len(rows)} {what} are supported: they stand out from the noise"
     )
     said += " (blue; the others are orange)" * coloured + ". Up to about 5% of them may be chance."
+    if coloured and "z" in rows:
+        said += " Each is ringed in one slice only: click its row to go there."
     if saturated := rows.saturated.sum():
         said += f" {saturated} saturated the detector, so their signal is only a lower bound."
     if lost := rows.signal.isna().sum():
