@@ -22,6 +22,7 @@ jobs:
           - { env: check, os: ubuntu-latest, python: "3.11" }
           - { env: check, os: macos-latest, python: "3.12" }
           - { env: check, os: windows-latest, python: "3.13" }
+          - { env: long, os: ubuntu-latest, python: "3.11" }
           - { env: pyside6, os: ubuntu-latest, python: "3.13" }
           - { env: pyqt5, os: ubuntu-latest, python: "3.11" }
           - { env: oldest, os: ubuntu-latest, python: "3.11" }
