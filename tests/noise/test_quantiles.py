@@ -25,7 +25,7 @@ CASES = [
 def test_the_truth_leaves_the_same_grain_at_every_brightness(noise, levels, rng):
     for level in levels:
         x = np.full((128, 128), float(level))
-        y = noise.corrupt(x, rng).round().clip(noise.sensor.floor)
+        y = noise.corrupt(x, rng).round().clip(noise.sensor.floor, np.inf)
         scores = removed_from(y, x, noise, 3, everything(x.shape))
         assert kstest(scores.ravel(), "norm").statistic < 0.02, level
 

@@ -45,9 +45,9 @@ def onnx_graph(
 ) -> tuple[bytes, NDArray[np.float32]]:
     """Return the serialised graph, which takes any size, and torch's result for `y`."""
     module, stride = Exported(channels).eval(), max(c.network.stride for c in channels if c)
-    sizes = [torch.export.Dim("batch"), torch.export.Dim.STATIC, torch.export.Dim("planes")][
-        : y.ndim - 2
-    ]
+    # torch 2.7 cannot export these two without a bound.
+    batch, planes = (torch.export.Dim(name, max=2**31) for name in ("batch", "planes"))
+    sizes = [batch, torch.export.Dim.STATIC, planes][: y.ndim - 2]
     sizes += [stride * torch.export.Dim(name, min=4) for name in ("rows", "columns")]
     # No two sizes are alike and none is 1, or the graph would be fixed to that.
     example = torch.zeros(2, y.shape[1], *[3] * (y.ndim - 4), 5 * stride, 7 * stride)

@@ -47,7 +47,7 @@ def point_in(pixels: Floats, zoom: Sequence[float], name: str) -> Floats:
     corner = _centre_of(light, peak) - np.array(zoom) * (sides // 2)
     # Roots follow a narrow peak more closely than the light does, and cannot ring below zero.
     roots = ndimage.affine_transform(
-        np.sqrt(light.clip(0)), np.array(zoom), corner, tuple(sides), mode="grid-constant"
+        np.sqrt(light.clip(0)), np.diag(zoom), corner, tuple(sides), mode="grid-constant"
     )
     return faded(roots**2) if noise else np.asarray(roots**2)
 
