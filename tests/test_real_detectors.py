@@ -159,11 +159,23 @@ def test_a_ramp_without_structure_is_not_behind_the_blur(rng):
     assert rmse(run(noisy)[0], truth) < blur_error(noisy, truth)
 
 
-@pytest.mark.long
-def test_single_photons_are_no_defects_and_keep_their_light(rng):
+def single_photons(rng):
+    """A silent photomultiplier's pulses (mean 400, excess 0.3), and their saturated record."""
     photons = (0.5 + 0.5 * crawling_cells(10, 96)) * np.repeat([0.05, 0.17], 48)
     pulses = rng.gamma(rng.poisson(photons) / 0.3, 0.3 * 400)
-    noisy = pulses.clip(None, np.quantile(pulses, 0.99)).round().astype(np.uint16)
+    return pulses, pulses.clip(None, np.quantile(pulses, 0.99)).round().astype(np.uint16)
+
+
+@pytest.mark.parametrize("seed", [2, 6, 10])
+def test_the_darkness_between_single_photons_is_the_offset(seed):
+    (noise,) = gr2r.calibrate(single_photons(np.random.default_rng(seed))[1], "TYX").noise
+    assert noise.offset == 0
+    assert noise.gain == pytest.approx(400 * 1.3, rel=0.05)
+
+
+@pytest.mark.long
+def test_single_photons_are_no_defects_and_keep_their_light(rng):
+    pulses, noisy = single_photons(rng)
     assert 0.85 < np.mean(noisy == 0) < 0.95
     image, _, codes = run(noisy, "TYX")
     dim = np.s_[..., :40]  # so few photons cannot place the edge of the half more closely

@@ -11,6 +11,7 @@ _CELLS = 1024
 _SMOOTHING = 1.5  # cells, so that the transform does not ring
 _TAILS, _PULSES = 6, 8  # how far the grid goes from the mean, in σ and in pulses
 _MOST_UNEVEN = 2  # the variance of the light, over its squared mean
+_MOST_WIDER = 10  # the variance that is added to the read noise's, over that
 
 
 def cumulative(
@@ -25,8 +26,9 @@ def cumulative(
     rate = ((mean - response.offset) / pulse).clip(1e-9)[:, None]
     # Light that follows a gamma distribution gives negative binomial counts.
     mixing = np.minimum(uneven[:, None] / pulse**2, _MOST_UNEVEN * rate**2) + 1e-9 * rate
-    read = (response.read_noise**2 + steady + uneven)[:, None] / pulse**2 - mixing
-    read = read.clip(1e-18)
+    own = (response.read_noise**2 + steady)[:, None] / pulse**2
+    # What so little light cannot explain widens the read noise. A silent detector has none.
+    read = (own + np.minimum(uneven[:, None] / pulse**2 - mixing, _MOST_WIDER * own)).clip(1e-18)
     sigma = np.sqrt(rate * (1 + excess) + mixing + read)
     start = np.maximum(rate - _TAILS * sigma, -_TAILS * np.sqrt(read))
     span = rate + _TAILS * sigma + _PULSES * (0.25 + excess) - start
