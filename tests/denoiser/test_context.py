@@ -47,7 +47,7 @@ def test_no_more_context_is_taken_than_was_measured(about_to_train, film, rng):
 
 
 @pytest.mark.filterwarnings("ignore:A transient that stands")  # after so few steps
-@pytest.mark.parametrize("axes", [None, pytest.param("SYX", marks=pytest.mark.long)])
+@pytest.mark.parametrize("axes", [None, "SYX"])
 @pytest.mark.long
 def test_a_film_with_unnamed_axes_is_told_what_naming_t_would_gain(axes, film):
     clean, noisy = film
